@@ -1,0 +1,77 @@
+"""Users' arrays: what is accepted, and the way to and from (channel, row, column) planes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tvcore.errors import InputError
+
+
+def real_array(values: Any, name: str) -> np.ndarray:
+    """`values` as a non-empty array of real numbers, without a copy."""
+    if isinstance(values, str | bytes) or hasattr(values, "__fspath__"):
+        raise InputError(f"{name} must be an array, not a file name. Read the file with tvcore.read_image.")
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers ({error}).") from error
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} is complex. Give its real part or its magnitude.")
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold numbers, not {type(values).__name__} of {array.dtype}.")
+    if array.size == 0:
+        raise InputError(f"{name} is empty: its shape is {array.shape}.")
+    return array
+
+
+def default_range(dtype: np.dtype) -> float:
+    """The value of white: an integer type's maximum, otherwise 1."""
+    return float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0
+
+
+def result_type(dtype: np.dtype) -> type:
+    return np.float64 if dtype.kind == "f" and dtype.itemsize >= 8 else np.float32
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where an array keeps its channels, and whether the last of them is alpha."""
+
+    shape: tuple[int, ...]
+    channel_axis: int | None
+    has_alpha: bool
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], channel_axis: int | None = None) -> "Layout":
+        """A last axis of length 3 or 4 is colour, the fourth being alpha. A named axis holds channels only."""
+        if len(shape) not in (2, 3):
+            raise InputError(
+                f"The image has shape {shape}, but must be 2-D, or 3-D with channels. "
+                "Restore a stack frame by frame, and give a signal as one row."
+            )
+        if channel_axis is None:
+            if len(shape) == 3 and shape[2] not in (3, 4):
+                raise InputError(
+                    f"The image has shape {shape}, which is not RGB or RGBA. Say which axis holds the channels with "
+                    "channel_axis, or restore a stack frame by frame."
+                )
+            return cls(shape, 2 if len(shape) == 3 else None, len(shape) == 3 and shape[2] == 4)
+        if len(shape) != 3 or isinstance(channel_axis, bool) or channel_axis not in range(-3, 3):
+            raise InputError(f"channel_axis={channel_axis!r} is not a channel axis of an image of shape {shape}.")
+        return cls(shape, channel_axis % 3, False)
+
+    def planes(self, array: np.ndarray) -> np.ndarray:
+        """A (channel, row, column) view, without alpha."""
+        if self.channel_axis is None:
+            return array[np.newaxis]
+        planes = np.moveaxis(array, self.channel_axis, 0)
+        return planes[:3] if self.has_alpha else planes
+
+    def assemble(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
+        """The inverse of `planes`, with alpha from `original`."""
+        if self.channel_axis is None:
+            return planes[0]
+        if self.has_alpha:
+            planes = np.concatenate([planes, original[np.newaxis, :, :, 3].astype(planes.dtype)])
+        return np.ascontiguousarray(np.moveaxis(planes, 0, self.channel_axis))

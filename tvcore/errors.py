@@ -1,0 +1,58 @@
+"""How the library refuses and how it warns."""
+
+import difflib
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType, ModuleType
+
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+class InputError(ValueError):
+    """Input was refused. The message names the cause and, where there is one, the fix."""
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` at the caller's line, unless `collected_warnings` is listening."""
+    if (notes := _notes.get()) is not None:
+        if message not in notes:
+            notes.append(message)
+        return
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("tvcore."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list. `warnings.catch_warnings` would mix those of all threads."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """A sentence naming the choice nearest to `word`, or all of them."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(str(word).lower(), choices, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from {', '.join(choices)}."
+
+
+def optional(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import a module that belongs to an extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module.partition('.')[0]}, from tvcore's '{extra}' extra. "
+            f'In the tvcore source folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,110 @@
+"""Splittings that act on each pixel alone: the data term for each kind of noise, and the bounds."""
+
+import numpy as np
+
+from tvcore.operators.compiled import kernel, over_rows
+from tvcore.operators.grid import Grid
+
+NOISES = ("gaussian", "impulse", "poisson")
+_GAUSSIAN, _IMPULSE = 0, 1
+_DARKEST = 1e-7  # stands in for a Poisson mean that an early iterate leaves at or below zero
+
+
+class DataSplit:
+    """The splitting ``x = K u`` with scaled multiplier b, stored as ``v = x + b``. `target` holds ``x - b``.
+
+    Only pixels that are in the window and trusted pay the data term. Unknown boundaries, masks and the three
+    kinds of noise differ in nothing else.
+    """
+
+    def __init__(self, grid: Grid, f: np.ndarray, trusted: np.ndarray | None, noise: str, first: np.ndarray) -> None:
+        self._f = grid.embed(f)
+        self._trusted = grid.embed(np.ones(f.shape, bool) if trusted is None else trusted).view(np.uint8)
+        self._noise = NOISES.index(noise)
+        self._v = first.copy()
+        self._sums = np.zeros((grid.shape[0], 2))
+        self._before: tuple[float, float] | None = None
+        self.target = first.copy()
+
+    def update(self, blurred: np.ndarray, mu: float, penalty: float, relaxation: float = 1) -> tuple[float, float]:
+        """Step towards `blurred`, which is K u. Returns the data term without mu, and ``||K u - f||^2``."""
+        (mu_before, penalty_before), self._before = self._before or (mu, penalty), (mu, penalty)
+        factors = mu_before / penalty_before, mu / penalty, penalty_before / penalty, relaxation
+        arguments = self._v, self._f, self._trusted, self._noise, *map(blurred.dtype.type, factors)
+        over_rows(_split_data, blurred, *arguments, self.target, self._sums)
+        cost, misfit = self._sums.sum(axis=0).tolist()
+        return misfit / 2 if self._noise == _GAUSSIAN else cost, misfit
+
+
+class ConstraintSplit:
+    """The splitting ``w = u`` for bounds, and for a mirrored margin. `target` holds ``w - multiplier``."""
+
+    def __init__(self, grid: Grid, bounds: tuple[float, float], first: np.ndarray) -> None:
+        self._grid, self._bounds = grid, bounds
+        self._copies = grid.fold(np.ones(grid.shape, first.dtype)) if grid.mirrored else None
+        self._v = self.feasible = self.target = first
+
+    def update(self, u: np.ndarray, relaxation: float, rescale: float = 1) -> None:
+        v = self.feasible + relaxation * (u - self.feasible) + rescale * (self._v - self.feasible)
+        nearest = v if self._copies is None else self._grid.extend(self._grid.fold(v) / self._copies)
+        self._v, self.feasible = v, nearest.clip(*self._bounds)
+        self.target = 2 * self.feasible - v
+
+
+@kernel
+def _proximal(v: np.ndarray, f: np.ndarray, trusted: np.ndarray, noise: int, step: float, out: np.ndarray) -> None:
+    """``argmin step * cost(x, f) + (x - v)^2 / 2`` along a row; v itself where the pixel is not trusted."""
+    real = v.dtype.type
+    if noise == _GAUSSIAN:
+        pull = step / (real(1) + step)
+        for j in range(v.size):
+            out[j] = v[j] + real(trusted[j]) * pull * (f[j] - v[j])
+    elif noise == _IMPULSE:
+        for j in range(v.size):
+            out[j] = v[j] + real(trusted[j]) * min(max(f[j] - v[j], -step), step)
+    else:
+        for j in range(v.size):
+            half, product = real(0.5) * (v[j] - step), step * f[j]
+            root = np.sqrt(half * half + product)
+            x = half + root if half >= 0 else product / (root - half)  # the same number, without cancellation
+            out[j] = x if trusted[j] else v[j]
+
+
+@kernel
+def _split_data(
+    start: int,
+    stop: int,
+    blurred: np.ndarray,
+    v: np.ndarray,
+    f: np.ndarray,
+    trusted: np.ndarray,
+    noise: int,
+    before: float,
+    step: float,
+    rescale: float,
+    relaxation: float,
+    target: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    real = v.dtype.type
+    x = np.empty(v.shape[2], v.dtype)
+    for i in range(start, stop):
+        cost, misfit = 0.0, real(0)
+        for c in range(len(v)):
+            ku, row, data, seen, out = blurred[c, i], v[c, i], f[c, i], trusted[c, i], target[c, i]
+            _proximal(row, data, seen, noise, before, x)
+            for j in range(x.size):
+                row[j] = x[j] + relaxation * (ku[j] - x[j]) + rescale * (row[j] - x[j])
+                misfit += real(seen[j]) * (ku[j] - data[j]) * (ku[j] - data[j])
+            _proximal(row, data, seen, noise, step, x)
+            for j in range(x.size):
+                out[j] = x[j] + x[j] - row[j]
+            if noise == _IMPULSE:
+                for j in range(x.size):
+                    cost += real(seen[j]) * abs(ku[j] - data[j])
+            elif noise != _GAUSSIAN:
+                for j in range(x.size):
+                    mean = max(ku[j], real(_DARKEST))
+                    if seen[j]:
+                        cost += mean - data[j] + (data[j] * np.log(data[j] / mean) if data[j] > 0 else 0)
+        sums[i, 0], sums[i, 1] = cost, misfit

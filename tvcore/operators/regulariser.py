@@ -1,0 +1,119 @@
+"""The state that each way of handling TV carries from step to step, around the passes in `tv_kernels`."""
+
+from typing import Any
+
+import numpy as np
+
+from tvcore.operators import tv_kernels
+from tvcore.operators.compiled import over_rows
+from tvcore.operators.differences import hessian, hessian_adjoint
+from tvcore.operators.grid import Grid
+
+
+class _Pass:
+    """What every pass needs: which components share a norm, and room for a field and for sums by row."""
+
+    directions = 2
+
+    def __init__(self, grid: Grid, channels: int, isotropic: bool) -> None:
+        self._grid = grid
+        self._real = grid.kernel.dtype.type
+        self._group = channels * self.directions if isotropic else channels
+        self.state = np.zeros((grid.shape[0], self.directions * channels, grid.shape[1]), self._real)
+        self._sums = np.zeros(grid.shape[0])
+
+    def _add_spills(self, out: np.ndarray, bands: list[tuple[int, Any]]) -> None:
+        for stop, spill in bands:
+            out[:, stop % out.shape[1]] += spill  # the last band's is zero unless the grid wraps
+
+
+class _Split(_Pass):
+    """The splitting ``y = A u`` with scaled multiplier d. Only ``v = y + d`` is stored, since ``y = shrink(v)``."""
+
+    _threshold: float | None = None
+
+    def _factors(self, threshold: float, relaxation: float) -> tuple[Any, ...]:
+        before, self._threshold = self._threshold or threshold, threshold
+        return self._group, self._real(before), self._real(threshold), self._real(relaxation)
+
+    def _extent(self, *trims: tuple[int, int, int, int]) -> np.ndarray:
+        """The domain, less on a padded grid the rows and columns from which each stencil would leave it."""
+        height, width = self._grid.domain
+        return np.array([0, height, 0, width]) + np.array(trims) * [1, -1, 1, -1] * self._grid.padded
+
+
+class GradientSplit(_Split):
+    """Split Bregman, or ADMM, for TV. After each `update`, `rhs` holds ``D'(y - d)``."""
+
+    def __init__(self, grid: Grid, channels: int, isotropic: bool) -> None:
+        super().__init__(grid, channels, isotropic)
+        self.rhs = np.zeros((channels, *grid.shape), self._real)
+        self._counted = self._extent((0, 1, 0, 0), (0, 0, 0, 1))
+
+    def update(self, u: np.ndarray, threshold: float, relaxation: float = 1) -> float:
+        """Shrink, and step the multiplier. Returns TV(u)."""
+        arguments = self.state, self._grid.wraps, self._counted, *self._factors(threshold, relaxation)
+        self._add_spills(self.rhs, over_rows(tv_kernels.split_gradient, u, *arguments, self.rhs, self._sums))
+        return float(self._sums.sum())
+
+
+class HessianSplit(_Split):
+    """The same for the norm of second differences. `rhs` holds ``H'(y - d)``."""
+
+    directions = 3
+
+    def __init__(self, grid: Grid, channels: int, isotropic: bool) -> None:
+        super().__init__(grid, channels, isotropic)
+        edge = int(not grid.mirrored)  # a mirror supplies the neighbour beyond the edge
+        self._counted = self._extent((edge, edge, 0, 0), (0, 0, edge, edge), (0, 1, 0, 1))
+
+    def update(self, u: np.ndarray, threshold: float, relaxation: float = 1) -> float:
+        field = hessian(u, self._grid.wraps)
+        factors = self._factors(threshold, relaxation)
+        over_rows(tv_kernels.split_field, u, field, self.state, self._counted, *factors, self._sums)
+        self.rhs = hessian_adjoint(field, self._grid.wraps)
+        return float(self._sums.sum())
+
+
+class HalfQuadratic(_Pass):
+    """The penalty splitting ``w = shrink(D u)``, with no multiplier. After each `update`, `rhs` holds ``D'w``."""
+
+    def __init__(self, grid: Grid, channels: int, isotropic: bool) -> None:
+        super().__init__(grid, channels, isotropic)
+        self.rhs = np.zeros((channels, *grid.shape), self._real)
+        self._worst = np.zeros(grid.shape[0], self._real)
+
+    def update(self, u: np.ndarray, threshold: float) -> tuple[float, float]:
+        """Returns TV(u), and the largest violation of optimality between u and the previous w."""
+        arguments = self.state, self._grid.wraps, self._group, self._real(threshold), self.rhs
+        self._add_spills(self.rhs, over_rows(tv_kernels.shrink_gradient, u, *arguments, self._sums, self._worst))
+        return float(self._sums.sum()), float(self._worst.max())
+
+
+class DualProjection(_Pass):
+    """Projected ascent on the dual of denoising: ``u = f - D'p`` with ``|p| <= 1 / mu``. No linear solve."""
+
+    def __init__(self, grid: Grid, f: np.ndarray, isotropic: bool, mu: float) -> None:
+        super().__init__(grid, len(f), isotropic)
+        self._f = self.u = self._u_earlier = f
+        self._mu = mu
+        self._earlier = self.state.copy()
+        self._sums = np.zeros((grid.shape[0], 3))
+
+    def update(self, step: float, momentum: float = 0) -> tuple[float, float, float]:
+        """Replace `u`. Returns, for the one it replaced, TV(u), ``||u - f||^2`` and the duality gap."""
+        out = np.empty_like(self._f)
+        state = self._u_earlier, self._f, self.state, self._earlier, self._grid.wraps, self._group
+        factors = self._real(1 / self._mu), self._real(step), self._real(momentum)
+        self._add_spills(out, over_rows(tv_kernels.project_dual, self.u, *state, *factors, out, self._sums))
+        out += self._f
+        self._u_earlier, self.u = self.u, out
+        self._earlier, self.state = self.state, self._earlier
+        variation, misfit, pairing = self._sums.sum(axis=0).tolist()
+        return variation, misfit, variation - self._mu * pairing
+
+
+def total_variation(u: np.ndarray, wraps: bool, isotropic: bool) -> float:
+    sums = np.zeros(u.shape[1])
+    over_rows(tv_kernels.variation, u, wraps, len(u) * (2 if isotropic else 1), sums)
+    return float(sums.sum())
