@@ -1,0 +1,91 @@
+"""A picture as read from a file, and what its file says about it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from tvcore.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Metadata:
+    """What is carried from input to output, where the output's format can hold it."""
+
+    format: str | None = None
+    icc_profile: bytes | None = None
+    resolution: tuple[float, float] | None = None
+    """Pixels per unit, across and down."""
+    units_per_inch: float | None = None
+    """None if the file names no unit of length."""
+    exif: bytes | None = None
+    native: dict[str, Any] = field(default_factory=dict)
+    """What only the same format can hold, such as a FITS header."""
+
+    @property
+    def dpi(self) -> tuple[float, float] | None:
+        if self.resolution is None or self.units_per_inch is None:
+            return None
+        return self.resolution[0] * self.units_per_inch, self.resolution[1] * self.units_per_inch
+
+
+@dataclass(frozen=True, eq=False)
+class ImageFile:
+    """A picture from `read_image`."""
+
+    pixels: np.ndarray = field(repr=False)
+    """Upright, at the stored depth, without alpha. Axes are any frames, then rows, columns and any channels."""
+    channel_axis: int | None = None
+    """-1 for colour, otherwise None."""
+    alpha: np.ndarray | None = field(default=None, repr=False)
+    metadata: Metadata = field(default_factory=Metadata, repr=False)
+
+    @classmethod
+    def from_array(cls, array: np.ndarray, metadata: Metadata | None = None) -> "ImageFile":
+        """Read a bare array by convention: a last axis of up to 4 is channels, of which a fourth is alpha."""
+        if array.ndim < 2:
+            raise InputError(f"A picture needs rows and columns, but this array has shape {array.shape}.")
+        if array.ndim == 2 or array.shape[-1] > 4:
+            return cls(array, metadata=metadata or Metadata())
+        return cls.from_samples(array, array.shape[-1] == 4, metadata or Metadata())
+
+    @classmethod
+    def from_samples(cls, samples: np.ndarray, has_alpha: bool, metadata: Metadata) -> "ImageFile":
+        """From an array whose last axis holds each pixel's samples, be there only one."""
+        pixels, alpha = (samples[..., :-1], samples[..., -1]) if has_alpha else (samples, None)
+        if pixels.shape[-1] == 1:
+            return cls(pixels[..., 0], None, alpha, metadata)
+        return cls(pixels, -1, alpha, metadata)
+
+    @property
+    def frame_shape(self) -> tuple[int, ...]:
+        """The leading axes of a stack. Empty for a single picture."""
+        return self.pixels.shape[: -2 if self.channel_axis is None else -3]
+
+    @property
+    def channels(self) -> int:
+        return 1 if self.channel_axis is None else self.pixels.shape[-1]
+
+    def samples(self) -> np.ndarray:
+        """Pixels and alpha in one array."""
+        if self.alpha is None:
+            return self.pixels
+        colour = self.pixels[..., np.newaxis] if self.channel_axis is None else self.pixels
+        return np.concatenate([colour, self.alpha[..., np.newaxis]], axis=-1)
+
+    def oriented(self, orientation: Any) -> "ImageFile":
+        """Turned upright from an EXIF or TIFF orientation."""
+        if orientation not in range(2, 9):
+            return self
+        rows = len(self.frame_shape)
+        flips = [rows + axis for axis, codes in enumerate([(3, 4, 6, 7), (2, 3, 7, 8)]) if orientation in codes]
+
+        def turn(array: np.ndarray) -> np.ndarray:
+            array = np.flip(array, flips)
+            return np.ascontiguousarray(array.swapaxes(rows, rows + 1) if orientation > 4 else array)
+
+        resolution = self.metadata.resolution
+        metadata = replace(self.metadata, resolution=resolution[::-1] if resolution and orientation > 4 else resolution)
+        return ImageFile(
+            turn(self.pixels), self.channel_axis, None if self.alpha is None else turn(self.alpha), metadata
+        )

@@ -1,0 +1,194 @@
+"""Reading a picture by its content, and writing one by its suffix."""
+
+import importlib
+import io
+import os
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from tvcore.arrays import Layout, default_range, real_array
+from tvcore.errors import InputError, suggestion
+from tvcore.io import depth
+from tvcore.io.atomic import atomic_file
+from tvcore.io.image_file import ImageFile
+
+
+class Format(NamedTuple):
+    name: str
+    suffixes: tuple[str, ...]
+    magic: tuple[bytes, ...]
+    module: str
+    depths: tuple[str, ...] | None = None
+    """None for a format that holds any sample type, any number of channels, and stacks."""
+
+    @property
+    def codec(self) -> ModuleType:
+        return importlib.import_module(f"tvcore.io.{self.module}")
+
+
+FORMATS = (
+    Format("PNG", (".png",), (b"\x89PNG\r\n\x1a\n",), "raster", ("uint8", "uint16")),
+    Format("JPEG", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), "raster", ("uint8",)),
+    Format("TIFF", (".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), "tiff"),
+    Format("BMP", (".bmp",), (b"BM",), "raster", ("uint8",)),
+    Format("WebP", (".webp",), (b"RIFF",), "raster", ("uint8",)),
+    Format("NPY", (".npy",), (b"\x93NUMPY",), "npy"),
+    Format("FITS", (".fits", ".fit", ".fts"), (b"SIMPLE  =",), "fits"),
+)
+SUFFIXES = {suffix: format for format in FORMATS for suffix in format.suffixes}
+
+
+def format_of(head: bytes) -> Format | None:
+    """The format that a file's first 16 bytes announce."""
+    if (head.startswith(b"RIFF") and head[8:12] != b"WEBP") or (head.startswith(b"BM") and 0 not in head[:16]):
+        return None
+    return next((format for format in FORMATS if head.startswith(format.magic)), None)
+
+
+def format_for(path: str | os.PathLike[str]) -> Format:
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"Cannot tell the format to write from the suffix {suffix!r}. {suggestion(suffix, SUFFIXES)}")
+    return SUFFIXES[suffix]
+
+
+def read_image(path: str | os.PathLike[str]) -> ImageFile:
+    """Read a PNG, JPEG, TIFF, BMP, WebP, NPY or FITS file, whatever its suffix.
+
+    The picture comes back upright and at its stored depth. Palettes and CMYK become RGB or grey, min-is-white is
+    inverted, fewer than 8 bits are spread over 0-255, and FITS scaling is applied.
+    """
+    try:
+        with Path(path).open("rb") as file:
+            return _read(file, str(path))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def decode_image(data: bytes, name: str) -> ImageFile:
+    return _read(io.BytesIO(data), name)
+
+
+def _read(file: BinaryIO, name: str) -> ImageFile:
+    head = file.read(16)
+    if (format := format_of(head)) is None:
+        known = ", ".join(format.name for format in FORMATS)
+        raise InputError(f"Cannot read {name}: " + (f"it is none of {known}." if head else "the file is empty."))
+    file.seek(0)
+    try:
+        image = format.codec.read(file, format.name)
+        pixels = real_array(image.pixels, "The picture")
+    except InputError as error:
+        raise InputError(f"Cannot read {name}. {error}") from error
+    except Exception as error:  # each codec fails in its own ways
+        raise InputError(f"Cannot read {name}: the {format.name} data is damaged or cut short ({error}).") from error
+    return replace(image, pixels=np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("=")))
+
+
+def write_image(
+    path: str | os.PathLike[str],
+    image: ArrayLike | ImageFile,
+    *,
+    like: ImageFile | None = None,
+    dtype: DTypeLike | None = None,
+    data_range: float | None = None,
+    channel_axis: int | None = None,
+) -> None:
+    """Write a picture in the format that the suffix names. The file appears whole or not at all.
+
+    Integer output is rounded and clipped, never wrapped, and contrast is never stretched.
+
+    Parameters
+    ----------
+    image
+        The pixels, such as ``result.image``.
+    like
+        The file that they were restored from. Its depth, alpha, colour profile, pixel size, stack layout and FITS
+        header are kept. NPY output is left unrounded.
+    dtype
+        Another sample type. Between integer types, white stays white. Floats keep their values.
+    data_range
+        The value of white in `image`, for integer output. By default it is that of `like`, or of the array's integer
+        type. Floats are taken to be on 0-1, 0-255 or 0-65535, whichever first holds them.
+    channel_axis
+        For channels that are not on a last axis of up to 4. Any other leading axes are frames.
+    """
+    format = format_for(path)
+    output = for_writing(image, format, like, dtype, data_range, channel_axis)
+    with atomic_file(path) as file:
+        format.codec.write(file, output, format.name)
+
+
+def encode_image(suffix: str, image: ArrayLike | ImageFile, **options: Any) -> bytes:
+    """What `write_image` would put in a file."""
+    format, file = SUFFIXES[suffix], io.BytesIO()
+    format.codec.write(file, for_writing(image, format, **options), format.name)
+    return file.getvalue()
+
+
+def check_writable(image: ImageFile, format: Format, dtype: DTypeLike | None) -> None:
+    """Refuse a picture that the format cannot hold. Cheap enough to call before restoring it."""
+    if format.depths is None:
+        return
+    if image.frame_shape or image.channels not in (1, 3):
+        what = "a stack" if image.frame_shape else f"{image.channels} channels"
+        raise InputError(f"{format.name} cannot hold {what}. Write a .tif instead.")
+    stored = image.pixels.dtype if dtype is None else depth.as_dtype(dtype)
+    if stored.name not in format.depths and (dtype is not None or stored.kind in "iu"):
+        raise InputError(
+            f"{format.name} cannot hold {stored} samples. Write a .tif, or ask for dtype {' or '.join(format.depths)}."
+        )
+
+
+def for_writing(
+    image: ArrayLike | ImageFile,
+    format: Format,
+    like: ImageFile | None = None,
+    dtype: DTypeLike | None = None,
+    data_range: float | None = None,
+    channel_axis: int | None = None,
+) -> ImageFile:
+    """The picture with the samples and metadata that go into the file."""
+    if isinstance(image, ImageFile):
+        image, like = image.pixels, like or image
+    values = real_array(image, "The image")
+    if like is None:
+        if channel_axis is None:
+            like = ImageFile.from_array(values)
+        else:
+            like = ImageFile(np.moveaxis(Layout.of(values.shape, channel_axis).planes(values), 0, -1), -1)
+        values = like.pixels
+    if values.shape != like.pixels.shape:
+        raise InputError(f"The image has shape {values.shape}, but the file it should be like has {like.pixels.shape}.")
+    check_writable(like, format, dtype)
+
+    source = like.pixels.dtype
+    if dtype is not None:
+        target = depth.as_dtype(dtype)
+    elif source.kind in "iu" and format.name != "NPY":
+        target = source
+    elif format.depths is None:
+        target = np.result_type(values.dtype, np.float32) if values.dtype.kind == "f" else values.dtype
+    else:
+        deep = "uint16" in format.depths and (data_range or depth.guess_white(values)) > 255
+        target = np.dtype(np.uint16 if deep else np.uint8)
+    target = np.dtype(np.uint8) if target.kind == "b" else target.newbyteorder("=")
+
+    factor = 1.0
+    if target.kind != "f" and (data_range or target != source):
+        white = data_range or (depth.guess_white(values) if source.kind == "f" else default_range(source))
+        counts = source.kind == "f" and not data_range and 1 < white <= default_range(target)
+        factor = 1.0 if counts else default_range(target) / white
+    alpha = like.alpha
+    if alpha is not None:
+        whole = source.kind != "f" and target.kind != "f"  # then `data_range` says nothing about alpha
+        alpha = depth.convert(alpha, target, default_range(target) / default_range(source) if whole else factor)
+    native = like.metadata.native if like.metadata.format == format.name else {}
+    return ImageFile(
+        depth.convert(values, target, factor), like.channel_axis, alpha, replace(like.metadata, native=native)
+    )

@@ -1,0 +1,110 @@
+"""PNG, JPEG, BMP and WebP, through Pillow. It cuts 16-bit colour PNG to 8 bits, so imagecodecs handles that."""
+
+import io
+import logging
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import imagecodecs
+import numpy as np
+from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, PngImagePlugin, WebPImagePlugin
+
+from tvcore.errors import warn
+from tvcore.io.colour import cmyk_to_rgb
+from tvcore.io.image_file import ImageFile, Metadata
+from tvcore.limits import check_picture
+
+# The classes are called directly because `Image.open` applies Pillow's own, process-wide limit on pixels.
+_OPENERS = {
+    "PNG": PngImagePlugin.PngImageFile,
+    "JPEG": JpegImagePlugin.JpegImageFile,
+    "BMP": BmpImagePlugin.BmpImageFile,
+    "WebP": WebPImagePlugin.WebPImageFile,
+}
+_COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
+_PNG_HEADER = 33  # the signature and IHDR
+_INCHES_PER_METRE = 1 / 0.0254
+
+# libpng remarks on every interlaced file, and reads it rightly all the same.
+logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
+
+
+def read(file: BinaryIO, format: str) -> ImageFile:
+    picture = _OPENERS[format](file)
+    check_picture(picture.size, bytes_per_pixel=12)
+    if (frames := getattr(picture, "n_frames", 1)) > 1:
+        warn(f"Only the first of this animation's {frames} frames is read. Stacks belong in TIFF, FITS or NPY.")
+    native, samples = {}, None
+    if format == "PNG":
+        file.seek(0)
+        data = file.read()
+        native["chunks"] = [(kind, body) for kind, body in _png_chunks(data) if kind in _COLOUR_CHUNKS]
+        samples = imagecodecs.png_decode(data) if data[24] == 16 else None
+    profile = picture.info.get("icc_profile")
+    if picture.mode == "CMYK":
+        samples, profile = cmyk_to_rgb(np.asarray(picture), profile), None
+    elif samples is None:
+        samples = np.array(picture.convert(_plain_mode(picture)))
+
+    exif = picture.getexif()
+    orientation = exif.pop(ExifTags.Base.Orientation, None)
+    dpi = tuple(map(float, picture.info.get("dpi", (0, 0))))
+    resolution = (dpi[0], dpi[1]) if min(dpi) > 0 else None
+    metadata = Metadata(format, profile, resolution, 1.0, _exif_bytes(exif), native)
+    samples = np.atleast_3d(samples)
+    return ImageFile.from_samples(samples, samples.shape[-1] in (2, 4), metadata).oriented(orientation)
+
+
+def write(file: BinaryIO, image: ImageFile, format: str) -> None:
+    metadata = image.metadata
+    if format == "PNG":
+        data = imagecodecs.png_encode(np.ascontiguousarray(image.samples()))
+        file.writelines([data[:_PNG_HEADER], *(_png_chunk(*chunk) for chunk in _png_notes(metadata))])
+        file.write(data[_PNG_HEADER:])
+        return
+    if image.alpha is not None and format != "WebP":
+        warn(f"{format} cannot hold transparency, so the alpha channel is left out. PNG and TIFF keep it.")
+        image = replace(image, alpha=None)
+    options: dict[str, Any] = {"icc_profile": metadata.icc_profile, "dpi": metadata.dpi, "exif": metadata.exif}
+    options |= {"JPEG": {"quality": 95, "subsampling": 0}, "WebP": {"lossless": True, "exact": True}}.get(format, {})
+    Image.fromarray(image.samples()).save(file, format, **{k: v for k, v in options.items() if v is not None})
+
+
+def _plain_mode(picture: Image.Image) -> str:
+    grey = picture.mode in ("1", "L", "LA")
+    if picture.mode == "P":
+        grey = not np.ptp(np.reshape(picture.getpalette() or [0, 0, 0], (-1, 3)), axis=1).any()
+    return ("L" if grey else "RGB") + "A" * picture.has_transparency_data
+
+
+def _exif_bytes(exif: Image.Exif) -> bytes | None:
+    try:
+        return exif.tobytes() if exif else None
+    except (OSError, ValueError, TypeError, struct.error):
+        warn("The file's EXIF data is damaged, and is left out.")
+        return None
+
+
+def _png_chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """The chunks that come before the pixels."""
+    stream = io.BytesIO(data)
+    stream.seek(_PNG_HEADER)
+    while (header := struct.unpack(">I4s", stream.read(8)))[1] != b"IDAT":
+        yield header[1], stream.read(header[0] + 4)[:-4]
+
+
+def _png_notes(metadata: Metadata) -> Iterator[tuple[bytes, bytes]]:
+    yield from metadata.native.get("chunks", [])
+    if metadata.icc_profile:
+        yield b"iCCP", b"profile\0\0" + zlib.compress(metadata.icc_profile)
+    if metadata.dpi and max(metadata.dpi) * _INCHES_PER_METRE < 2**31:
+        yield b"pHYs", struct.pack(">IIB", *(round(dots * _INCHES_PER_METRE) for dots in metadata.dpi), 1)
+    if metadata.exif:
+        yield b"eXIf", metadata.exif.removeprefix(b"Exif\0\0")
+
+
+def _png_chunk(kind: bytes, body: bytes) -> bytes:
+    return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))

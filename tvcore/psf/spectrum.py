@@ -1,0 +1,125 @@
+"""A picture's power spectrum, and the fit of a blur to it.
+
+The model is ``scene * |H|^2 + noise``. The scene is a power law that varies smoothly with direction, and the noise
+is flat or falls slowly. It is fitted to the logarithm of an averaged periodogram, by Gauss-Newton steps.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+_HIGHEST = 0.42  # cycles a pixel; above it, aliasing and compression shape the spectrum more than the blur does
+_FREQUENCIES = 4000
+_MOST_TILES = 64
+
+# Nuisance terms: scene level, slope, four angular harmonics and curvature; noise level and fall.
+_SCENE = 7
+_PRIOR_MEAN = np.array([0, -2.5, 0, 0, 0, 0, 0, 0, 0], np.float32)
+_PRIOR_SPREAD = np.array([1e3, 0.35, 0.5, 0.5, 0.5, 0.5, 1.0, 1e3, 1.5], np.float32)
+_PRIOR_WEIGHT = 4.0
+
+Power = Callable[["Spectrum", np.ndarray], np.ndarray]
+"""``|H|^2`` at a spectrum's frequencies, for each row of a table of blur parameters."""
+
+
+class Fit(NamedTuple):
+    cost: float
+    """Mean squared misfit of the log spectrum, with the priors."""
+    blur: np.ndarray
+    nuisance: np.ndarray
+    residual: np.ndarray
+    signal: np.ndarray
+    """At each frequency, the share of the power that is not noise."""
+
+    def scene_fall(self, low: float, high: float) -> float:
+        """The drop in the scene's log power between two frequencies."""
+        slope, curvature = self.nuisance[[1, _SCENE - 1]].tolist()
+        return -slope * math.log(high / low) + curvature * (high**2 - low**2) / _HIGHEST**2
+
+
+class Spectrum:
+    """Welch's periodogram, at frequencies spread evenly over the radii."""
+
+    def __init__(self, picture: np.ndarray) -> None:
+        self.side = min(256 if min(picture.shape) >= 380 else 160, *picture.shape)
+        power = _periodogram(picture, self.side)
+        y, x = np.meshgrid(scipy.fft.fftfreq(self.side), scipy.fft.rfftfreq(self.side), indexing="ij")
+        radius = np.hypot(x, y)
+        usable = (radius > 2.5 / self.side) & (radius < _HIGHEST) & ((x > 0) | (y > 0))
+        draw = np.where(usable, np.random.default_rng(0).random(radius.shape) * radius, np.inf)
+        self.places = np.unravel_index(np.argsort(draw, axis=None)[: min(_FREQUENCIES, usable.sum())], draw.shape)
+        self.x, self.y, self.radius = (values[self.places].astype(np.float32) for values in (x, y, radius))
+        self.resolution = 0.577 / self.side  # RMS width of the Hann window's spectrum
+        self.log_power = np.log(power[self.places] / power[usable].mean() + 1e-14).astype(np.float32)
+
+        angle = np.arctan2(self.y, self.x)
+        sine = np.hypot(np.sin(np.pi * self.x), np.sin(np.pi * self.y)) / np.pi
+        harmonics = [wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin)]
+        square = np.square(self.radius / _HIGHEST)
+        one = np.ones_like(angle)
+        self._terms = np.array(
+            [one, np.log(sine / 0.02), *harmonics, -square, one, -self.radius / _HIGHEST], np.float32
+        )
+        self._weight = 1 / (1 + 3 * np.exp(-np.minimum(abs(self.x), abs(self.y)) * self.side))  # straight edges
+
+    def first_guess(self) -> np.ndarray:
+        nuisance = _PRIOR_MEAN.copy()
+        low = self.radius <= np.percentile(self.radius, 2)
+        nuisance[0] = np.mean((self.log_power - nuisance[1] * self._terms[1])[low])
+        nuisance[_SCENE] = np.percentile(self.log_power[self.radius > 0.8 * _HIGHEST], 30)
+        return nuisance
+
+    def fit(self, power: Power, blurs: np.ndarray, nuisance: np.ndarray, steps: int, free: bool) -> list[Fit]:
+        """Fit each candidate blur at once. Its own parameters move only if `free`."""
+        blurs = np.array(blurs, np.float32)
+        nuisance = np.array(np.broadcast_to(nuisance, (len(blurs), len(_PRIOR_MEAN))))
+        known, moving = len(_PRIOR_MEAN), blurs.shape[1] * free
+        stiffness = np.r_[_PRIOR_WEIGHT / _PRIOR_SPREAD**2, np.zeros(moving)]
+        passed = power(self, blurs) + 1e-9
+        for step in range(steps + 1):
+            scene = np.exp(np.minimum(nuisance[:, :_SCENE] @ self._terms[:_SCENE], 60))
+            noise = np.exp((nuisance[:, _SCENE:] @ self._terms[_SCENE:]).clip(-40, 60))
+            total = scene * passed + noise
+            signal, residual = 1 - noise / total, self.log_power - np.log(total)
+            if step == steps:
+                break
+            slopes = np.empty((len(blurs), known + moving, self.radius.size), np.float32)
+            slopes[:, :_SCENE] = signal[:, np.newaxis] * self._terms[:_SCENE]
+            slopes[:, _SCENE:known] = (1 - signal[:, np.newaxis]) * self._terms[_SCENE:]
+            for k, nudge in enumerate(np.eye(moving, dtype=np.float32) * 2e-3):
+                slopes[:, known + k] = scene / total * (power(self, blurs + nudge) + 1e-9 - passed) / 2e-3
+            weighted = slopes * self._weight
+            curvature = (weighted @ slopes.swapaxes(1, 2)).astype(np.float64) + np.diag(stiffness + 0.5)
+            pull = (weighted @ residual[..., np.newaxis])[..., 0]
+            pull[:, :known] -= stiffness[:known] * (nuisance - _PRIOR_MEAN)
+            move = np.linalg.solve(curvature, pull[..., np.newaxis])[..., 0]
+            nuisance += move[:, :known].clip(-3, 3)
+            if free:
+                blurs += move[:, known:].clip(-0.2, 0.2)
+                passed = power(self, blurs) + 1e-9
+        misfit = np.square(residual) @ self._weight + np.square(nuisance - _PRIOR_MEAN) @ stiffness[:known]
+        costs = (misfit / self._weight.sum()).tolist()
+        return [Fit(*parts) for parts in zip(costs, blurs, nuisance, residual, signal, strict=True)]
+
+    def cepstrum(self, fit: Fit) -> np.ndarray:
+        """The residual's ripples by their period. A streak of light shows as a dip at its own length and direction."""
+        ripples = np.zeros((self.side, self.side // 2 + 1))
+        ripples[self.places] = fit.residual * fit.signal * self._weight
+        return scipy.fft.irfft2(ripples, (self.side, self.side)) * self.side**2 / (2 * fit.signal.sum() + 1e-9)
+
+
+def _periodogram(picture: np.ndarray, side: int) -> np.ndarray:
+    """The sum over half-overlapping tiles."""
+    counts = [min(math.ceil(2 * n / side - 1), math.isqrt(_MOST_TILES)) for n in picture.shape]
+    starts = [np.linspace(0, n - side, count).astype(int) for n, count in zip(picture.shape, counts, strict=True)]
+    hann = np.hanning(side + 2)[1:-1]
+    window = np.outer(hann, hann)
+    power = np.zeros((side, side // 2 + 1))
+    for top, left in itertools.product(*starts):
+        tile = picture[top : top + side, left : left + side]
+        power += np.abs(scipy.fft.rfft2((tile - np.average(tile, weights=window)) * window)) ** 2
+    return power + 1e-300
