@@ -1,0 +1,53 @@
+"""Total-variation image restoration. Start with `restore`. What is not named here is private."""
+
+from tvcore import metrics, phantoms, psf
+from tvcore.degradation import degrade
+from tvcore.driver import Progress
+from tvcore.errors import InputError
+from tvcore.history import History
+from tvcore.io.image_file import ImageFile
+from tvcore.io.images import read_image, write_image
+from tvcore.presets import Preset
+from tvcore.reconstruction import reconstruct
+from tvcore.restoration import restore
+from tvcore.result import Result
+from tvcore.settings import Blur, Model
+from tvcore.solvers.admm import ADMM
+from tvcore.solvers.ape_sba import APESBA
+from tvcore.solvers.baselines import RichardsonLucy, Wiener
+from tvcore.solvers.bregman import BregmanAMG, BregmanGS
+from tvcore.solvers.bregman_cut import BregmanCut
+from tvcore.solvers.ftvd import FTVd
+from tvcore.solvers.lagged_diffusivity import LaggedDiffusivity
+from tvcore.solvers.stabilizer import critical_values
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "ADMM",
+    "APESBA",
+    "Blur",
+    "BregmanAMG",
+    "BregmanCut",
+    "BregmanGS",
+    "FTVd",
+    "History",
+    "ImageFile",
+    "InputError",
+    "LaggedDiffusivity",
+    "Model",
+    "Preset",
+    "Progress",
+    "Result",
+    "RichardsonLucy",
+    "Wiener",
+    "critical_values",
+    "degrade",
+    "metrics",
+    "phantoms",
+    "psf",
+    "read_image",
+    "reconstruct",
+    "restore",
+    "write_image",
+]

@@ -1,0 +1,103 @@
+"""Measures of a restoration. The picture being judged comes first and the truth last.
+
+Pixels that are NaN or infinite in any argument are left out, except by `ssim`.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvcore.arrays import Layout, default_range, real_array
+from tvcore.errors import InputError
+
+__all__ = ["blur_ratio", "bsnr", "isnr", "max_error", "noise_ratio", "psnr", "rms_error", "snr", "ssim"]
+
+
+def isnr(restored: ArrayLike, observed: ArrayLike, truth: ArrayLike) -> float:
+    """Improvement in SNR, in dB: ``10 log10(||observed - truth||^2 / ||restored - truth||^2)``."""
+    u, f, t = _finite(restored, observed, truth)
+    return decibels(_power(f - t), _power(u - t))
+
+
+def psnr(image: ArrayLike, truth: ArrayLike, *, data_range: float | None = None) -> float:
+    """Peak SNR in dB. `data_range` defaults to the maximum of the truth's integer type, or 1."""
+    return decibels(_range(truth, data_range) ** 2, rms_error(image, truth) ** 2)
+
+
+def snr(image: ArrayLike, truth: ArrayLike) -> float:
+    """The truth's variance over the mean squared error, in dB."""
+    u, t = _finite(image, truth)
+    return decibels(t.var(), _power(u - t))
+
+
+def bsnr(blurred: ArrayLike, noise_sigma: float) -> float:
+    """The blurred picture's variance over the noise's, in dB."""
+    return decibels(_finite(blurred)[0].var(), noise_sigma**2)
+
+
+def ssim(
+    image: ArrayLike, truth: ArrayLike, *, data_range: float | None = None, channel_axis: int | None = None
+) -> float:
+    """Structural similarity, as scikit-image computes it by default. NaN for a picture under 3 pixels across."""
+    from skimage.metrics import structural_similarity
+
+    u, t = _alike(image, truth)
+    layout = Layout.of(u.shape, channel_axis)
+    u, t = layout.planes(u), layout.planes(t)
+    window = min(7, *u.shape[1:])
+    window -= 1 - window % 2
+    if window < 3:
+        return float("nan")
+    return float(structural_similarity(u, t, win_size=window, data_range=_range(truth, data_range), channel_axis=0))
+
+
+def rms_error(image: ArrayLike, truth: ArrayLike) -> float:
+    """Root mean squared error: the e2 of Shi and Chang's tables."""
+    u, t = _finite(image, truth)
+    return float(np.sqrt(_power(u - t)))
+
+
+def max_error(image: ArrayLike, truth: ArrayLike) -> float:
+    """Largest absolute error: the e0 of Shi and Chang's tables."""
+    u, t = _finite(image, truth)
+    return float(np.abs(u - t).max())
+
+
+def noise_ratio(observed: ArrayLike, blurred: ArrayLike, truth: ArrayLike) -> float:
+    """``||K u - z|| / ||u||``, where `blurred` is the noise-free K u. Shi and Chang's (62)."""
+    z, ku, u = _finite(observed, blurred, truth)
+    return float(np.sqrt(_power(ku - z) / _power(u)))
+
+
+def blur_ratio(blurred: ArrayLike, truth: ArrayLike) -> float:
+    """``||K u - u|| / ||u||``. Shi and Chang's (63)."""
+    return noise_ratio(truth, blurred, truth)
+
+
+def decibels(signal: float, noise: float) -> float:
+    if signal == noise:
+        return 0.0
+    with np.errstate(divide="ignore"):
+        return float(10 * (np.log10(signal) - np.log10(noise)))
+
+
+def _power(values: np.ndarray) -> float:
+    return float(np.mean(np.square(values)))
+
+
+def _range(truth: ArrayLike, data_range: float | None) -> float:
+    return default_range(np.asarray(truth).dtype) if data_range is None else data_range
+
+
+def _alike(*pictures: ArrayLike) -> list[np.ndarray]:
+    arrays = [real_array(picture, "The picture").astype(np.float64, copy=False) for picture in pictures]
+    if len({array.shape for array in arrays}) > 1:
+        raise InputError(f"The pictures differ in shape: {', '.join(str(array.shape) for array in arrays)}.")
+    return arrays
+
+
+def _finite(*pictures: ArrayLike) -> list[np.ndarray]:
+    arrays = _alike(*pictures)
+    finite = np.logical_and.reduce([np.isfinite(array) for array in arrays])
+    if not finite.any():
+        raise InputError("No pixel is finite in all of the pictures, so there is nothing to compare.")
+    return arrays if finite.all() else [array[finite] for array in arrays]

@@ -1,0 +1,103 @@
+"""The base of all settings: `param` declarations, with the checks that `param` leaves out.
+
+Widgets, command-line options, the preset schema and the settings reference are all read from these declarations.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import param
+
+from tvcore.errors import InputError, suggestion
+
+EXPERT = 1
+"""The `precedence` of a setting that most users never need."""
+
+
+class Settings(param.Parameterized):
+    """A group of settings. Any refused name or value raises `InputError`."""
+
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**{key: self._checked(key, value) for key, value in values.items()})
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        super().__setattr__(key, value if key.startswith("_") or key == "name" else self._checked(key, value))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self.changed().items())})"
+
+    @classmethod
+    def declared(cls) -> dict[str, param.Parameter]:
+        return {key: parameter for key, parameter in cls.param.objects().items() if key != "name"}
+
+    def applies(self, key: str) -> bool:
+        """Whether a setting has any effect, given the others."""
+        return True
+
+    def values(self) -> dict[str, Any]:
+        """The settings that apply."""
+        return {key: getattr(self, key) for key in self.declared() if self.applies(key)}
+
+    def changed(self) -> dict[str, Any]:
+        """The settings that apply and differ from their defaults."""
+        declared = self.declared()
+        return {key: value for key, value in self.values().items() if not np.array_equal(value, declared[key].default)}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        return type(self)(**{key: getattr(self, key) for key in self.declared()} | changes)
+
+    def assign(self, values: Mapping[str, Any]) -> None:
+        """Change several settings at once, or none of them if any is refused."""
+        self.param.update({key: self._checked(key, value) for key, value in values.items()})
+
+    @classmethod
+    def _checked(cls, key: str, value: Any) -> Any:
+        declared = cls.declared()
+        if key not in declared:
+            raise InputError(f"{cls.__name__} has no setting {key!r}. {suggestion(key, declared)}")
+        parameter = declared[key]
+        if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
+            value = value.item()
+        if value is None and parameter.allow_None:
+            return None
+        if isinstance(parameter, param.Selector):
+            if not isinstance(value, str) or value not in parameter.objects:
+                raise InputError(f"{key} cannot be {value!r:.40}. {suggestion(value, parameter.objects)}")
+        elif isinstance(parameter, param.Boolean):
+            if not isinstance(value, bool):
+                raise InputError(f"{key} must be true or false, not {value!r:.40}.")
+        elif isinstance(parameter, param.Number):
+            if not _within(parameter, value):
+                raise InputError(f"{key} must be {describe_range(parameter)}, not {value!r:.40}.")
+            return int(value) if isinstance(parameter, param.Integer) else float(value)
+        elif isinstance(parameter, param.Array) and not isinstance(value, np.ndarray):
+            raise InputError(f"{key} must be an array of numbers, not {value!r:.40}.")
+        return value
+
+
+def _within(parameter: param.Number, value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        return False
+    if isinstance(parameter, param.Integer) and value != math.floor(value):
+        return False
+    (low, high), (with_low, with_high) = parameter.bounds or (None, None), parameter.inclusive_bounds
+    above = low is None or (value >= low if with_low else value > low)
+    return above and (high is None or (value <= high if with_high else value < high))
+
+
+def describe_range(parameter: param.Number) -> str:
+    """The accepted values in words, such as 'a number above 0'."""
+    (low, high), (with_low, with_high) = parameter.bounds or (None, None), parameter.inclusive_bounds
+    limits = [f"{'at least' if with_low else 'above'} {low:g}"] if low is not None else []
+    limits += [f"{'at most' if with_high else 'below'} {high:g}"] if high is not None else []
+    noun = "whole number" if isinstance(parameter, param.Integer) else "number" if limits else "finite number"
+    return f"a {noun}, {' and '.join(limits)}" if limits else f"a {noun}"
+
+
+def positive(default: float | None, slider: tuple[float, float] | None, **declaration: Any) -> Any:
+    """Declare a number above zero. A default of None means automatic; `slider` is the range worth exploring."""
+    high = declaration.pop("at_most", None)
+    return param.Number(default, bounds=(0, high), inclusive_bounds=(False, True), softbounds=slider, **declaration)

@@ -1,0 +1,124 @@
+"""The way of the data: picture and preset, to problem, weight and driver, to result."""
+
+import importlib
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tvcore.arrays import Layout, real_array, result_type
+from tvcore.clock import Clock
+from tvcore.driver import Callback, drive
+from tvcore.errors import InputError, warn
+from tvcore.io.image_file import ImageFile
+from tvcore.limits import check_memory
+from tvcore.preparation import checked_truth, prepare
+from tvcore.problem import Problem
+from tvcore.psf import estimate
+from tvcore.psf.measured import warn_if_displaced
+from tvcore.result import Result
+from tvcore.settings import Blur
+from tvcore.solvers import resolve_boundary
+from tvcore.units import Units
+from tvcore.weight import choose_mu
+
+if TYPE_CHECKING:
+    from tvcore.presets import Preset
+
+
+def run(
+    preset: "Preset",
+    image: Any,
+    mask: Any = None,
+    channel_axis: int | None = None,
+    truth: Any = None,
+    callback: Callback | None = None,
+) -> Result:
+    """Restore an array, or each frame of an `ImageFile`."""
+    if isinstance(truth, ImageFile):
+        truth = truth.pixels
+    if isinstance(image, ImageFile):
+        if channel_axis is None and image.frame_shape:
+            return _run_stack(preset, image, mask, truth, callback)
+        image, channel_axis = image.pixels, image.channel_axis if channel_axis is None else channel_axis
+    array = real_array(image, "The image")
+    Layout.of(array.shape, channel_axis)
+    truth = None if truth is None else checked_truth(truth, array)
+    clock = start_clock(preset, callback)
+    preset = with_blur_found(preset, image, channel_axis)
+    kernel = preset.blur.array()
+    if preset.blur.family == "custom":
+        warn_if_displaced(kernel)
+    problem, units = prepare(image, kernel, preset.model, preset.solver, mask, channel_axis)
+    return solve(preset, problem, units, clock, truth, callback)
+
+
+def start_clock(preset: "Preset", callback: Callback | None) -> Clock:
+    if callback is not None and not callable(callback):
+        raise InputError(f"The callback must be a function of one argument, not {callback!r:.40}.")
+    for module in preset.solver.imports:
+        importlib.import_module(module)
+    return Clock()
+
+
+def with_blur_found(preset: "Preset", image: Any, channel_axis: int | None) -> "Preset":
+    """The preset with an 'auto' blur replaced by the one that the picture shows."""
+    if preset.blur.family != "auto":
+        return preset
+    resolve_boundary(preset.solver, preset.model, np.ones((3, 3)))
+    found = estimate(image, channel_axis=channel_axis)
+    if found.family is None:
+        warn(f"{found.message} Only noise is removed.")
+    return replace(preset, blur=Blur.of(found))
+
+
+def with_mu_chosen(preset: "Preset", problem: Problem, units: Units) -> "Preset":
+    if preset.model.mu is not None:
+        return preset
+    mu = choose_mu(problem, trust_sigma=preset.model.noise_sigma is not None)
+    return replace(preset, model=preset.model.replace(mu=mu / units.mu_factor))
+
+
+def solve(
+    preset: "Preset", problem: Problem, units: Units, clock: Clock, truth: np.ndarray | None, callback: Callback | None
+) -> Result:
+    sigma = preset.model.noise_sigma or problem.sigma * units.span
+    if not preset.solver.chooses_mu:
+        preset = with_mu_chosen(preset, problem, units)
+    model = preset.model.replace(noise_sigma=sigma)
+    # Both numbers take the way that a frozen preset's would, so that it reproduces this run to the last bit.
+    problem = replace(problem, mu=(model.mu or math.nan) * units.mu_factor, sigma=sigma / units.span)
+    image, mu, reason, history = drive(problem, preset.solver, units, clock, truth, callback)
+    if problem.bounded:
+        image = _within(image, units, model.bounds)
+    frozen = replace(preset, blur=preset.blur.replace(), model=model, solver=preset.solver.replace())
+    return Result(image, model.mu or mu, sigma, reason, history, frozen)
+
+
+def _within(image: np.ndarray, units: Units, bounds: tuple[float, float]) -> np.ndarray:
+    """Undo the rounding by which scaling back may overstep a bound."""
+    planes = units.layout.planes(image)
+    planes.clip(*bounds, out=planes)
+    return image
+
+
+def _run_stack(preset: "Preset", stack: ImageFile, mask: Any, truth: Any, callback: Callback | None) -> Result:
+    pixels = stack.pixels
+    truth = None if truth is None else checked_truth(truth, pixels)
+    mask = None if mask is None else real_array(mask, "The mask")
+    check_memory(pixels.size * 8, "Restoring this stack")
+    restored: np.ndarray = pixels.astype(result_type(pixels.dtype))
+    frames = []
+    for index in np.ndindex(stack.frame_shape):
+        frame_mask = mask[index] if mask is not None and mask.shape == pixels.shape else mask
+        frame_truth = None if truth is None else truth[index]
+        result = run(preset, pixels[index], frame_mask, stack.channel_axis, frame_truth, callback)
+        restored[index] = result.image
+        frames.append(replace(result, image=restored[index]))
+        if result.stop_reason == "cancelled":
+            break
+    reasons = {frame.stop_reason for frame in frames}
+    reason = next(r for r in ("cancelled", "diverged", "max_iterations", "converged") if r in reasons)
+    mu, sigma = np.median([(frame.mu, frame.noise_sigma) for frame in frames], axis=0).tolist()
+    return Result(restored, mu, sigma, reason, frames[-1].history, preset, tuple(frames))  # type: ignore[arg-type]

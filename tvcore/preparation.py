@@ -1,0 +1,128 @@
+"""From a user's picture and settings to a `Problem`. Whatever is refused is refused here, before any long work."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tvcore import limits
+from tvcore.arrays import Layout, default_range, real_array
+from tvcore.errors import InputError, warn
+from tvcore.filling import fill_in
+from tvcore.noise import noise_level
+from tvcore.problem import Problem
+from tvcore.settings import Model
+from tvcore.solvers import resolve_boundary
+from tvcore.solvers.base import Solver
+from tvcore.units import Units
+
+_SATURATION_MARGIN = 0.005  # of the span, since compression and rounding smear a clipped level
+
+
+def prepare(
+    image: Any, kernel: np.ndarray, model: Model, solver: Solver, mask: Any = None, channel_axis: int | None = None
+) -> tuple[Problem, Units]:
+    """The problem, with `mu` still NaN if it is to be chosen, and the units that lead back from it."""
+    array = real_array(image, "The image")
+    layout = Layout.of(array.shape, channel_axis)
+    boundary = resolve_boundary(solver, model, kernel, masked=mask is not None)
+    planes = layout.planes(array)
+    _check_size(planes.shape, kernel, solver)
+
+    trusted = _trusted(planes, layout, mask, np.ma.getmask(image))
+    low, high = _extremes(planes, trusted)
+    if model.mask_saturated and high > low:
+        unsaturated = planes < high - _SATURATION_MARGIN * (high - low)
+        trusted = unsaturated if trusted is None else trusted & unsaturated
+
+    units = Units(array, layout, model.data_range or default_range(array.dtype), model.linear_light)
+    low, high = units.light(np.array([low, high])).tolist()
+    if model.noise == "poisson":
+        if low < 0:
+            raise InputError(
+                f"Poisson noise needs counts of 0 or more, but the picture goes down to {low:.4g}. "
+                "Add the subtracted background back, or use Gaussian noise."
+            )
+        low = 0.0
+    span = high - low or abs(high) or units.data_range
+    units = replace(units, offset=low, span=span, gain=float(kernel.sum()), degree=1 + (model.noise == "gaussian"))
+
+    f = units.observed(np.float64 if solver.precision == "double" else np.float32)
+    if trusted is not None:
+        f = fill_in(f, trusted)
+    lower, upper = model.bounds
+    problem = Problem(
+        f,
+        kernel,
+        boundary,
+        mu=np.nan if model.mu is None else _scaled_mu(model.mu, units),
+        sigma=noise_level(f, trusted) if model.noise_sigma is None else model.noise_sigma / span,
+        trusted=trusted if "mask" in solver.supports else None,
+        noise=model.noise,
+        isotropic=model.tv == "isotropic",
+        second_order=model.second_order,
+        bounds=(units.level(lower), units.level(upper)),
+    )
+    return problem, units
+
+
+def checked_truth(truth: Any, image: np.ndarray) -> np.ndarray:
+    """The truth in the image's units. Only a change of integer depth is converted."""
+    array = real_array(truth, "The truth")
+    if array.shape != image.shape:
+        raise InputError(f"The truth has shape {array.shape} but the image has {image.shape}. Crop them alike.")
+    if not np.isfinite(array).any():
+        raise InputError("The truth has no finite pixel.")
+    if array.dtype.kind == image.dtype.kind == "u" and array.itemsize != image.itemsize:
+        return array * (default_range(image.dtype) / default_range(array.dtype))
+    return array
+
+
+def _scaled_mu(mu: float, units: Units) -> float:
+    scaled = mu * units.mu_factor
+    if not 1e-12 < scaled < 1e20:
+        raise InputError(
+            f"mu={mu:g} is out of all proportion to a picture that spans {units.span:.4g} with a data_range of "
+            f"{units.data_range:g}. Set data_range to the value of white, or leave mu automatic."
+        )
+    return scaled
+
+
+def _check_size(shape: tuple[int, ...], kernel: np.ndarray, solver: Solver) -> None:
+    limits.check_picture(shape[1:])
+    values = shape[0] * (shape[1] + kernel.shape[0]) * (shape[2] + kernel.shape[1])
+    needed = values * solver.bytes_per_value * (2 if solver.precision == "double" or solver.true_factor else 1)
+    limits.check_memory(needed, f"Restoring this picture with {solver.key}")
+
+
+def _trusted(planes: np.ndarray, layout: Layout, mask: Any, hidden: Any) -> np.ndarray | None:
+    """Pixels that are finite, in `mask`, and not hidden by a masked array. None if that is all of them."""
+    trusted = np.isfinite(planes, order="C")
+    wanted = np.ones((), bool) if mask is None else _checked_mask(mask, layout)
+    if np.ndim(hidden):
+        wanted = wanted & ~layout.planes(hidden)
+    if not trusted.all() and (bad := np.count_nonzero((wanted & ~trusted).any(axis=0))):
+        warn(f"{bad} {'pixel is' if bad == 1 else 'pixels are'} NaN or infinite, and treated as masked.")
+    if wanted.ndim:
+        trusted &= wanted
+    if not trusted.any(axis=(1, 2)).all():
+        raise InputError("No pixel can be trusted: all are masked, NaN or infinite. A mask is True on good pixels.")
+    return None if trusted.all() else trusted
+
+
+def _checked_mask(mask: Any, layout: Layout) -> np.ndarray:
+    array = real_array(mask, "The mask")
+    size = tuple(n for axis, n in enumerate(layout.shape) if axis != layout.channel_axis)
+    if array.shape not in (size, layout.shape):
+        raise InputError(f"The mask has shape {array.shape} but the image has {layout.shape}. Make them match.")
+    if array.dtype != bool and not ((array == 0) | ((array == array.max()) & (array >= 1))).all():
+        raise InputError("The mask must be True or False at each pixel, not a weight. Compare it with a threshold.")
+    return (array != 0)[np.newaxis] if array.shape == size else layout.planes(array != 0)
+
+
+def _extremes(planes: np.ndarray, trusted: np.ndarray | None) -> tuple[float, float]:
+    values = planes if trusted is None else planes[trusted]
+    low, high = float(values.min()), float(values.max())
+    if not np.isfinite(high - low):
+        raise InputError("The picture's values are too far apart to compute with. Scale it down, or mask the outliers.")
+    return low, high

@@ -1,0 +1,105 @@
+"""Presets: blur, model and solver together, to keep in a file and run on other pictures."""
+
+import os
+from dataclasses import dataclass, field
+from importlib import resources
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from tvcore import pipeline
+from tvcore.driver import Callback
+from tvcore.errors import InputError, suggestion
+from tvcore.io import text
+from tvcore.io.atomic import atomic_file
+from tvcore.io.image_file import ImageFile
+from tvcore.presets import document
+from tvcore.result import Result
+from tvcore.settings import Blur, Model
+from tvcore.solvers import ADMM, as_solver
+from tvcore.solvers.base import Solver
+
+_BUILTIN = resources.files(__name__) / "builtin"
+
+
+@dataclass(frozen=True, eq=False)
+class Preset:
+    """Everything about a restoration but the picture. A setting of None is chosen anew for each picture.
+
+    Examples
+    --------
+    >>> import tvcore
+    >>> preset = tvcore.Preset(tvcore.Blur(family="disc", radius=3), tvcore.Model(lower_bound=0))
+    >>> bool(preset.restore(tvcore.phantoms.shapes(64)).image.min() >= 0)
+    True
+    """
+
+    blur: Blur = field(default_factory=Blur)
+    model: Model = field(default_factory=Model)
+    solver: Solver = field(default_factory=ADMM)
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Model):
+            raise InputError(f"A preset's model must be a tvcore.Model, not {self.model!r:.40}.")
+        if not isinstance(self.description, str):
+            raise InputError(f"A preset's description must be text, not {self.description!r:.40}.")
+        object.__setattr__(self, "blur", self.blur if isinstance(self.blur, Blur) else Blur.of(self.blur))
+        object.__setattr__(self, "solver", as_solver(self.solver))
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, Preset) and self.to_json() == other.to_json()
+
+    def restore(
+        self,
+        image: ArrayLike | ImageFile,
+        *,
+        mask: ArrayLike | None = None,
+        channel_axis: int | None = None,
+        truth: ArrayLike | ImageFile | None = None,
+        callback: Callback | None = None,
+    ) -> Result:
+        """Restore a picture with these settings. The arguments are those of `tvcore.restore`."""
+        return pipeline.run(self, image, mask, channel_axis, truth, callback)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write UTF-8 JSON. The file appears whole or not at all."""
+        with atomic_file(path) as file:
+            file.write(self.to_json().encode())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Preset":
+        """Read a saved preset, in any usual encoding. Any fault refuses the whole file."""
+        data = text.read_limited(path)
+        try:
+            return cls.from_json(data)
+        except InputError as error:
+            raise InputError(f"Cannot load the preset {path}. {error}") from error
+
+    def to_json(self) -> str:
+        return document.dump(self.blur, self.model, self.solver, self.description)
+
+    @classmethod
+    def from_json(cls, data: str | bytes) -> "Preset":
+        return cls(*document.parse(text.decode(data.encode(errors="replace") if isinstance(data, str) else data)))
+
+    @classmethod
+    def builtin(cls, name: str) -> "Preset":
+        """One of the presets that come with the library."""
+        if name not in cls.builtin_names():
+            raise InputError(f"There is no built-in preset {name!r}. {suggestion(name, cls.builtin_names())}")
+        return cls.from_json((_BUILTIN / f"{name}.json").read_bytes())
+
+    @staticmethod
+    def builtin_names() -> list[str]:
+        return sorted(file.name.removesuffix(".json") for file in _BUILTIN.iterdir())
+
+
+def as_preset(preset: Preset | str | os.PathLike[str] | None) -> Preset:
+    """From a preset, a file, or a built-in name."""
+    if preset is None or isinstance(preset, Preset):
+        return preset or Preset()
+    if not isinstance(preset, str | os.PathLike):
+        raise InputError(f"A preset is a tvcore.Preset, a file or a built-in name, not {preset!r:.40}.")
+    is_name = isinstance(preset, str) and preset.replace("-", "").isalnum() and not os.path.isfile(preset)  # noqa: PTH113
+    return Preset.builtin(str(preset)) if is_name else Preset.load(preset)

@@ -1,0 +1,119 @@
+"""A preset's JSON form."""
+
+import json
+import re
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tvcore.errors import InputError, suggestion
+from tvcore.limits import MAX_PRESET_DEPTH, MAX_TEXT_BYTES
+from tvcore.parameters import Settings
+from tvcore.psf.measured import as_kernel
+from tvcore.settings import Blur, Model
+from tvcore.solvers import solver_named
+from tvcore.solvers.base import Solver
+
+FORMAT = "tvcore-preset"
+VERSION = 1
+_KEYS = ("$schema", "format", "version", "description", "blur", "model", "solver")
+_STRING_OR_BRACKET = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?|[][{}]', re.DOTALL)
+_ROW = re.compile(r"^( {6}\[)\n([^][]*)\n {6}\]", re.MULTILINE)
+
+_S = TypeVar("_S", bound=Settings)
+
+
+def dump(blur: Blur, model: Model, solver: Solver, description: str) -> str:
+    """Every setting that applies is written, so that a later change of default cannot change the preset."""
+    blur_values = blur.values()
+    if blur_values.get("kernel") is not None:
+        blur_values["kernel"] = as_kernel(blur_values["kernel"]).tolist()
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "description": description.encode(errors="replace").decode(),
+        "blur": blur_values,
+        "model": model.values(),
+        "solver": {"name": solver.key} | solver.values(),
+    }
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    text = _ROW.sub(lambda row: f"{row[1]}{' '.join(row[2].split())}]", text)
+    if len(text.encode()) > MAX_TEXT_BYTES:
+        raise InputError("The kernel is too large to keep in a preset. Crop it, for instance with tvcore.psf.clean.")
+    return text
+
+
+def parse(text: str) -> tuple[Blur, Model, Solver, str]:
+    content = _json(text)
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(f'It is not a preset: it lacks the key "format": "{FORMAT}".')
+    version = content.get("version")
+    if isinstance(version, bool) or not isinstance(version, int | float) or not 1 <= version < 1e9 or version % 1:
+        raise InputError(f'"version" must be a whole number from 1, not {version!r:.40}.')
+    if version > VERSION:
+        raise InputError(
+            f"It has format version {version}, from a newer tvcore; this one reads up to {VERSION}. Upgrade tvcore."
+        )
+    for key in content.keys() - set(_KEYS):
+        raise InputError(f"It has an unknown key {key!r:.40}. {suggestion(key, _KEYS)}")
+
+    blur, model, solver = (_section(content, key) for key in ("blur", "model", "solver"))
+    if blur.get("kernel") is not None:
+        blur["kernel"] = _kernel(blur["kernel"])
+    solver_type = solver_named(solver.pop("name", "admm"))
+    parts = _build(Blur, blur, "blur"), _build(Model, model, "model"), _build(solver_type, solver, "solver")
+    for key in parts[0].declared().keys() & blur.keys():
+        if not parts[0].applies(key):
+            raise InputError(
+                f'In "blur": {key} does not belong to the family {parts[0].family!r}. Set "family" to match.'
+            )
+    if parts[0].family != "auto":
+        parts[0].array()
+    parts[1].bounds  # noqa: B018 - refuses reversed bounds
+    return *parts, content.get("description", "")
+
+
+def _json(text: str) -> Any:
+    depth = 0
+    for token in _STRING_OR_BRACKET.finditer(text):
+        depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(token[0], 0)
+        if depth > MAX_PRESET_DEPTH:
+            raise InputError(f"It is nested deeper than the limit of {MAX_PRESET_DEPTH} levels.")
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(f"It is not valid JSON: {error.msg} at line {error.lineno}, column {error.colno}.") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("It holds a number with too many digits.") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise InputError(f"The key {key!r:.40} appears twice. Keep one.")
+        content[key] = value
+    return content
+
+
+def _section(content: dict[str, Any], key: str) -> dict[str, Any]:
+    section = content.get(key, {})
+    if not isinstance(section, dict):
+        raise InputError(f'"{key}" must be an object of settings, not {section!r:.40}.')
+    return section
+
+
+def _kernel(rows: Any) -> np.ndarray:
+    if isinstance(rows, list) and all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows):
+        if all(type(value) in (int, float) for row in rows for value in row):
+            return as_kernel(rows)
+    raise InputError('In "blur": kernel must be a list of equally long rows of numbers.')
+
+
+def _build(settings: type[_S], values: dict[str, Any], section: str) -> _S:
+    try:
+        return settings(**values)
+    except InputError as error:
+        raise InputError(f'In "{section}": {error}') from None

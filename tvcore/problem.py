@@ -1,0 +1,88 @@
+"""The problem as solvers see it: checked, scaled to 0-1, with channels first."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tvcore.operators.grid import Grid
+from tvcore.operators.regulariser import total_variation
+from tvcore.operators.spectral import squared_norm
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise over u, within `bounds`::
+
+        (1 - second_order) TV(u) + second_order / 2 * sum |H u| + wavelet * ||W u||_1 + mu * cost(K u, f)
+
+    The cost is ``||K u - f||^2 / 2``, ``||K u - f||_1`` or the Poisson divergence, over the trusted pixels.
+    """
+
+    f: np.ndarray
+    """The observed picture. Untrusted pixels hold a guess. Never written to."""
+    kernel: np.ndarray
+    boundary: str
+    mu: float = math.nan
+    """NaN until it has been chosen."""
+    sigma: float = math.nan
+    trusted: np.ndarray | None = None
+    noise: str = "gaussian"
+    isotropic: bool = True
+    second_order: float = 0.0
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    wavelet: float = 0.0
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.f.shape[1:], self.kernel.astype(self.f.dtype), self.boundary)
+
+    @property
+    def blurs(self) -> bool:
+        return self.kernel.size > 1 or self.kernel.item() != 1
+
+    @property
+    def bounded(self) -> bool:
+        return any(map(math.isfinite, self.bounds))
+
+    @property
+    def quadratic(self) -> bool:
+        """Whether the data term is a sum of squares over the whole grid, which the transform diagonalises."""
+        return self.noise == "gaussian" and self.trusted is None and not self.grid.padded
+
+    def in_precision(self, precision: str) -> "Problem":
+        real = np.float64 if precision == "double" else np.float32
+        return self if self.f.dtype == real else replace(self, f=self.f.astype(real))
+
+    def descent(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        """``K'(f - K u)`` and ``||f - K u||^2``, for periodic or reflective boundaries."""
+        grid = self.grid
+        if grid.mirrored or not self.blurs:
+            residual = self.f - grid.blur(u)
+            return grid.blur_adjoint(residual), float(np.square(residual).sum(dtype=np.float64))
+        spectrum = self._spectrum - grid.transfer * grid.basis.forward(u)
+        misfit = squared_norm(spectrum, grid.basis)
+        spectrum *= grid.transfer.conj()
+        return grid.basis.inverse(spectrum), misfit
+
+    @cached_property
+    def _spectrum(self) -> np.ndarray:
+        return self.grid.basis.forward(self.f)
+
+    def variation(self, u: np.ndarray) -> float:
+        return total_variation(u, self.boundary == "periodic", self.isotropic)
+
+
+class Iterate(NamedTuple):
+    """What a solver yields after each step."""
+
+    u: np.ndarray
+    """The picture: C-contiguous, shaped like f, and never written to again."""
+    mu: float
+    objective: float
+    misfit: float
+    """``||K u - f||^2`` over the trusted pixels."""
+    error: float | None = None
+    """What is compared with the tolerance. By default, the relative change of u."""

@@ -1,0 +1,32 @@
+"""What a restoration hands back."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tvcore.driver import StopReason
+from tvcore.history import History
+
+if TYPE_CHECKING:
+    from tvcore.presets import Preset
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A restored picture, and how it was reached."""
+
+    image: np.ndarray = field(repr=False)
+    """In the input's shape and units, unclipped. float64 for float64 input, otherwise float32."""
+    mu: float
+    """The weight used, for ``image / data_range``."""
+    noise_sigma: float
+    """The noise level, given or estimated, in the image's units."""
+    stop_reason: StopReason
+    """'converged', 'max_iterations', 'cancelled' or 'diverged'."""
+    history: History
+    preset: "Preset" = field(repr=False)
+    """The settings with every chosen value frozen. It reproduces this result."""
+    frames: tuple["Result", ...] = field(default=(), repr=False)
+    """For a stack, each frame's own result. The stack's `mu` and `noise_sigma` are then their medians, its `history`
+    is the last frame's, and its `preset` leaves automatic what the frames chose for themselves."""

@@ -1,0 +1,81 @@
+"""The solvers by name, and which of them can meet a request."""
+
+from typing import Any
+
+import numpy as np
+
+from tvcore.errors import InputError, suggestion
+from tvcore.operators.bases import is_mirror_symmetric
+from tvcore.settings import Model
+from tvcore.solvers.admm import ADMM
+from tvcore.solvers.ape_sba import APESBA
+from tvcore.solvers.base import FEATURES, Solver
+from tvcore.solvers.baselines import RichardsonLucy, Wiener
+from tvcore.solvers.bregman import BregmanAMG, BregmanGS
+from tvcore.solvers.bregman_cut import BregmanCut
+from tvcore.solvers.ftvd import FTVd
+from tvcore.solvers.lagged_diffusivity import LaggedDiffusivity
+
+SOLVERS: dict[str, type[Solver]] = {
+    solver.key: solver
+    for solver in (
+        ADMM,
+        FTVd,
+        APESBA,
+        BregmanAMG,
+        BregmanGS,
+        BregmanCut,
+        LaggedDiffusivity,
+        Wiener,
+        RichardsonLucy,
+    )
+}
+_BOUNDARIES = ("unknown", "reflect", "periodic")
+
+
+def solver_named(name: Any) -> type[Solver]:
+    if not isinstance(name, str) or name not in SOLVERS:
+        raise InputError(f"There is no solver {name!r:.40}. {suggestion(name, SOLVERS)}")
+    return SOLVERS[name]
+
+
+def as_solver(solver: Any) -> Solver:
+    """Settings from a name, a settings class, or settings."""
+    if isinstance(solver, type) and issubclass(solver, Solver):
+        return solver()
+    return solver if isinstance(solver, Solver) else solver_named(solver)()
+
+
+def capable(model: Model, kernel: np.ndarray, masked: bool = False) -> list[str]:
+    """The names of the solvers that can meet a request."""
+    options = _needs(model, kernel, masked).values()
+    return [name for name, solver in SOLVERS.items() if any(needs <= solver.supports for needs in options)]
+
+
+def resolve_boundary(solver: Solver, model: Model, kernel: np.ndarray, masked: bool = False) -> str:
+    """The boundary that the solver will use, or an error that names the solvers that could meet the request."""
+    lacking = {boundary: needs - solver.supports for boundary, needs in _needs(model, kernel, masked).items()}
+    boundary = min(lacking, key=lambda boundary: len(lacking[boundary]))
+    if lacking[boundary]:
+        raise InputError(
+            f"{solver.key} does not support {' or '.join(FEATURES[need] for need in sorted(lacking[boundary]))}. "
+            f"Solvers that can do this: {', '.join(capable(model, kernel, masked))}."
+        )
+    return boundary
+
+
+def _needs(model: Model, kernel: np.ndarray, masked: bool) -> dict[str, set[str]]:
+    """For each acceptable boundary, in order of preference, the features needed."""
+    wanted = {
+        "blur": kernel.size > 1 or kernel.item() != 1,
+        model.tv: True,
+        model.noise: model.noise != "gaussian",
+        "second_order": model.second_order > 0,
+        "bounds": bool(np.isfinite(model.bounds).any()),
+        "mask": masked or model.mask_saturated,
+    }
+    needs = {feature for feature, needed in wanted.items() if needed}
+    options = {name: needs | {name} for name in _BOUNDARIES if model.boundary in ("auto", name)}
+    if "reflect" in options and not is_mirror_symmetric(kernel):
+        options["reflect"].add("mirror")
+    return options

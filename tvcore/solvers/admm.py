@@ -1,0 +1,177 @@
+"""The default engine: over-relaxed ADMM, with penalties set from the data.
+
+Each term of the objective that the transform cannot diagonalise gets a splitting of its own: the differences
+always; ``x = K u`` for unknown boundaries, masks and non-Gaussian noise (Almeida and Figueiredo, 2013); ``w = u`` for
+bounds. One exact solve in the transform basis then couples them.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import param
+
+from tvcore.operators.fidelity import ConstraintSplit, DataSplit
+from tvcore.operators.regulariser import DualProjection, GradientSplit, HessianSplit
+from tvcore.operators.spectral import NormalEquations
+from tvcore.operators.wavelets import WaveletSplit
+from tvcore.parameters import EXPERT, positive
+from tvcore.problem import Iterate, Problem
+from tvcore.solvers.base import FEATURES, Solver, iteration_cap, tolerance
+
+_ADAPTING_STEPS = 20  # a penalty that is then held fixed keeps ADMM's guarantee of convergence
+_FLATTEST = 1e-5  # mean gradient below which a picture counts as flat
+_ROUNDING = 1e-7  # an objective per pixel that single precision cannot tell from zero
+
+
+class ADMM(Solver):
+    """The tuned default. It supports every model."""
+
+    key = "admm"
+    supports = frozenset(FEATURES)
+
+    max_iterations = iteration_cap(500)
+    tolerance = tolerance(2e-3, "the estimated relative gap to the optimal objective")
+    penalty = positive(
+        None,
+        (1, 1000),
+        at_most=1e9,
+        precedence=EXPERT,
+        label="Penalty",
+        doc="Weight of the splitting, for a picture scaled to 0-1. It changes the speed, not the answer.",
+    )
+    relaxation = param.Number(
+        1.8,
+        bounds=(0, 2),
+        inclusive_bounds=(False, False),
+        softbounds=(1, 1.95),
+        precedence=EXPERT,
+        label="Over-relaxation",
+        doc="1 is plain ADMM. Values near 2 take about half as many iterations.",
+    )
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        plain = problem.quadratic and not (problem.second_order or problem.bounded or problem.wavelet)
+        if plain and not problem.blurs and self.penalty is None:
+            return _denoise(problem)
+        return self._split(problem)
+
+    def _split(self, problem: Problem) -> Iterator[Iterate]:
+        state = Splitting(problem, self.relaxation)
+        objectives: list[float] = []
+        penalty = self.penalty or state.good_penalty()
+        for step in itertools.count():
+            if self.penalty is None and step < _ADAPTING_STEPS:
+                penalty = state.good_penalty()
+            objective, misfit = state.step(problem.mu, penalty)
+            objectives.append(objective)
+            yield Iterate(state.picture(), problem.mu, objective, misfit, _gap(objectives, problem.f.size))
+
+
+def _gap(objectives: list[float], size: int) -> float:
+    """The objective's spread over the last third of the run: about the gap that is left, if that falls as 1/k^2."""
+    if len(objectives) < 6:
+        return math.inf
+    recent = objectives[-min(max(5, len(objectives) // 3), 200) :]
+    return (max(recent) - min(recent)) / (recent[-1] + _ROUNDING * size)
+
+
+def penalty_for(variation: float, shape: tuple[int, ...]) -> float:
+    """The penalty at which shrinkage's threshold is near the picture's mean gradient, where ADMM is fastest."""
+    return 0.8 / (variation / (shape[-2] * shape[-1]) + _FLATTEST)
+
+
+class Splitting:
+    """ADMM's state. Both mu and the penalty may change from step to step."""
+
+    def __init__(self, problem: Problem, relaxation: float = 1.8) -> None:
+        self._problem, self._relaxation = problem, relaxation
+        grid, f = problem.grid, problem.f
+        self._equations = NormalEquations(grid)
+        self._gain = float(problem.kernel.sum())
+        self.blurred = grid.extend(f)
+        self.u = self.blurred if self._gain == 1 else self.blurred / self._gain
+
+        self._gradient = GradientSplit(grid, len(f), problem.isotropic)
+        self._hessian = HessianSplit(grid, len(f), problem.isotropic) if problem.second_order else None
+        self._wavelets = WaveletSplit(f.shape) if problem.wavelet else None
+        self._constraint = ConstraintSplit(grid, problem.bounds, self.u) if problem.bounded or grid.mirrored else None
+        self._data = None if problem.quadratic else DataSplit(grid, f, problem.trusted, problem.noise, self.blurred)
+        self._spectrum = grid.basis.forward(f) if problem.quadratic else None
+        self._brightness = max(float(f.mean()), 1e-6) if problem.noise == "poisson" else 1.0
+
+        self._variation = problem.variation(f)
+        self._penalty = self._weight = math.nan
+
+    def good_penalty(self) -> float:
+        return penalty_for(self._variation, self._problem.f.shape)
+
+    def picture(self) -> np.ndarray:
+        inside = self.u[self._problem.grid.window]
+        return inside.clip(*self._problem.bounds) if self._problem.bounded else np.ascontiguousarray(inside)
+
+    def step(self, mu: float, penalty: float) -> tuple[float, float]:
+        """One iteration. Returns the objective and ``||K u - f||^2``."""
+        if math.isnan(self._penalty):
+            self._penalty, self._weight = penalty, self._data_penalty(mu, penalty)
+            self._update_priors(penalty, relaxation=1)
+        rhs, curvature, ridge = self._gather()
+        if self._data is None:
+            assert self._spectrum is not None
+            self.u, misfit = self._equations.fit(rhs, self._spectrum, mu / self._penalty, curvature, ridge)
+            cost = misfit / 2
+        else:
+            del self.u, self.blurred  # lowers the peak of memory
+            weight = self._weight / self._penalty
+            self.u, self.blurred = self._equations.follow(rhs, self._data.target, weight, curvature, ridge)
+            self._weight = self._data_penalty(mu, penalty)
+            cost, misfit = self._data.update(self.blurred, mu, self._weight, self._relaxation)
+        return self._update_priors(penalty, self._relaxation) + mu * cost, misfit
+
+    def _data_penalty(self, mu: float, penalty: float) -> float:
+        """Observed pixels converge fastest at the data term's curvature, unobserved ones at the TV penalty."""
+        if self._problem.noise == "impulse":
+            return mu * penalty
+        curvature = mu / self._brightness
+        return min(curvature, math.sqrt(curvature * penalty) / self._gain)
+
+    def _gather(self) -> tuple[np.ndarray, float, float]:
+        """The other splittings' parts of the linear system, each penalty taken relative to the gradient's."""
+        rhs, curvature, ridge = self._gradient.rhs, 0.0, 0.0
+        if self._hessian:
+            curvature = self._problem.second_order
+            rhs += curvature * self._hessian.rhs
+        for split in filter(None, (self._constraint, self._wavelets)):
+            ridge += _RIDGE
+            rhs += _RIDGE * split.target
+        return rhs, curvature, ridge
+
+    def _update_priors(self, penalty: float, relaxation: float) -> float:
+        """Update every splitting but the data's. Returns the regulariser's value."""
+        problem, rescale, self._penalty = self._problem, self._penalty / penalty, penalty
+        share = 1 - problem.second_order
+        self._variation = self._gradient.update(self.u, max(share, 1e-12) / penalty, relaxation)
+        value = share * self._variation
+        if self._hessian:
+            value += problem.second_order / 2 * self._hessian.update(self.u, 0.5 / penalty, relaxation)
+        if self._wavelets:
+            threshold = problem.wavelet / (_RIDGE * penalty)
+            value += problem.wavelet * self._wavelets.update(self.u, threshold, relaxation, rescale)
+        if self._constraint:
+            self._constraint.update(self.u, relaxation, rescale)
+        return value
+
+
+_RIDGE = 1.0
+
+
+def _denoise(problem: Problem) -> Iterator[Iterate]:
+    """Without blur no transform is needed: Beck and Teboulle's (2009) fast projection on the dual."""
+    dual = DualProjection(problem.grid, problem.f, problem.isotropic, problem.mu)
+    dual.update(step=1 / 8)
+    for k in itertools.count(1):
+        u = dual.u
+        variation, misfit, gap = dual.update(step=1 / 8, momentum=k / (k + 4))
+        objective = variation + problem.mu / 2 * misfit
+        yield Iterate(u, problem.mu, objective, misfit, gap / (objective + _ROUNDING * u.size))

@@ -1,0 +1,77 @@
+"""Two classical methods without TV, from scikit-image, for comparison. Each yields its one final picture."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import param
+
+from tvcore.operators.bases import Fourier, laplacian_eigenvalues
+from tvcore.parameters import positive
+from tvcore.problem import Iterate, Problem
+from tvcore.solvers.base import PLAIN_MODEL, Solver
+
+
+class _Baseline(Solver):
+    """Pads the picture as its boundary asks, runs one channel at a time, and crops."""
+
+    supports = PLAIN_MODEL | {"mirror"}
+    imports = ("skimage.restoration.deconvolution",)
+
+    def applies(self, key: str) -> bool:
+        return key not in ("max_iterations", "tolerance", "true_factor")
+
+    def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, balance: float) -> np.ndarray:
+        raise NotImplementedError
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        f, gain = problem.f, float(problem.kernel.sum())
+        # An odd kernel has the same centre for convolution and for scikit-image's correlation.
+        kernel = np.pad(problem.kernel / gain, [(0, 1 - n % 2) for n in problem.kernel.shape]).astype(f.dtype)
+        # The weight of ||D u||^2 that smooths about as much as TV does at this mu.
+        balance = 1 / (problem.mu * gain * (problem.variation(f) / f[0].size + 1e-6))
+        margins = [(2 * n + 8,) * 2 for n in kernel.shape]
+        inside = tuple(slice(before, -after) for before, after in margins)
+        planes = [self._deconvolve(_padded(plane, margins, problem.boundary), kernel, balance)[inside] for plane in f]
+        u = np.array(planes, f.dtype) / gain
+        misfit = problem.descent(u)[1]
+        yield Iterate(u, problem.mu, problem.variation(u) + problem.mu / 2 * misfit, misfit, error=-np.inf)
+
+
+def _padded(plane: np.ndarray, margins: list[tuple[int, int]], boundary: str) -> np.ndarray:
+    return np.pad(plane, margins, "wrap" if boundary == "periodic" else "symmetric")
+
+
+class Wiener(_Baseline):
+    """scikit-image's Wiener filter, on a padded picture."""
+
+    key = "wiener"
+
+    balance = positive(
+        None, (1e-5, 10), label="Balance", doc="Weight of the squared gradient. Automatic follows from mu."
+    )
+
+    def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, balance: float) -> np.ndarray:
+        from skimage.restoration import wiener
+
+        gradient = np.sqrt(np.add.outer(*laplacian_eigenvalues(Fourier(plane.shape)))).astype(complex)
+        return wiener(plane, kernel, self.balance or balance, reg=gradient, clip=False)
+
+
+class RichardsonLucy(_Baseline):
+    """scikit-image's Richardson-Lucy iteration, on a padded picture less its darkest value."""
+
+    key = "richardson-lucy"
+
+    steps = param.Integer(
+        None,
+        bounds=(1, 10**5),
+        softbounds=(1, 200),
+        label="Steps",
+        doc="More steps are sharper and noisier. Automatic follows from mu.",
+    )
+
+    def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, balance: float) -> np.ndarray:
+        from skimage.restoration import richardson_lucy
+
+        steps = self.steps or int(np.clip(1 / balance, 2, 100))
+        return richardson_lucy(plane.clip(0), kernel.clip(0) / kernel.clip(0).sum(), steps, clip=False)

@@ -1,0 +1,73 @@
+"""The way between a user's array and the 0-1 planes that solvers see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvcore.arrays import Layout, result_type
+
+_CHUNK = 2**16  # values converted at once, so that double precision needs no full-size temporary
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """``planes = (light(image) - offset) / span``, where `light` undoes the sRGB curve if that was asked for."""
+
+    original: np.ndarray
+    layout: Layout
+    data_range: float
+    linear_light: bool = False
+    offset: float = 0.0
+    span: float = 1.0
+    gain: float = 1.0
+    """The kernel's sum. An offset in the observed picture is ``offset / gain`` in the scene."""
+    degree: int = 2
+    """How the data term grows with the picture's scale. TV grows with degree 1."""
+
+    @property
+    def mu_factor(self) -> float:
+        """The solver's mu over the user's."""
+        return (self.span / self.data_range) ** (self.degree - 1)
+
+    def light(self, values: np.ndarray) -> np.ndarray:
+        return self.data_range * _decode_srgb(values / self.data_range) if self.linear_light else values
+
+    def observed(self, real: type) -> np.ndarray:
+        return self._scaled(self.layout.planes(self.original), self.offset, real)
+
+    def scene(self, picture: np.ndarray, real: type) -> np.ndarray:
+        """Planes for a sharp picture, such as the truth."""
+        return self._scaled(self.layout.planes(picture), self.offset / self.gain, real)
+
+    def level(self, value: float) -> float:
+        """One value of the scene, such as a bound."""
+        return float(self.light(np.array(value, np.float64)) - self.offset / self.gain) / self.span
+
+    def planes(self, u: np.ndarray) -> np.ndarray:
+        """A solver's picture in the user's units, still with channels first."""
+        values = np.multiply(u, self.span, dtype=result_type(self.original.dtype))
+        values += self.offset / self.gain
+        return self.data_range * _encode_srgb(values / self.data_range) if self.linear_light else values
+
+    def picture(self, u: np.ndarray) -> np.ndarray:
+        return self.layout.assemble(self.planes(u), self.original)
+
+    def _scaled(self, planes: np.ndarray, offset: float, real: type) -> np.ndarray:
+        out: np.ndarray = np.empty(planes.shape, real)
+        rows = max(1, _CHUNK // planes[:, 0].size)
+        with np.errstate(over="ignore", invalid="ignore"):  # masked pixels may hold anything
+            for top in range(0, planes.shape[1], rows):
+                chunk = self.light(planes[:, top : top + rows].astype(np.float64))
+                chunk -= offset
+                chunk /= self.span
+                out[:, top : top + rows] = chunk
+        return out
+
+
+def _decode_srgb(x: np.ndarray) -> np.ndarray:
+    """The curve's straight toe carries on below black, so that nothing is clipped."""
+    return np.where(x <= 0.04045, x / 12.92, ((np.maximum(x, 0) + 0.055) / 1.055) ** 2.4)
+
+
+def _encode_srgb(x: np.ndarray) -> np.ndarray:
+    return np.where(x <= 0.04045 / 12.92, x * 12.92, 1.055 * np.maximum(x, 0) ** (1 / 2.4) - 0.055)
