@@ -1,6 +1,6 @@
 """Total-variation image restoration. Start with `restore`. What is not named here is private."""
 
-from tvcore import metrics, phantoms, psf
+from tvcore import batch, metrics, phantoms, psf
 from tvcore.degradation import degrade
 from tvcore.driver import Progress
 from tvcore.errors import InputError
@@ -41,6 +41,7 @@ __all__ = [
     "Result",
     "RichardsonLucy",
     "Wiener",
+    "batch",
     "critical_values",
     "degrade",
     "metrics",

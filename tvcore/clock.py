@@ -40,7 +40,7 @@ class AbandonedError(Exception):
 
 @contextmanager
 def abandoned_on(event: threading.Event) -> Iterator[None]:
-    """Let `event` end the stages that no callback sees: estimating the blur, choosing mu and the reference solve."""
+    """Let `event` end this thread's work at any stage, also those that no callback sees, such as choosing mu."""
     token = _abandon.set(event)
     try:
         yield

@@ -74,6 +74,7 @@ def drive(
             if callback and _asks_to_stop(callback, Progress(len(rows), u, units, rows)):
                 reason = reason or "cancelled"
                 break
+            checkpoint()
     return units.picture(u), mu / units.mu_factor, reason or "converged", History.from_rows(rows)
 
 

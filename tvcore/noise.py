@@ -6,6 +6,7 @@ import scipy.fft
 _SIDE = 8
 _MOST_BLOCKS = 1024
 _QUIET_COEFFICIENTS = 12
+_LEVELS = 6
 FLOOR = 1e-5
 """The least noise ever assumed, relative to the picture's span."""
 
@@ -16,14 +17,9 @@ def noise_covariance(f: np.ndarray, trusted: np.ndarray | None = None) -> np.nda
     It is read from the weakest cosine coefficients of the flattest blocks, after Ponomarenko et al. (2007). The data
     decide which coefficients are weakest, so a streak that keeps detail in one direction does not inflate it.
     """
-    blocks = _blocks(f)
-    usable = np.ptp(blocks, axis=2).any(axis=0)  # clipped or padded areas show no noise
-    if trusted is not None:
-        usable &= _blocks(trusted).all(axis=(0, 2))
-    if np.count_nonzero(usable) < 16:
+    _, coefficients = _block_spectra(f, trusted)
+    if coefficients.shape[1] < 16:
         return _from_differences(f)
-    coefficients = scipy.fft.dctn(blocks[:, usable].reshape(len(f), -1, _SIDE, _SIDE), axes=(2, 3), norm="ortho")
-    coefficients = coefficients.reshape(len(f), -1, _SIDE**2)[:, :, 1:].astype(np.float64)
     energy = np.square(coefficients).sum(axis=0)
     # Choosing on some numbers and measuring on others keeps the choice from biasing the estimate downwards.
     halves = []
@@ -42,6 +38,34 @@ def noise_level(f: np.ndarray, trusted: np.ndarray | None = None) -> float:
     return max(float(np.sqrt(np.trace(noise_covariance(f, trusted)) / len(f))), FLOOR)
 
 
+def variance_map(f: np.ndarray, trusted: np.ndarray | None = None) -> np.ndarray:
+    """The noise's relative variance at each pixel, as a straight line in brightness. Shot noise makes it rise."""
+    brightness, coefficients = _block_spectra(f, trusted)
+    if brightness.size < 16 * _LEVELS:
+        return np.ones(f.shape[1:])
+    energy = np.square(coefficients).sum(axis=0)
+    quiet = energy[:, np.argsort(np.sqrt(energy).mean(axis=0))[: 3 * _QUIET_COEFFICIENTS]].mean(axis=1)
+    groups = np.array_split(np.argsort(brightness), _LEVELS)
+    levels = [brightness[group].mean() for group in groups]
+    variances = np.array([np.percentile(quiet[group], 25) for group in groups])
+    if np.ptp(levels) < 1e-6 or not variances.any():
+        return np.ones(f.shape[1:])
+    line = np.polynomial.Polynomial.fit(levels, variances / variances.mean(), 1)
+    return line(f.mean(axis=0)).clip(0.1, 4)
+
+
+def _block_spectra(f: np.ndarray, trusted: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Each usable block's mean brightness, and its other cosine coefficients as (channel, block, coefficient)."""
+    blocks = _blocks(f)
+    usable = np.ptp(blocks, axis=2).any(axis=0)  # clipped or padded areas show no noise
+    if trusted is not None:
+        usable &= _blocks(trusted).all(axis=(0, 2))
+    shape = len(f), np.count_nonzero(usable)
+    spectra = scipy.fft.dctn(blocks[:, usable].reshape(*shape, _SIDE, _SIDE), axes=(2, 3), norm="ortho")
+    spectra = spectra.reshape(*shape, _SIDE**2).astype(np.float64)
+    return spectra[:, :, 0].mean(axis=0) / _SIDE, spectra[:, :, 1:]
+
+
 def _blocks(f: np.ndarray) -> np.ndarray:
     """An even sample of blocks as (channel, block, pixel), straddling JPEG's, inside which the noise is erased."""
     rows, columns = ((n - _SIDE // 2) // _SIDE if n >= 2 * _SIDE else 0 for n in f.shape[1:])
@@ -56,3 +80,21 @@ def _from_differences(f: np.ndarray) -> np.ndarray:
     differences = np.abs(np.diff(f, 3, axis=1 + int(f.shape[2] >= f.shape[1])))
     sigma = 1.4826 * np.median(differences) / np.sqrt(20) if differences.size else 0
     return float(sigma) ** 2 * np.eye(len(f))
+
+
+def shows_jpeg_grid(f: np.ndarray) -> bool:
+    """Whether fine detail dips at one of the eight alignments, both down and across, as it does inside JPEG's blocks."""
+    return max(_alignment_dip(f), _alignment_dip(f.swapaxes(1, 2))) < 0.8
+
+
+def _alignment_dip(f: np.ndarray) -> float:
+    runs = min((f.shape[2] - _SIDE) // _SIDE, 256)
+    if runs < 4 or runs * f.shape[1] < 512:
+        return 1.0
+    lines = f[:, :: max(1, runs * f.shape[1] // 2**14), : (runs + 1) * _SIDE].mean(axis=0)
+    finest = scipy.fft.dct(np.eye(_SIDE, dtype=f.dtype), axis=0)[5:].T
+    detail = [
+        np.sqrt(np.abs(lines[:, shift : shift + runs * _SIDE].reshape(-1, _SIDE) @ finest)).mean()
+        for shift in range(_SIDE)
+    ]
+    return float(min(detail) / (np.median(detail) + 1e-30)) ** 2

@@ -28,6 +28,8 @@ class Settings(param.Parameterized):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self.changed().items())})"
 
+    __str__ = __repr__
+
     @classmethod
     def declared(cls) -> dict[str, param.Parameter]:
         return {key: parameter for key, parameter in cls.param.objects().items() if key != "name"}

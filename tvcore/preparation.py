@@ -20,9 +20,18 @@ _SATURATION_MARGIN = 0.005  # of the span, since compression and rounding smear 
 
 
 def prepare(
-    image: Any, kernel: np.ndarray, model: Model, solver: Solver, mask: Any = None, channel_axis: int | None = None
+    image: Any,
+    kernel: np.ndarray,
+    model: Model,
+    solver: Solver,
+    mask: Any = None,
+    channel_axis: int | None = None,
+    extremes: tuple[float, float] | None = None,
 ) -> tuple[Problem, Units]:
-    """The problem, with `mu` still NaN if it is to be chosen, and the units that lead back from it."""
+    """The problem, with `mu` still NaN if it is to be chosen, and the units that lead back from it.
+
+    For a part of a larger picture, `extremes` are the least and greatest values of the whole.
+    """
     array = real_array(image, "The image")
     layout = Layout.of(array.shape, channel_axis)
     boundary = resolve_boundary(solver, model, kernel, masked=mask is not None)
@@ -30,7 +39,7 @@ def prepare(
     _check_size(planes.shape, kernel, solver)
 
     trusted = _trusted(planes, layout, mask, np.ma.getmask(image))
-    low, high = _extremes(planes, trusted)
+    low, high = extremes or _extremes(planes, trusted)
     if model.mask_saturated and high > low:
         unsaturated = planes < high - _SATURATION_MARGIN * (high - low)
         trusted = unsaturated if trusted is None else trusted & unsaturated

@@ -18,7 +18,7 @@ from tvcore.solvers import SOLVERS, as_solver
 from tvcore.solvers.base import Solver
 
 _LEAST_NOISE = 1e-4  # of the span: samples that show no noise are fitted this closely
-_MU_TIMES_SIGMA = 2.0
+_MU_TIMES_SIGMA = 6.0
 
 
 def reconstruct(

@@ -30,17 +30,19 @@ def sample(problem: Problem) -> Problem:
     patches = [patch for patch in patches if trusted[patch].any() and np.ptp(f[patch]) > 0] or patches
     patches.sort(key=lambda patch: float(np.abs(np.diff(f[patch][:, ::4, ::4])).sum()))
     chosen = [patches[int((n + 0.5) * len(patches) / across**2)] for n in range(across**2)]
-    return mosaic(problem, [f[patch] for patch in chosen], [trusted[patch] for patch in chosen])
+    pixels, inside = mosaic([f[patch] for patch in chosen], kernel.shape)
+    trusted = inside & mosaic([trusted[patch] for patch in chosen], kernel.shape)[0]
+    return replace(problem, f=pixels, trusted=trusted, boundary="unknown")
 
 
-def mosaic(problem: Problem, patches: list[np.ndarray], trusted: list[np.ndarray]) -> Problem:
-    """Lay out a square number of equal patches so that no scene point is seen by two of them."""
+def mosaic(patches: list[np.ndarray], gutter: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """A square number of equal patches laid out with gutters between them, and a mask that is False in those."""
     across = math.isqrt(len(patches))
-    gutters = [(0, 0), *((k // 2, k - k // 2) for k in problem.kernel.shape)]
+    margins = [(0, 0), *((n // 2, n - n // 2) for n in gutter)]
 
-    def lay_out(pieces: list[np.ndarray], mode: str) -> np.ndarray:
-        padded = [np.pad(piece, gutters, mode) for piece in pieces]  # type: ignore[call-overload]
+    def lay_out(padded: list[np.ndarray]) -> np.ndarray:
         whole = np.block([padded[row * across : (row + 1) * across] for row in range(across)])
-        return np.ascontiguousarray(whole[:, gutters[1][0] : -gutters[1][1], gutters[2][0] : -gutters[2][1]])
+        return np.ascontiguousarray(whole[:, margins[1][0] : -margins[1][1], margins[2][0] : -margins[2][1]])
 
-    return replace(problem, f=lay_out(patches, "edge"), trusted=lay_out(trusted, "constant"), boundary="unknown")
+    inside = np.pad(np.ones((1, *patches[0].shape[1:]), bool), margins)
+    return lay_out([np.pad(patch, margins, "edge") for patch in patches]), lay_out([inside] * len(patches))

@@ -6,7 +6,7 @@ reproduces the result exactly, and every solver and tile can share it.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,33 +14,37 @@ import numpy as np
 
 from tvcore.clock import checkpoint
 from tvcore.filling import fill_in
-from tvcore.noise import noise_covariance
+from tvcore.noise import noise_covariance, shows_jpeg_grid, variance_map
 from tvcore.operators.bases import Fourier
 from tvcore.problem import Problem
 from tvcore.sampling import sample
 from tvcore.solvers.admm import Splitting
 
-_BANDS = (0.2, 0.25, 0.35, 1.0)
-"""Upper edges in cycles a pixel. Compression and demosaicing leave the noise in the first about flat."""
-_LOW, _ALL = 0, -1
+_BANDS = (0.14, 0.2, 0.25, 0.35, 1.0)
+"""Upper edges in cycles a pixel. Compression and demosaicing leave the noise in the low ones about flat."""
+_LOWEST, _LOW, _MIDDLE, _HIGH, _ALL = range(len(_BANDS))
 _DISAGREEMENT = 0.75  # octaves by which the two cross-validations may differ on white noise
 _WHITENESS_BIAS = 0.75  # octaves by which the whitest residual falls short of the best picture
+_WHITE = 3.0  # white noise has a `colour` of 2
 _STEPS = 8  # iterations at each mu
 _HIGHEST = 23.0  # octaves: beyond this, single precision sets the noise
 _HELD_OUT = 0.1
+_IMPULSE_SURVIVAL = 1.4
 
 
 def choose_mu(problem: Problem, *, trust_sigma: bool = False) -> float:
     """The weight expected to give the least error. With `trust_sigma`, the noise is white at ``problem.sigma``."""
+    compressed = shows_jpeg_grid(problem.f)
     if problem.boundary != "periodic":
         problem = replace(problem, boundary="unknown")
     problem = sample(replace(problem, bounds=(-math.inf, math.inf))).in_precision("single")
     gain = float(problem.kernel.sum())
     problem = replace(problem, kernel=problem.kernel / gain)
-    if problem.noise == "gaussian":
-        choose = _by_known_noise if trust_sigma else _by_cross_validation
-        return 2 ** choose(problem) / gain
-    return 2 ** _by_holding_out(problem) / gain
+    if problem.noise == "impulse":
+        return 2 ** _by_holding_out(problem) / gain
+    if trust_sigma and problem.noise == "gaussian":
+        return 2 ** _by_known_noise(problem) / gain
+    return 2 ** _by_cross_validation(problem, compressed) / gain
 
 
 class _Reading(NamedTuple):
@@ -59,29 +63,57 @@ class _Reading(NamedTuple):
         return self.power / np.maximum(1 - self.freedom, 1e-3) ** 2
 
 
-def _by_cross_validation(problem: Problem) -> float:
+class _Path(list[_Reading]):
+    """Readings by rising mu."""
+
+    @property
+    def octaves(self) -> list[float]:
+        return [reading.octave for reading in self]
+
+    def turn(self, band: int) -> float | None:
+        """Where cross-validation first stops falling, if it has. A flat start is the fit of a constant, not a turn."""
+        scores = [reading.cross_validation[band] for reading in self]
+        for i in range(len(scores) - 1):
+            if scores[i + 1] >= scores[i] and (i > 0 or scores[-1] > 1.02 * scores[0]):
+                return _vertex(self.octaves, scores, i)
+        return None
+
+    def turn_with_spare(self, bands: tuple[int, ...], most: float) -> float | None:
+        """The first band's turn that has freedom to spare. A band that the fit follows wholly shows no noise."""
+        turns = ((band, self.turn(band)) for band in bands)
+        return next((at for band, at in turns if at is not None and self.freedom(band, at) < most), None)
+
+    def gets_white(self) -> bool:
+        return any(reading.colour[_ALL] < _WHITE for reading in self)
+
+    def freedom(self, band: int, octave: float) -> float:
+        return float(np.interp(octave, self.octaves, [reading.freedom[band] for reading in self]))
+
+    def whitest(self, band: int) -> float:
+        colours = [reading.colour[band] for reading in self]
+        return _vertex(self.octaves, colours, int(np.argmin(colours)))
+
+
+def _by_cross_validation(problem: Problem, compressed: bool) -> float:
     """Generalised cross-validation, which is near the best possible on white noise and overfits on any other.
 
-    Judging the low band alone agrees with judging everything only if the noise is white. If not, the low band's
-    answer is taken, held down by the weight that leaves the whitest residual.
+    The noise is taken to be coloured if judging a low band alone gives a clearly smaller weight, and either the
+    picture is a JPEG or no weight leaves a white residual. The low band's weight is then used, held down by the one
+    that leaves the whitest residual.
     """
-    path: list[_Reading] = []
+    path = _Path()
     for reading in _readings(problem):
         path.append(reading)
-        low, everything = (_turn(path, [r.cross_validation[band] for r in path]) for band in (_LOW, _ALL))
-        if low is not None and (everything is not None or reading.octave > low + _DISAGREEMENT + 0.5):
-            break
-        if everything is not None and reading.octave > everything + 1.5:
-            break
-    octaves = [r.octave for r in path]
-    low, everything = (octaves[-1] if turn is None else turn for turn in (low, everything))
-    if everything <= low + _DISAGREEMENT:
-        return everything
-    # Whiteness says nothing about a band in which the fit absorbs most of the noise.
-    spare = (band for band in (1, 2) if np.interp(low, octaves, [r.freedom[band] for r in path]) < 0.5)
-    band = next(spare, _ALL)
-    colour = [r.colour[band] for r in path]
-    return min(low, _vertex(octaves, colour, int(np.argmin(colour))) + _WHITENESS_BIAS)
+        everything = path.turn(_ALL)
+        low = path.turn(_LOW) if compressed else path.turn_with_spare((_LOW, _MIDDLE, _HIGH), 0.88)
+        at_least = reading.octave - 0.5 if everything is None else everything
+        if low is not None and at_least > low + _DISAGREEMENT and (compressed or not path.gets_white()):
+            low = min(low, path.turn_with_spare((_LOWEST,), 0.65) or low)  # a wide blur passes no more than this
+            band = next((band for band in (_MIDDLE, _HIGH) if path.freedom(band, low) < 0.5), _ALL)
+            return min(low, path.whitest(band) + _WHITENESS_BIAS)
+        if everything is not None:
+            return everything
+    return path[-1].octave
 
 
 def _by_known_noise(problem: Problem) -> float:
@@ -93,10 +125,12 @@ def _by_known_noise(problem: Problem) -> float:
 def _readings(problem: Problem) -> Iterator[_Reading]:
     """Solve the problem beside a twin with a little added noise, whose trace in the fit counts its freedom."""
     f, window = problem.f, problem.grid.window
+    counts_photons = problem.noise == "poisson"
     seen = np.ones(f.shape, np.float32) if problem.trusted is None else problem.trusted.astype(np.float32)
     probe, nudge = _probe(problem) * seen, max(problem.sigma / 10, 3e-5)
     problem = replace(problem, trusted=seen > 0)
-    run, twin = Splitting(problem), Splitting(replace(problem, f=f + nudge * probe))
+    nudged = f + nudge * probe
+    run, twin = Splitting(problem), Splitting(replace(problem, f=nudged.clip(0) if counts_photons else nudged))
 
     basis = Fourier(problem.grid.shape)
     frequency = np.hypot.reduce(np.meshgrid(*basis.angles(), indexing="ij")).ravel() / (2 * np.pi)
@@ -110,7 +144,8 @@ def _readings(problem: Problem) -> Iterator[_Reading]:
 
     probe_spectrum = spectrum(probe).conj()
     probe_power, counts = band_sums((np.abs(probe_spectrum) ** 2).sum(axis=0)), band_sums(np.ones(ring.size))
-    octave, stride, before = math.log2(np.clip(1 / (8 * problem.sigma), 1, 16)), 1, math.inf
+    octave = -1.0 if counts_photons else math.log2(np.clip(1 / (8 * problem.sigma), 1, 16))
+    stride, before = 1, math.inf
     while octave < _HIGHEST:
         checkpoint()
         for _ in range(_STEPS):
@@ -133,40 +168,36 @@ def _readings(problem: Problem) -> Iterator[_Reading]:
 
 
 def _probe(problem: Problem) -> np.ndarray:
-    """White noise of unit variance, correlated between channels as the picture's own noise is."""
+    """White noise that is correlated between channels, and grows with brightness, as the picture's own noise does."""
     covariance = noise_covariance(problem.f, problem.trusted) + 1e-16 * np.eye(len(problem.f))
     values, vectors = np.linalg.eigh(covariance * len(covariance) / np.trace(covariance))
     mixing = vectors * np.sqrt(values.clip(0)) @ vectors.T
     white = np.random.default_rng(0).standard_normal(problem.f.shape, np.float32)
-    return np.einsum("ab,bij->aij", mixing.astype(np.float32), white)
+    variance = problem.f if problem.noise == "poisson" else variance_map(problem.f, problem.trusted)
+    strength = np.sqrt(variance / (variance.mean() + 1e-30), dtype=np.float32)
+    return np.einsum("ab,bij->aij", mixing.astype(np.float32), white) * strength
 
 
 def _by_holding_out(problem: Problem) -> float:
-    """Hide a tenth of the pixels, and take the weight that predicts them best by the noise's own measure."""
+    """For impulse noise: hide a tenth of the pixels, and take the weight that predicts them best.
+
+    A hidden pixel is filled from its neighbours' majority, so this is blind to impulses that survive. The weight
+    is therefore kept below the one at which a pair of them costs less to keep than to remove.
+    """
     f = problem.f
     seen = np.ones(f.shape, bool) if problem.trusted is None else problem.trusted
     hidden = seen & (np.random.default_rng(0).random(f.shape[1:]) < _HELD_OUT)
     run = Splitting(replace(problem, f=fill_in(f, seen & ~hidden), trusted=seen & ~hidden))
-    loss, stride, steps = _LOSSES[problem.noise]
+    ceiling = math.log2(_IMPULSE_SURVIVAL / problem.kernel.max() / len(f) ** 0.25)
 
     def scores() -> Iterator[tuple[float, float]]:
-        for octave in np.arange(-2, _HIGHEST, stride).tolist():
+        for octave in np.arange(ceiling + 0.25, -2, -0.5)[::-1].tolist():
             checkpoint()
-            for _ in range(steps):
+            for _ in range(2 * _STEPS):
                 run.step(2**octave, run.good_penalty())
-            yield octave, float(loss(run.blurred[problem.grid.window][hidden], f[hidden]).sum(dtype=np.float64))
+            yield octave, float(np.abs(run.blurred[problem.grid.window] - f)[hidden].sum(dtype=np.float64))
 
-    return _first_minimum(scores())
-
-
-def _poisson_loss(mean: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    return np.square(mean - counts)
-
-
-_LOSSES: dict[str, tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], float, int]] = {
-    "impulse": (lambda fit, f: np.abs(fit - f), 0.5, 12),
-    "poisson": (_poisson_loss, 1, 16),
-}
+    return _first_minimum(scores()) - 0.25  # too large a weight costs far more than too small a one
 
 
 def _first_minimum(scores: Iterator[tuple[float, float]]) -> float:
@@ -178,14 +209,6 @@ def _first_minimum(scores: Iterator[tuple[float, float]]) -> float:
         if best < len(values) - 2:
             break
     return _vertex(octaves, values, best)
-
-
-def _turn(path: list[_Reading], scores: list[float]) -> float | None:
-    """Where the scores first stop falling, if they have."""
-    turns = (
-        i for i in range(len(scores) - 1) if scores[i + 1] >= scores[i] and (i > 0 or scores[-1] > 1.02 * scores[0])
-    )
-    return next((_vertex([r.octave for r in path], scores, i) for i in turns), None)
 
 
 def _vertex(octaves: list[float], scores: list[float], i: int) -> float:

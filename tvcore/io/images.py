@@ -50,6 +50,15 @@ def format_of(head: bytes) -> Format | None:
     return next((format for format in FORMATS if head.startswith(format.magic)), None)
 
 
+def sniff(path: str | os.PathLike[str]) -> Format | None:
+    """A file's format by its content. None also if it cannot be opened."""
+    try:
+        with Path(path).open("rb") as file:
+            return format_of(file.read(16))
+    except OSError:
+        return None
+
+
 def format_for(path: str | os.PathLike[str]) -> Format:
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:

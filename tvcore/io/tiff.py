@@ -37,10 +37,14 @@ def read(file: BinaryIO, format: str) -> ImageFile:
         if not axes.endswith("YX"):  # ImageJ and OME allow channels last
             order = [axes.index(axis) for axis in "YX"]
             samples, axes = np.moveaxis(samples, order, (-3, -2)), axes.replace("Y", "").replace("X", "") + "YX"
-        has_alpha = bool(page.extrasamples) and page.extrasamples[-1] in _ALPHAS
+        has_alpha = ends_in_alpha(page)
         samples = _as_light(samples, page, has_alpha, keep_indices=tiff.is_imagej)
         image = ImageFile.from_samples(samples, has_alpha, metadata_of(tiff, axes))
         return image.oriented(page.tags.valueof("Orientation"))
+
+
+def ends_in_alpha(page: Any) -> bool:
+    return bool(page.extrasamples) and page.extrasamples[-1] in _ALPHAS
 
 
 def stores_light(page: Any) -> bool:

@@ -33,7 +33,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @functools.cache
-def _thread_limit() -> int:
+def thread_limit() -> int:
     cores = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
     shared = os.environ.get("OMP_NUM_THREADS", "")  # set by job schedulers and Dask workers
     return max(1, min(cores, int(shared))) if shared.isdigit() else cores
@@ -41,12 +41,12 @@ def _thread_limit() -> int:
 
 def threads_for(values: int) -> int:
     """How many threads repay their start-up on an array of this size."""
-    return max(1, min(_thread_limit(), values // _VALUES_PER_THREAD))
+    return max(1, min(thread_limit(), values // _VALUES_PER_THREAD))
 
 
 @functools.cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_thread_limit(), thread_name_prefix="tvcore")
+    return ThreadPoolExecutor(thread_limit(), thread_name_prefix="tvcore")
 
 
 if hasattr(os, "register_at_fork"):

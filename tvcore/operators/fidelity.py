@@ -7,7 +7,6 @@ from tvcore.operators.grid import Grid
 
 NOISES = ("gaussian", "impulse", "poisson")
 _GAUSSIAN, _IMPULSE = 0, 1
-_DARKEST = 1e-7  # stands in for a Poisson mean that an early iterate leaves at or below zero
 
 
 class DataSplit:
@@ -104,7 +103,7 @@ def _split_data(
                     cost += real(seen[j]) * abs(ku[j] - data[j])
             elif noise != _GAUSSIAN:
                 for j in range(x.size):
-                    mean = max(ku[j], real(_DARKEST))
+                    mean = max(ku[j], real(0.1) * x[j])  # an early K u may be negative, but x never is
                     if seen[j]:
-                        cost += mean - data[j] + (data[j] * np.log(data[j] / mean) if data[j] > 0 else 0)
+                        cost += mean - data[j] + (data[j] * np.log(data[j] / mean) if min(data[j], mean) > 0 else 0)
         sums[i, 0], sums[i, 1] = cost, misfit

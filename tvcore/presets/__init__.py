@@ -1,7 +1,7 @@
 """Presets: blur, model and solver together, to keep in a file and run on other pictures."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from typing import Any
 
@@ -61,6 +61,15 @@ class Preset:
     ) -> Result:
         """Restore a picture with these settings. The arguments are those of `tvcore.restore`."""
         return pipeline.run(self, image, mask, channel_axis, truth, callback)
+
+    def varied(self, setting: str, value: Any) -> "Preset":
+        """A copy with one setting of the blur, model or solver changed."""
+        groups = {"blur": self.blur, "model": self.model, "solver": self.solver}
+        for name, group in groups.items():
+            if setting in group.values():
+                return replace(self, **{name: group.replace(**{setting: value})})  # type: ignore[arg-type]
+        applying = [key for group in groups.values() for key in group.values()]
+        raise InputError(f"No setting {setting!r} applies to this blur and solver. {suggestion(setting, applying)}")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write UTF-8 JSON. The file appears whole or not at all."""

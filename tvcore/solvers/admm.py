@@ -52,10 +52,22 @@ class ADMM(Solver):
     )
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
-        plain = problem.quadratic and not (problem.second_order or problem.bounded or problem.wavelet)
-        if plain and not problem.blurs and self.penalty is None:
-            return _denoise(problem)
-        return self._split(problem)
+        return _denoise(problem) if self._projects(problem) and problem.quadratic else self._split(problem)
+
+    def _projects(self, problem: Problem) -> bool:
+        """Whether this is plain denoising, apart from any mask."""
+        plain = problem.noise == "gaussian" and not (problem.second_order or problem.bounded or problem.wavelet)
+        return plain and not problem.blurs and self.penalty is None
+
+    def fixed_for(self, problem: Problem) -> tuple["ADMM", bool]:
+        """Settings that adapt to nothing and end about where these do on `problem`, and whether these converge."""
+        if self._projects(problem):
+            return self, True  # stopped by a true duality gap, which leaves no visible error
+        for count, iterate in enumerate(itertools.islice(self._split(problem), self.max_iterations), 1):  # noqa: B007
+            if converged := (iterate.error or 0) < self.tolerance:
+                break
+        penalty = self.penalty or penalty_for(problem.variation(iterate.u), iterate.u.shape)
+        return self.replace(penalty=penalty, max_iterations=count, tolerance=0), converged
 
     def _split(self, problem: Problem) -> Iterator[Iterate]:
         state = Splitting(problem, self.relaxation)
@@ -143,8 +155,8 @@ class Splitting:
             curvature = self._problem.second_order
             rhs += curvature * self._hessian.rhs
         for split in filter(None, (self._constraint, self._wavelets)):
-            ridge += _RIDGE
-            rhs += _RIDGE * split.target
+            ridge += 1
+            rhs += split.target
         return rhs, curvature, ridge
 
     def _update_priors(self, penalty: float, relaxation: float) -> float:
@@ -156,14 +168,10 @@ class Splitting:
         if self._hessian:
             value += problem.second_order / 2 * self._hessian.update(self.u, 0.5 / penalty, relaxation)
         if self._wavelets:
-            threshold = problem.wavelet / (_RIDGE * penalty)
-            value += problem.wavelet * self._wavelets.update(self.u, threshold, relaxation, rescale)
+            value += problem.wavelet * self._wavelets.update(self.u, problem.wavelet / penalty, relaxation, rescale)
         if self._constraint:
             self._constraint.update(self.u, relaxation, rescale)
         return value
-
-
-_RIDGE = 1.0
 
 
 def _denoise(problem: Problem) -> Iterator[Iterate]:

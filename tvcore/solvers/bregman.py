@@ -16,7 +16,7 @@ from tvcore.operators.regulariser import GradientSplit
 from tvcore.parameters import positive
 from tvcore.problem import Iterate, Problem
 from tvcore.solvers.admm import ADMM, penalty_for
-from tvcore.solvers.base import Solver, tolerance
+from tvcore.solvers.base import Solver
 from tvcore.solvers.krylov import Krylov, ResidualRatio
 from tvcore.solvers.stabilizer import Stabilized
 
@@ -68,10 +68,7 @@ class BregmanAMG(Stabilized):
                     iterate, residual = trial
                 else:
                     split.state = before
-            yield iterate._replace(error=self._error(progress(residual / diagonal)))
-
-    def _error(self, residual_ratio: float) -> float | None:
-        return residual_ratio
+            yield iterate._replace(error=progress(residual / diagonal))
 
     def tightened(self) -> Solver:
         return ADMM().tightened()  # the same minimiser, far sooner
@@ -83,10 +80,6 @@ class BregmanGS(BregmanAMG):
     key = "bregman-gs"
 
     krylov_depth = param.Integer(0)
-    tolerance = tolerance(1e-4, "the relative change of the picture")
 
     def _linear_step(self, matrix: Any) -> multigrid.Step:
         return multigrid.gauss_seidel(matrix)
-
-    def _error(self, residual_ratio: float) -> float | None:
-        return None

@@ -87,8 +87,8 @@ class Stabilized(Solver):
     krylov_period = param.Integer(
         4, bounds=(1, 100), softbounds=(1, 12), precedence=EXPERT, label="Krylov period p", doc="Steps between those."
     )
-    max_iterations = iteration_cap(1000)
-    tolerance = tolerance(1e-4, "the normalised residual, relative to the first, (57) in the paper,")
+    max_iterations = iteration_cap(5000)
+    tolerance = tolerance(3e-4, "the normalised residual, relative to the first, (57) in the paper,")
     precision = param.Selector(default="double")
 
     def applies(self, key: str) -> bool:

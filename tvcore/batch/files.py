@@ -1,0 +1,137 @@
+"""Restoring files to files."""
+
+import functools
+import os
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from numpy.typing import DTypeLike
+
+from tvcore.batch.planning import PathLike, identity, plan
+from tvcore.batch.workers import start_workers
+from tvcore.errors import InputError, collected_warnings
+from tvcore.io.images import check_writable, format_for, read_image, write_image
+from tvcore.presets import Preset
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one file."""
+
+    input: str
+    output: str
+    status: Literal["restored", "skipped", "failed"]
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+    blur: str | None = None
+    mu: float | None = None
+    noise_sigma: float | None = None
+    iterations: int | None = None
+    stop_reason: str | None = None
+    seconds: float | None = None
+
+
+def restore_files(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    preset: Preset,
+    *,
+    format: str | None = None,
+    dtype: DTypeLike | None = None,
+    mask: Any = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    scheduler: Any = None,
+    workers: int | None = None,
+    progress: Callable[[Outcome, int], None] | None = None,
+) -> list[Outcome]:
+    """Restore files, folders and patterns. A file that fails does not stop the rest, and no input is ever replaced.
+
+    Parameters
+    ----------
+    output
+        A folder, in which results keep their names and relative places; or, for one input, a file.
+    format
+        A suffix such as ``"tif"`` for all results. By default each keeps its own.
+    dtype
+        As for `tvcore.write_image`.
+    mask
+        True where a pixel is trusted, for every picture.
+    overwrite, resume
+        Replace, or skip, an output that exists. With neither, it counts as a failure.
+    progress
+        Called with each outcome, in order, and the number of files.
+    """
+    jobs = plan([inputs] if isinstance(inputs, str | os.PathLike) else inputs, output, format)
+    read = set(map(identity, jobs))
+    settled = {source: held_back(source, target, read, overwrite, resume) for source, target in jobs.items()}
+    outcomes = []
+    with start_workers(scheduler, workers) as pool:
+        task = functools.partial(_restore_file, preset=preset, dtype=dtype, mask=mask)
+        futures = pool.futures(task, (job for job in jobs.items() if settled[job[0]] is None))
+        for source, target in jobs.items():
+            try:
+                outcomes.append(settled[source] or next(futures).result())
+            except Exception as error:  # also a job that kept killing its worker
+                outcomes.append(failure(source, target, error))
+            if progress:
+                progress(outcomes[-1], len(jobs))
+    return outcomes
+
+
+def held_back(source: Path, target: Path, inputs: set[object], overwrite: bool, resume: bool) -> Outcome | None:
+    """The outcome of a job that must not run."""
+    if identity(target) in inputs and source.exists():
+        return failure(source, target, InputError(f"The output {target} is an input. Choose another place."))
+    if not target.exists() or (overwrite and not resume):
+        return None
+    if resume:
+        return Outcome(str(source), str(target), "skipped")
+    return failure(
+        source, target, InputError(f"{target} exists. Use --overwrite to replace it or --resume to skip it.")
+    )
+
+
+def failure(source: Path, target: Path, error: Exception) -> Outcome:
+    message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Outcome(str(source), str(target), "failed", " ".join(message.split()))
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"The folder {folder} is not writable.")
+
+
+def _restore_file(job: tuple[Path, Path], preset: Preset, dtype: DTypeLike | None, mask: Any) -> Outcome:
+    source, target = job
+    started = time.perf_counter()
+    try:
+        with collected_warnings() as warnings:
+            image = read_image(source)
+            check_writable(image, format_for(target), dtype)
+            make_folder(target.parent)
+            result = preset.restore(image, mask=mask)
+            if result.stop_reason == "diverged":
+                raise InputError(f"{' '.join(warnings)} Nothing was written.")
+            write_image(target, result.image, like=image, dtype=dtype)
+    except InputError as error:
+        return failure(source, target, error)
+    return Outcome(
+        str(source),
+        str(target),
+        "restored",
+        warnings=tuple(warnings),
+        blur=result.preset.blur.spec(),
+        mu=result.mu,
+        noise_sigma=result.noise_sigma,
+        iterations=len(result.history),
+        stop_reason=result.stop_reason,
+        seconds=round(time.perf_counter() - started, 3),
+    )

@@ -1,0 +1,96 @@
+"""Which files a batch reads, and where each result goes."""
+
+import glob
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from tvcore.errors import InputError
+from tvcore.io.images import SUFFIXES, format_for, sniff
+
+PathLike = str | os.PathLike[str]
+
+
+def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None = None) -> dict[Path, Path]:
+    """Each input file's output.
+
+    `output` is a file if it has a picture's suffix, and otherwise a folder. There, results keep their names and their
+    places below the inputs' common folder. Where a new `suffix` would make two names one, it is added to the old.
+    """
+    target = _absolute(output)
+    found = [pair for name in inputs for pair in _find(name, target)]
+    sources = list(dict.fromkeys(file for file, _ in found))
+    if not sources:
+        raise InputError("No input was given.")
+    if suffix is not None:
+        suffix = "." + suffix.lower().lstrip(".")
+        format_for("picture" + suffix)
+
+    if not (target.is_dir() or os.fspath(output).endswith(("/", os.sep))) and target.suffix:
+        if len(sources) == 1 or target.suffix.lower() in SUFFIXES or target.exists():
+            format_for(target)
+            if len(sources) > 1:
+                raise InputError(f"{len(sources)} pictures cannot go into the one file {output}. Name a folder.")
+            return {sources[0]: target}
+
+    root = os.path.commonpath([folder for _, folder in found])
+    places = {source: target / source.relative_to(root) for source in sources}
+    suffixes = {source: suffix or _own_suffix(source) for source in sources}
+    names = {source: place.with_suffix(suffixes[source]) for source, place in places.items()}
+    taken = Counter(names.values())
+    for source in [source for source, name in names.items() if taken[name] > 1 and name != places[source]]:
+        names[source] = places[source]
+        while names[source] == places[source] or names[source] in taken:
+            names[source] = names[source].with_name(names[source].name + suffixes[source])
+        taken[names[source]] = 1
+    return names
+
+
+def identity(path: Path) -> object:
+    """Equal for two paths to one file, whatever links or letter case lead there."""
+    try:
+        status = path.stat()
+    except OSError:
+        return path
+    return status.st_dev, status.st_ino
+
+
+def _absolute(path: PathLike) -> Path:
+    return Path(os.path.abspath(path))  # noqa: PTH100 - unlike `resolve`, this keeps the names of links
+
+
+def _find(name: PathLike, output: Path) -> list[tuple[Path, Path]]:
+    """The files that a file, folder or pattern names, each with the folder that its place is counted from."""
+    path = _absolute(name)
+    if path.is_dir():
+        files = [(file, path) for file in _pictures_under(path, output)]
+    elif path.exists() or not any(mark in str(name) for mark in "*?["):
+        return [(path, path.parent)]  # a missing file fails in its turn, and does not stop the others
+    else:
+        matches = map(_absolute, sorted(glob.glob(os.fspath(name), recursive=True)))  # noqa: PTH207
+        outputs_too = path.is_relative_to(output)
+        files = [(m, m.parent) for m in matches if _is_picture(m) and (outputs_too or not m.is_relative_to(output))]
+    if not files:
+        raise InputError(f"No picture was found in {name}.")
+    return files
+
+
+def _pictures_under(folder: Path, output: Path) -> Iterator[Path]:
+    for entry in sorted(folder.iterdir()):
+        if entry.name.startswith("."):
+            continue
+        if not entry.is_dir():
+            yield from [entry] * _is_picture(entry)
+        elif entry != output and not entry.is_symlink():
+            yield from _pictures_under(entry, output)
+
+
+def _is_picture(path: Path) -> bool:
+    return path.is_file() and (path.suffix.lower() in SUFFIXES or sniff(path) is not None)
+
+
+def _own_suffix(source: Path) -> str:
+    """The file's suffix, unless its content is in another format."""
+    format = sniff(source)
+    return source.suffix if format is None or source.suffix.lower() in format.suffixes else format.suffixes[0]

@@ -1,0 +1,46 @@
+"""One picture at many values of one setting."""
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from tvcore.batch.workers import start_workers
+from tvcore.errors import collected_warnings, warn
+from tvcore.io.image_file import ImageFile
+from tvcore.presets import Preset
+from tvcore.result import Result
+
+
+def sweep(
+    image: ArrayLike | ImageFile,
+    preset: Preset,
+    setting: str,
+    values: Iterable[Any],
+    *,
+    truth: ArrayLike | ImageFile | None = None,
+    scheduler: Any = None,
+    workers: int | None = None,
+) -> list[Result]:
+    """Restore a picture once for each value of a setting of the blur, model or solver.
+
+    Examples
+    --------
+    >>> import tvcore
+    >>> noisy = tvcore.degrade(tvcore.phantoms.shapes(64), noise_sigma=0.1)
+    >>> results = tvcore.batch.sweep(noisy.image, tvcore.Preset(), "mu", [1, 10, 100], truth=noisy.truth)
+    >>> max(results, key=lambda result: result.history.isnr[-1]).mu
+    10.0
+    """
+    presets = [preset.varied(setting, value) for value in values]
+    with start_workers(scheduler, workers) as pool:
+        runs = list(pool.map(functools.partial(_restore, image=image, truth=truth), presets))
+    for message in dict.fromkeys(message for _, warnings in runs for message in warnings):
+        warn(message)
+    return [result for result, _ in runs]
+
+
+def _restore(preset: Preset, image: Any, truth: Any) -> tuple[Result, list[str]]:
+    with collected_warnings() as warnings:
+        return preset.restore(image, truth=truth), warnings

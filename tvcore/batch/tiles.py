@@ -1,0 +1,181 @@
+"""One picture larger than memory, in overlapping tiles.
+
+Each tile is solved with unknown boundaries, and only its middle is kept. All tiles share one scale, weight, penalty
+and number of iterations, so that neighbours take the same path and meet without a seam.
+"""
+
+import functools
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from tvcore import pipeline
+from tvcore.batch.files import Outcome, held_back, make_folder
+from tvcore.batch.planning import PathLike, identity
+from tvcore.batch.workers import start_workers
+from tvcore.clock import Clock
+from tvcore.errors import InputError, collected_warnings
+from tvcore.io.depth import as_dtype
+from tvcore.io.image_file import ImageFile
+from tvcore.io.images import SUFFIXES, for_writing
+from tvcore.io.large import TILED_SUFFIXES, LargeImage, Window, write_tiles
+from tvcore.preparation import prepare
+from tvcore.presets import Preset
+from tvcore.sampling import mosaic
+from tvcore.solvers import resolve_boundary
+from tvcore.solvers.admm import ADMM
+
+_OVERVIEW = 2048  # side of the picture, or of the mosaic, from which the shared settings are chosen
+_Extremes = tuple[float, float]
+
+
+def restore_tiled(
+    source: PathLike,
+    output: PathLike,
+    preset: Preset,
+    *,
+    tile: int = 1024,
+    dtype: DTypeLike | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    scheduler: Any = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Outcome:
+    """Restore a TIFF, NPY or Zarr picture of any size to a tiled ``.tif`` or a ``.zarr``. Needs the ``dask`` extra.
+
+    Parameters
+    ----------
+    tile
+        Side of a tile in pixels, a multiple of 16. A worker's memory grows with its square.
+    dtype, overwrite, resume
+        As for `restore_files`, but an output that may not be replaced raises `InputError`.
+    progress
+        Called with the number of tiles done, and their total.
+    """
+    started, source, output = time.perf_counter(), Path(source).absolute(), Path(output).absolute()
+    _check_request(source, output, preset, tile)
+    if outcome := held_back(source, output, {identity(source)}, overwrite, resume):
+        if outcome.error:
+            raise InputError(outcome.error)
+        return outcome
+    image = LargeImage.open(source)
+    if dtype is not None and as_dtype(dtype).kind != "f" and image.dtype.kind == "f" and not preset.model.data_range:
+        raise InputError("To write tiles of floats as integers, give data_range, the value of white.")
+    make_folder(output.parent)
+    starts = itertools.product(*(range(0, n, tile) for n in image.shape))
+    windows = [(slice(top, top + tile), slice(left, left + tile)) for top, left in starts]
+
+    with start_workers(scheduler, workers) as pool, collected_warnings() as warnings:
+        ranges = np.array(list(pool.map(functools.partial(_survey, image=image), windows)))
+        if not np.isfinite(ranges[:, 0]).any():
+            raise InputError("No pixel can be trusted: all are NaN or infinite.")
+        extremes = float(ranges[:, 0].min()), float(ranges[:, 1].max())
+        preset, reason = _shared_settings(image, preset, extremes)
+        if holes := int(ranges[:, 2].sum()):
+            warnings.append(f"{holes} values are NaN or infinite, and treated as masked.")
+        task = functools.partial(_restore_tile, image=image, preset=preset, extremes=extremes, dtype=dtype)
+
+        def tiles() -> Iterator[ImageFile]:
+            for done, restored in enumerate(pool.map(task, windows), 1):
+                if progress:
+                    progress(done, len(windows))
+                yield replace(restored, metadata=image.metadata)
+
+        write_tiles(output, image.shape, tile, tiles())
+    return Outcome(
+        str(source),
+        str(output),
+        "restored",
+        warnings=tuple(warnings),
+        blur=preset.blur.spec(),
+        mu=preset.model.mu,
+        noise_sigma=preset.model.noise_sigma,
+        iterations=None if preset.solver.tolerance else preset.solver.max_iterations,
+        stop_reason=reason,
+        seconds=round(time.perf_counter() - started, 3),
+    )
+
+
+def _check_request(source: Path, output: Path, preset: Preset, tile: int) -> None:
+    if isinstance(tile, bool) or not isinstance(tile, int) or tile < 16 or tile % 16:
+        raise InputError(f"A tile's side must be a multiple of 16, not {tile!r}.")
+    if output.suffix.lower() not in TILED_SUFFIXES:
+        raise InputError(f"Tiles are written to a .tif or a .zarr, not to {output.name}.")
+    if source.resolve() in output.resolve().parents or output.resolve() in source.resolve().parents:
+        raise InputError(f"{output} and the input lie one inside the other. Choose another place.")
+    if preset.model.boundary not in ("auto", "unknown"):
+        raise InputError(f"Tiles have unknown boundaries, not {preset.model.boundary!r}. Set the boundary to 'auto'.")
+    resolve_boundary(preset.solver, preset.model.replace(boundary="unknown"), np.ones((3, 3)))
+
+
+def _survey(window: Window, image: LargeImage) -> tuple[float, float, int]:
+    """A tile's least and greatest finite values, and the number of others."""
+    pixels = image.read([window])[0].pixels
+    finite = pixels[np.isfinite(pixels)]
+    return (
+        (float(finite.min()), float(finite.max()), pixels.size - finite.size)
+        if finite.size
+        else (np.inf, -np.inf, pixels.size)
+    )
+
+
+def _shared_settings(image: LargeImage, preset: Preset, extremes: _Extremes) -> tuple[Preset, str]:
+    """The preset with nothing left for a tile to choose, and why the trial solve that fixed it stopped."""
+    if preset.blur.family == "auto":
+        rows, columns = (slice(max(0, n - _OVERVIEW) // 2, (n + _OVERVIEW) // 2) for n in image.shape)
+        preset = pipeline.with_blur_found(preset, image.read([(rows, columns)])[0], None)
+    kernel = preset.blur.array()
+    pixels, mask = _overview(image, kernel.shape)
+    with collected_warnings():  # the survey has counted the holes
+        problem, units = prepare(pixels, kernel, preset.model, preset.solver, mask, 0, extremes)
+    preset = pipeline.with_mu_chosen(preset, problem, units)
+    model = preset.model.replace(noise_sigma=preset.model.noise_sigma or problem.sigma * units.span)
+    assert isinstance(preset.solver, ADMM)
+    solver, converged = preset.solver.fixed_for(replace(problem, mu=model.mu * units.mu_factor))
+    return replace(preset, model=model, solver=solver), "converged" if converged else "max_iterations"
+
+
+def _overview(image: LargeImage, reach: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray | None]:
+    """Planes and mask of a small picture whole, or of patches from all over a large one."""
+    if image.shape[0] * image.shape[1] <= _OVERVIEW**2:
+        return _planes(image.read([(slice(None), slice(None))])[0]), None
+    side = max(256, -(-max(reach) // 2) * 16)  # multiples of 8 keep to JPEG's grid
+    across = max(2, _OVERVIEW // side)
+    starts = [np.linspace(0, max(n - side, 0), across).astype(int) // 8 * 8 for n in image.shape]
+    windows = [(slice(top, top + side), slice(left, left + side)) for top, left in itertools.product(*starts)]
+    pixels, inside = mosaic(list(map(_planes, image.read(windows))), tuple(-(-n // 8) * 8 for n in reach))
+    return pixels, inside[0]
+
+
+def _planes(part: ImageFile) -> np.ndarray:
+    return np.moveaxis(np.atleast_3d(part.pixels), -1, 0)
+
+
+def _restore_tile(
+    window: Window, image: LargeImage, preset: Preset, extremes: _Extremes, dtype: DTypeLike | None
+) -> ImageFile:
+    kernel = preset.blur.array()
+    halo = 32 + 3 * max(kernel.shape)
+    rows, columns = (slice(max(0, part.start - halo), part.stop + halo) for part in window)
+    kept = tuple(
+        slice(part.start - wide.start, part.stop - wide.start)
+        for part, wide in zip(window, (rows, columns), strict=True)
+    )
+    part = image.read([(rows, columns)])[0]
+    restored = part.pixels
+    if np.isfinite(_planes(part)).any(axis=(1, 2)).all():  # a tile that is all holes stays so
+        with collected_warnings():
+            problem, units = prepare(
+                part.pixels, kernel, preset.model, preset.solver, None, part.channel_axis, extremes
+            )
+            restored = pipeline.solve(preset, problem, units, Clock(), None, None).image
+    like = ImageFile(part.pixels[kept], part.channel_axis, None if part.alpha is None else part.alpha[kept])
+    white = preset.model.data_range if part.pixels.dtype.kind == "f" else None
+    return for_writing(restored[kept], SUFFIXES[".tif"], like, dtype, white)

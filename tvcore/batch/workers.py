@@ -1,0 +1,90 @@
+"""Where jobs run: on this process's threads, or on a Dask cluster."""
+
+import itertools
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tvcore.clock import abandoned_on
+from tvcore.errors import InputError, optional
+from tvcore.limits import available_memory
+from tvcore.operators.compiled import thread_limit
+
+_BYTES_PER_WORKER = 5e9  # what a 24-megapixel colour photograph needs
+
+
+class Workers(NamedTuple):
+    submit: Callable[[Callable[[Any], Any], Any], Any]
+    """Starts a job, and returns a future."""
+    slots: int
+
+    def futures(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
+        """Each job's future, in order. Only a few run ahead of the reader, so that results do not pile up."""
+        started = (self.submit(function, job) for job in jobs)
+        pending = deque(itertools.islice(started, 3 * self.slots))
+        while pending:
+            yield pending.popleft()
+            pending.extend(itertools.islice(started, 1))
+
+    def map(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
+        return (future.result() for future in self.futures(function, jobs))
+
+
+@contextmanager
+def start_workers(scheduler: Any, count: int | None) -> Iterator[Workers]:
+    if count is not None and (isinstance(count, bool) or not isinstance(count, int) or count < 1):
+        raise InputError(f"workers must be a whole number from 1, not {count!r}.")
+    count = count or max(1, min(thread_limit(), int(available_memory() / _BYTES_PER_WORKER)))
+    with _threads(count) if scheduler in (None, "threads") else _cluster(scheduler, count) as workers:
+        yield workers
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[Workers]:
+    leaving = threading.Event()
+
+    def run(function: Callable[[Any], Any], job: Any) -> Any:
+        with abandoned_on(leaving):
+            return function(job)
+
+    pool = ThreadPoolExecutor(count, thread_name_prefix="tvcore-job")
+    try:
+        yield Workers(lambda function, job: pool.submit(run, function, job), count)
+    finally:
+        leaving.set()
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _cluster(scheduler: Any, count: int) -> Iterator[Workers]:
+    """Dask reruns the jobs of a worker that dies. They are safe to repeat, since outputs appear whole."""
+    distributed = optional("distributed", "dask", "A scheduler")
+    with ExitStack() as stack:
+        if isinstance(scheduler, distributed.Client):
+            client = scheduler
+        elif scheduler == "processes":
+            options = {"threads_per_worker": 1, "dashboard_address": None, "silence_logs": logging.ERROR}
+            cluster = stack.enter_context(distributed.LocalCluster(n_workers=count, host="127.0.0.1", **options))
+            client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        else:
+            client = stack.enter_context(_connect(distributed, str(scheduler)))
+        slots = max(count, sum(client.nthreads().values()))
+        yield Workers(lambda function, job: client.submit(function, job, pure=False), slots)
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    if Path(address).is_file():
+        where = {"scheduler_file": address}
+    elif ":" in address:
+        where = {"address": address}
+    else:
+        raise InputError(f"The scheduler {address!r} is not 'threads', 'processes', a host:port or a scheduler file.")
+    try:
+        return distributed.Client(**where, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach the Dask scheduler at {address}: {error}.") from error

@@ -1,0 +1,191 @@
+"""The `tvcore` command."""
+
+import argparse
+import dataclasses
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import tvcore
+from tvcore import command_line
+from tvcore.batch import Outcome
+from tvcore.batch.files import held_back, make_folder
+from tvcore.batch.planning import identity, plan
+from tvcore.command_line import Parser, one_line
+from tvcore.errors import InputError
+from tvcore.io.images import SUFFIXES
+from tvcore.solvers import resolve_boundary
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    return command_line.run("tvcore", lambda: arguments.action(arguments))
+
+
+def parser() -> Parser:
+    root = Parser(prog="tvcore", description="Total-variation deblurring and denoising.")
+    root.add_argument("--version", action="version", version=f"tvcore {tvcore.__version__}")
+    commands = root.add_subparsers(required=True, metavar="COMMAND")
+
+    restore = commands.add_parser(
+        "restore", help="restore files, folders or patterns", usage="%(prog)s IMAGE... -o OUTPUT [options]"
+    )
+    restore.set_defaults(action=_restore)
+    restore.add_argument("images", nargs="+", metavar="IMAGE", help="a file, a folder, or a quoted pattern")
+    restore.add_argument("-o", "--output", required=True, help="a folder, or a file for one picture")
+    restore.add_argument("--format", metavar="SUFFIX", help=f"for a folder of results: {', '.join(SUFFIXES)}")
+    restore.add_argument("--mask", metavar="FILE", help="a picture that is black where pixels are not to be trusted")
+    restore.add_argument("--resume", action="store_true", help="skip pictures whose result exists")
+    restore.add_argument("--json", action="store_true", help="print a line of JSON for each picture")
+    restore.add_argument("--tile", type=int, metavar="SIDE", help="work in tiles, for one picture larger than memory")
+
+    sweep = commands.add_parser(
+        "sweep",
+        help="restore one picture at several values of a setting",
+        usage="%(prog)s IMAGE SETTING VALUE... -o FOLDER [options]",
+    )
+    sweep.set_defaults(action=_sweep)
+    sweep.add_argument("image", metavar="IMAGE")
+    sweep.add_argument("setting", metavar="SETTING", help="such as mu, radius or beta")
+    sweep.add_argument("values", nargs="+", type=float, metavar="VALUE")
+    sweep.add_argument("-o", "--output", required=True, help="a folder for the pictures")
+    sweep.add_argument("--truth", metavar="FILE", help="the clean picture, to report ISNR")
+
+    for command in (restore, sweep):
+        command.add_argument("--dtype", choices=["uint8", "uint16", "float32", "float64"], help="default: the input's")
+        command.add_argument("--overwrite", action="store_true", help="replace results that exist")
+        command.add_argument("--scheduler", help="'processes', or a Dask scheduler's address or file; default: threads")
+        command.add_argument("--workers", type=int, metavar="N", help="jobs at once on this machine")
+        command_line.add_settings(command)
+
+    presets = commands.add_parser("presets", help="list the built-in presets, or print one")
+    presets.set_defaults(action=_presets)
+    presets.add_argument("name", nargs="?", metavar="NAME")
+    return root
+
+
+def _restore(arguments: argparse.Namespace) -> int:
+    preset = _checked_preset(arguments)
+    options = {key: getattr(arguments, key) for key in ("dtype", "overwrite", "resume", "scheduler", "workers")}
+    if arguments.tile is not None:
+        if len(arguments.images) > 1 or arguments.mask or arguments.format:
+            raise InputError("--tile takes one picture, with no --mask or --format. Name the output .tif or .zarr.")
+        _protect(arguments, [Path(arguments.output)])
+        with _progress_bar("tiles") as show:
+            outcomes = [
+                tvcore.batch.restore_tiled(
+                    *arguments.images, arguments.output, preset, tile=arguments.tile, progress=show, **options
+                )  # type: ignore[misc]
+            ]
+        _report(outcomes[0], arguments.json)
+    else:
+        _protect(arguments, list(plan(arguments.images, arguments.output, arguments.format).values()))
+        mask = tvcore.read_image(arguments.mask).pixels != 0 if arguments.mask else None
+        outcomes = []
+        with _progress_bar("pictures") as show:
+
+            def progress(outcome: Outcome, total: int) -> None:
+                outcomes.append(outcome)
+                _report(outcome, arguments.json)
+                show(len(outcomes), total)
+
+            tvcore.batch.restore_files(
+                arguments.images,
+                arguments.output,
+                preset,
+                format=arguments.format,
+                mask=mask,
+                progress=progress,
+                **options,
+            )
+    statuses = [outcome.status for outcome in outcomes]
+    if not arguments.json and statuses != ["failed"]:
+        print(_summary(outcomes))
+    return int("failed" in statuses)
+
+
+def _checked_preset(arguments: argparse.Namespace) -> tvcore.Preset:
+    """Settings that no picture could satisfy are refused once, not once for each file."""
+    preset = command_line.preset_from(arguments)
+    resolve_boundary(
+        preset.solver, preset.model, tvcore.psf.box(1) if preset.blur.family == "auto" else preset.blur.array()
+    )
+    return preset
+
+
+def _protect(arguments: argparse.Namespace, targets: list[Path]) -> None:
+    """The kernel, preset, mask and truth are inputs too."""
+    named = (getattr(arguments, key, None) for key in ("psf", "preset", "mask", "truth"))
+    inputs = {identity(Path(name)) for name in named if name}
+    for target in targets:
+        if identity(target) in inputs:
+            raise InputError(f"The output {target} is an input. Choose another place.")
+
+
+def _report(outcome: Outcome, as_json: bool) -> None:
+    name = Path(outcome.input).name
+    capped = ["Stopped at the iteration limit, before converging."] * (outcome.stop_reason == "max_iterations")
+    for message in (*outcome.warnings, *capped):
+        print(one_line(f"tvcore: warning: {name}: {message}"), file=sys.stderr)
+    if outcome.error:
+        print(one_line(f"tvcore: error: {f'{name}: ' * (name not in outcome.error)}{outcome.error}"), file=sys.stderr)
+    if as_json:
+        print(json.dumps(dataclasses.asdict(outcome)), flush=True)
+
+
+def _summary(outcomes: list[Outcome]) -> str:
+    if len(outcomes) == 1 and (only := outcomes[0]).status == "restored":
+        return one_line(f"{only.output}: blur {only.blur or 'custom'}, mu {only.mu:.4g}, {only.seconds:.1f} s")
+    statuses = [outcome.status for outcome in outcomes]
+    return ", ".join(f"{statuses.count(status)} {status}" for status in ("restored", "skipped", "failed"))
+
+
+@contextmanager
+def _progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
+    from rich import console, progress
+
+    terminal = console.Console(stderr=True)
+    columns = *progress.Progress.get_default_columns(), progress.MofNCompleteColumn()
+    options = {"transient": True, "disable": not terminal.is_terminal, "redirect_stdout": sys.stdout.isatty()}
+    with progress.Progress(*columns, console=terminal, **options) as bar:  # type: ignore[arg-type]
+        task = bar.add_task(f"Restoring {unit}", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _sweep(arguments: argparse.Namespace) -> int:
+    preset, source, setting = _checked_preset(arguments), Path(arguments.image), arguments.setting.replace("-", "_")
+    values = list(dict.fromkeys(arguments.values))
+    preset.varied(setting, values[0])
+    image = tvcore.read_image(source)
+    targets = [Path(arguments.output, f"{source.stem}-{setting}-{value:.12g}.tif") for value in values]
+    _protect(arguments, targets)
+    for target in targets:
+        if outcome := held_back(source, target, {identity(source)}, arguments.overwrite, resume=False):
+            raise InputError(str(outcome.error).replace(" or --resume to skip it", ""))
+    truth = tvcore.read_image(arguments.truth) if arguments.truth else None
+    make_folder(Path(arguments.output))
+    options = {"truth": truth, "scheduler": arguments.scheduler, "workers": arguments.workers}
+    for value, target, result in zip(
+        values, targets, tvcore.batch.sweep(image, preset, setting, values, **options), strict=True
+    ):
+        tvcore.write_image(target, result.image, like=image, dtype=arguments.dtype)
+        last = {key: float(getattr(result.history, key)[-1]) for key in ("residual", "isnr")}
+        figures = {key: figure if math.isfinite(figure) else None for key, figure in last.items()}
+        print(
+            json.dumps(
+                {"mu": result.mu, setting: value, **figures, "stop_reason": result.stop_reason, "output": str(target)}
+            )
+        )
+    return 0
+
+
+def _presets(arguments: argparse.Namespace) -> int:
+    if arguments.name:
+        print(tvcore.Preset.builtin(arguments.name).to_json(), end="")
+    else:
+        for name in tvcore.Preset.builtin_names():
+            print(f"{name:22}{tvcore.Preset.builtin(name).description}")
+    return 0
