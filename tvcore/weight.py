@@ -28,6 +28,7 @@ _WHITENESS_BIAS = 0.75  # octaves by which the whitest residual falls short of t
 _WHITE = 3.0  # white noise has a `colour` of 2
 _STEPS = 8  # iterations at each mu
 _HIGHEST = 23.0  # octaves: beyond this, single precision sets the noise
+_BUSIEST = 2.0  # the most that mu times the noise's variance may be
 _HELD_OUT = 0.1
 _IMPULSE_SURVIVAL = 1.4
 
@@ -108,7 +109,8 @@ def _by_cross_validation(problem: Problem, compressed: bool) -> float:
         low = path.turn(_LOW) if compressed else path.turn_with_spare((_LOW, _MIDDLE, _HIGH), 0.88)
         at_least = reading.octave - 0.5 if everything is None else everything
         if low is not None and at_least > low + _DISAGREEMENT and (compressed or not path.gets_white()):
-            low = min(low, path.turn_with_spare((_LOWEST,), 0.65) or low)  # a wide blur passes no more than this
+            if (lowest := path.turn_with_spare((_LOWEST,), 0.65)) is not None:
+                low = min(low, lowest - 0.5)  # a wide blur passes only this band, and even there the noise slopes
             band = next((band for band in (_MIDDLE, _HIGH) if path.freedom(band, low) < 0.5), _ALL)
             return min(low, path.whitest(band) + _WHITENESS_BIAS)
         if everything is not None:
@@ -146,7 +148,9 @@ def _readings(problem: Problem) -> Iterator[_Reading]:
     probe_power, counts = band_sums((np.abs(probe_spectrum) ** 2).sum(axis=0)), band_sums(np.ones(ring.size))
     octave = -1.0 if counts_photons else math.log2(np.clip(1 / (8 * problem.sigma), 1, 16))
     stride, before = 1, math.inf
-    while octave < _HIGHEST:
+    # No real scene is busy enough to need more. A kernel wider than the true blur would otherwise be inverted.
+    highest = min(_HIGHEST, max(octave + 3, math.log2(_BUSIEST / problem.sigma**2)))
+    while octave < highest:
         checkpoint()
         for _ in range(_STEPS):
             penalty = run.good_penalty()
