@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from tvcore.arrays import Layout, default_range, real_array, result_type
 from tvcore.errors import InputError
 from tvcore.io.image_file import ImageFile
-from tvcore.operators.grid import Grid
+from tvcore.operators.grid import Grid, fully_seen
 from tvcore.parameters import EXPERT, Settings, positive
 from tvcore.settings import Blur
 
@@ -124,7 +124,7 @@ def degrade(
     if boundary == "unknown":
         if any(k > n for k, n in zip(kernel.shape, planes.shape[1:], strict=True)):
             raise InputError(f"A {kernel.shape} kernel leaves nothing of the picture. Use boundary='reflect'.")
-        rows, columns = (slice((k - 1) // 2, n - k // 2) for k, n in zip(kernel.shape, planes.shape[1:], strict=True))
+        rows, columns = fully_seen(planes.shape[1:], kernel)
         planes, blurred = planes[:, rows, columns], blurred[:, rows, columns]
         clean = clean[rows, columns] if layout.has_alpha else clean
 

@@ -30,7 +30,7 @@ class Units:
         return (self.span / self.data_range) ** (self.degree - 1)
 
     def light(self, values: np.ndarray) -> np.ndarray:
-        return self.data_range * _decode_srgb(values / self.data_range) if self.linear_light else values
+        return decode_light(values, self.data_range) if self.linear_light else values
 
     def observed(self, real: type) -> np.ndarray:
         return self._scaled(self.layout.planes(self.original), self.offset, real)
@@ -47,7 +47,7 @@ class Units:
         """A solver's picture in the user's units, still with channels first."""
         values = np.multiply(u, self.span, dtype=result_type(self.original.dtype))
         values += self.offset / self.gain
-        return self.data_range * _encode_srgb(values / self.data_range) if self.linear_light else values
+        return _encode_light(values, self.data_range) if self.linear_light else values
 
     def picture(self, u: np.ndarray) -> np.ndarray:
         return self.layout.assemble(self.planes(u), self.original)
@@ -64,10 +64,12 @@ class Units:
         return out
 
 
-def _decode_srgb(x: np.ndarray) -> np.ndarray:
-    """The curve's straight toe carries on below black, so that nothing is clipped."""
-    return np.where(x <= 0.04045, x / 12.92, ((np.maximum(x, 0) + 0.055) / 1.055) ** 2.4)
+def decode_light(values: np.ndarray, white: float) -> np.ndarray:
+    """Undo the sRGB curve. Its straight toe carries on below black, so that nothing is clipped."""
+    x = values / white
+    return white * np.where(x <= 0.04045, x / 12.92, ((np.maximum(x, 0) + 0.055) / 1.055) ** 2.4)
 
 
-def _encode_srgb(x: np.ndarray) -> np.ndarray:
-    return np.where(x <= 0.04045 / 12.92, x * 12.92, 1.055 * np.maximum(x, 0) ** (1 / 2.4) - 0.055)
+def _encode_light(values: np.ndarray, white: float) -> np.ndarray:
+    x = values / white
+    return white * np.where(x <= 0.04045 / 12.92, x * 12.92, 1.055 * np.maximum(x, 0) ** (1 / 2.4) - 0.055)

@@ -100,5 +100,10 @@ class Grid:
         return self.basis.inverse(spectrum)
 
 
+def fully_seen(shape: tuple[int, ...], kernel: np.ndarray) -> tuple[slice, ...]:
+    """The rows and columns of a picture whose blur takes no light from outside it."""
+    return tuple(slice((k - 1) // 2, max(n - k // 2, 0)) for k, n in zip(kernel.shape, shape, strict=True))
+
+
 def _fast_length(length: int) -> int:
     return int(scipy.fft.next_fast_len(length, real=True))

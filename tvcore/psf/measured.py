@@ -9,6 +9,7 @@ from tvcore.arrays import real_array
 from tvcore.errors import InputError, warn
 from tvcore.io.kernels import read_kernel
 from tvcore.limits import check_kernel_side
+from tvcore.operators.bases import Fourier
 
 _SIGNIFICANT = 3.0  # standard deviations of the background
 
@@ -72,6 +73,13 @@ def clean(kernel: ArrayLike) -> np.ndarray:
     centred = np.zeros(2 * reach + 1)
     centred[tuple((places + reach).T)] = kept[kept > 0]
     return centred / centred.sum()
+
+
+def response(kernel: np.ndarray, side: int = 129) -> np.ndarray:
+    """The kernel's gain in dB, relative to its sum, with zero frequency in the middle."""
+    half = np.abs(Fourier((side, side)).transfer(kernel / kernel.sum()))
+    whole = np.hstack([half, np.roll(half[::-1, :0:-1], 1, axis=0)])
+    return 20 * np.log10(np.fft.fftshift(whole) + 1e-9)
 
 
 def _separate(kernel: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:

@@ -1,0 +1,87 @@
+"""What a visitor takes away as text or files. Names stay text in each."""
+
+import csv
+import io
+import re
+import shlex
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+from tvcore import InputError, Preset
+from tvcore.command_line import options_for
+from tvcore.io.images import SUFFIXES, encode_image
+from tvdash.runs import Run
+from tvdash.scene import Picture
+
+PRESET_FILE = "preset.json"
+
+
+def input_name(picture: Picture) -> str:
+    """A picture that came from no file is downloaded under this name."""
+    return picture.name if picture.file.metadata.format or picture.name.endswith(".tif") else f"{picture.name}.tif"
+
+
+def output_name(picture: Picture, suffix: str | None = None) -> str:
+    """By default in the input's format if that loses nothing, and PNG for one that would."""
+    if suffix is None:
+        format = next((f for f in SUFFIXES.values() if f.name == picture.file.metadata.format), SUFFIXES[".tif"])
+        suffix = ".png" if format.name == "JPEG" else format.suffixes[0]
+    stem = re.sub(r"[^\w .,()+-]", "_", PurePosixPath(picture.name).stem).lstrip(".-")[:100]
+    return f"{stem.removesuffix('-blurred')}-restored{suffix}"
+
+
+def restored_file(run: Run, suffix: str, floats: bool = False) -> bytes:
+    """At the input's depth, or unrounded."""
+    if run.result is None or run.is_preview:
+        raise InputError("Restore the whole picture first.")
+    scene = run.scene
+    like = scene.source.file if run.result.frames else scene.file
+    white = scene.limits(None) == (0, 1) and like.pixels.dtype.kind == "f"
+    options = (
+        {"dtype": "float32"} if floats else {"dtype": "uint16", "data_range": 1} if white and suffix == ".png" else {}
+    )
+    return encode_image(suffix, run.result.image, like=like, **options)
+
+
+def history_csv(runs: Sequence[Run]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\r\n")
+    for number, run in enumerate(runs):
+        header, *rows = csv.reader(io.StringIO(run.history.to_csv()))
+        # A spreadsheet would run a cell that starts like a formula.
+        name = f"'{run.name}" if run.name.lstrip().startswith(("=", "+", "-", "@")) else run.name
+        writer.writerows([["run", "solver", *header]] * (number == 0))
+        writer.writerows([name, run.preset.solver.key, *row] for row in rows)
+    return text.getvalue()
+
+
+def python_lines(picture: Picture, preset: Preset, mask: Picture | None) -> str:
+    arguments = ["image"] + ([f"mask=tvcore.read_image({mask.name!r}).pixels != 0"] if mask else [])
+    if (spec := preset.blur.spec()) is None:
+        call = f"tvcore.Preset.load({PRESET_FILE!r}).restore"
+    else:
+        call, model = "tvcore.restore", preset.model.changed()
+        bounds = model.pop("lower_bound", None), model.pop("upper_bound", None)
+        arguments[1:1] = [repr(spec)] * (spec != "none")
+        arguments += [f"{key}={value!r}" for key, value in model.items()] + [f"bounds={bounds}"] * (
+            bounds != (None, None)
+        )
+        arguments += [f"solver=tvcore.{preset.solver!r}"] * (repr(preset.solver) != "ADMM()")
+    return (
+        "import tvcore\n\n"
+        f"image = tvcore.read_image({input_name(picture)!r})\n"
+        f"result = {call}({', '.join(arguments)})\n"
+        f"tvcore.write_image({output_name(picture)!r}, result.image, like=image)\n"
+    )
+
+
+def shell_command(picture: Picture, preset: Preset, mask: Picture | None) -> str:
+    options = ["--preset", PRESET_FILE] if preset.blur.spec() is None else options_for(preset)
+    masking = ["--mask", _as_path(mask.name)] if mask else []
+    return shlex.join(
+        ["tvcore", "restore", _as_path(input_name(picture)), *options, *masking, "-o", output_name(picture)]
+    )
+
+
+def _as_path(name: str) -> str:
+    return f"./{name}" if name.startswith("-") else name

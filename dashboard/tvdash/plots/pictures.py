@@ -1,0 +1,136 @@
+"""Pictures with square pixels, shared zoom and their values on hover."""
+
+import math
+from typing import Any
+
+import numpy as np
+from bokeh import events, models, palettes
+
+from tvdash.plots.style import INK, NO_DATA, plain_figure
+from tvdash.pyramid import Box, Window, grey
+
+_DIVERGING = palettes.interp_palette(palettes.RdBu11, 255)
+_CHANNELS = ("red", "green", "blue")
+
+# The browser alone knows a frame's shape. It widens the wanted rectangle, in x.tags, or the present one to match.
+_KEEP_ASPECT = """
+let w, h
+try { w = plot.inner_width; h = plot.inner_height } catch { return }
+if (!(w > 1 && h > 1) || x.tags.length == 0) return
+const [left, top, right, bottom] = x.tags
+const covered = x.start <= left && x.end >= right && y.end <= top && y.start >= bottom
+const [x0, y0, x1, y1] = refit || covered ? x.tags : [x.start, y.end, x.end, y.start]
+const scale = refit || covered ? Math.max((x1 - x0) / w, (y1 - y0) / h) : (x1 - x0) / w
+const [cx, cy] = [(x0 + x1) / 2, (y0 + y1) / 2]
+x.setv({start: cx - scale * w / 2, end: cx + scale * w / 2})
+y.setv({start: cy + scale * h / 2, end: cy - scale * h / 2})
+"""
+
+
+class Viewport:
+    """The part of a picture that several equally shaped panels show. Row 0 is at the top."""
+
+    def __init__(self) -> None:
+        self.x, self.y = models.Range1d(0, 1, min_interval=4), models.Range1d(1, 0, min_interval=4)
+        self._fits = 0
+        self._fit: Any = None
+
+    def attach(self, plot: Any) -> None:
+        """Double-clicking fits the picture again."""
+        if self._fit is None:
+            arguments = {"plot": plot, "x": self.x, "y": self.y}
+            self._fit, keep = (models.CustomJS(args=arguments | {"refit": r}, code=_KEEP_ASPECT) for r in (True, False))
+            self.x.js_on_change("tags", self._fit)
+            plot.js_on_change("inner_width", keep)
+            plot.js_on_change("inner_height", keep)
+        plot.js_on_event(events.DoubleTap, self._fit)
+
+    def fit(self, box: Box) -> None:
+        self._fits += 1
+        self.x.update(start=box.left, end=box.right)
+        self.y.update(start=box.bottom, end=box.top)
+        self.x.tags = [*box, self._fits]
+
+    @property
+    def view(self) -> Box:
+        x, y = self.x.start, self.y.end
+        return Box(math.floor(x), math.floor(y), math.ceil(self.x.end), math.ceil(self.y.start))  # type: ignore[arg-type]
+
+
+class PicturePanel:
+    """A grey or colour picture, or with `signed` a difference on a scale centred on zero."""
+
+    def __init__(self, title: str, viewport: Viewport, *, signed: bool = False, bar: bool = True) -> None:
+        zoom = models.WheelZoomTool(zoom_on_axis=False, speed=1 / 400)
+        plot = self.plot = plain_figure(
+            title, x_range=viewport.x, y_range=viewport.y, tools=["pan", zoom], active_scroll=zoom
+        )
+        plot.update(min_border=4, min_border_left=14, min_border_right=14, outline_line_alpha=0)
+        plot.axis.visible = plot.grid.visible = False
+        viewport.attach(plot)
+
+        self.mapper = models.LinearColorMapper(
+            _DIVERGING if signed else palettes.Greys256, low=0, high=1, nan_color=NO_DATA
+        )
+        self.grey, self.colour = (
+            models.ColumnDataSource(_columns(None, names)) for names in (("image",), ("image", *_CHANNELS))
+        )
+        self.outline = models.ColumnDataSource({key: [] for key in Box._fields})
+        place = {"image": "image", "x": "x", "y": "y", "dw": "dw", "dh": "dh"}
+        layers = {
+            "@image{%.6g}": plot.image(**place, source=self.grey, color_mapper=self.mapper),
+            ", ".join(f"@{name}{{%.5g}}" for name in _CHANNELS): plot.image_rgba(**place, source=self.colour),
+        }
+        plot.quad(
+            **{key: key for key in Box._fields},
+            source=self.outline,
+            fill_color=None,
+            line_color="#EE7733",
+            line_width=2,
+        )
+        formatters = {f"@{name}": "printf" for name in ("image", *_CHANNELS)}
+        formatters |= dict.fromkeys(("$x", "$y"), models.CustomJSHover(code="return `${Math.floor(value)}`"))
+        for values, layer in layers.items():
+            tips = [("row, column", "$y{custom}, $x{custom}"), ("value", f"{values} @note")]
+            plot.add_tools(models.HoverTool(renderers=[layer], tooltips=tips, formatters=formatters))
+        if bar:
+            ink = {"major_label_text_color": INK, "major_tick_line_color": INK, "background_fill_alpha": 0}
+            ticker = models.BasicTicker(desired_num_ticks=4)
+            plot.add_layout(
+                models.ColorBar(color_mapper=self.mapper, ticker=ticker, height=8, padding=2, margin=4, **ink), "below"
+            )
+
+    def draw(self, window: Window | None, limits: tuple[float, float] = (0, 1), outline: Box | None = None) -> None:
+        self.mapper.update(low=limits[0], high=limits[1])
+        self.outline.data = {key: [getattr(outline, key)] if outline else [] for key in Box._fields}
+        if window is not None and window.values.ndim == 3 and window.values.shape[2] == 3:
+            planes = [np.ascontiguousarray(plane) for plane in np.moveaxis(window.values, 2, 0)]
+            data = _columns(window, ("image", *_CHANNELS), as_rgba(window.values, *limits), *planes)
+            self.grey.data, self.colour.data = _columns(None, ("image",)), data
+        else:
+            data = _columns(window, ("image",), *([grey(window.values)] if window else []))
+            self.grey.data, self.colour.data = data, _columns(None, ("image", *_CHANNELS))
+
+
+def symmetric_limits(values: np.ndarray) -> tuple[float, float]:
+    """Round limits about zero that hold nearly all of a difference."""
+    sizes = np.abs(values[::2, ::2])
+    sizes = sizes[np.isfinite(sizes)]
+    reach = float(f"{np.percentile(sizes, 99.5) or sizes.max():.1g}") if sizes.size else 0
+    return -(reach or 1), reach or 1
+
+
+def _columns(window: Window | None, names: tuple[str, ...], *arrays: np.ndarray) -> dict[str, list[Any]]:
+    if window is None:
+        return {key: [] for key in (*names, "x", "y", "dw", "dh", "note")}
+    box, step = window.box, window.step
+    note = f"(mean of {step} x {step})" if step > 1 else ""
+    place = {"x": box.left, "y": box.top, "dw": box.width, "dh": box.height, "note": note}
+    return {key: [value] for key, value in (dict(zip(names, arrays, strict=True)) | place).items()}
+
+
+def as_rgba(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    values = values if values.shape[2:] == (3,) else grey(values)[..., np.newaxis]
+    rgba = np.full((*values.shape[:2], 4), 255, np.uint8)
+    rgba[..., :3] = np.nan_to_num((values - low) * (255 / (high - low)) + 0.5).clip(0, 255)
+    return rgba.view(np.uint32)[..., 0]

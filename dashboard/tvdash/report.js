@@ -1,0 +1,47 @@
+// Draws the chosen run of a static report. Pictures are stored as whole numbers, and differences are made here.
+export default ({ panels, pictures, runs, choice, kind, table, settings, download }, source) => {
+  const { Float32NDArray, Uint32NDArray } = Bokeh.require("core/util/ndarray")
+  const picked = source === table.selected ? table.selected.indices[0] : Number(choice.value)
+  if (picked === undefined) return
+  choice.value = String(picked)
+  table.selected.indices = [picked]
+  const run = runs[picked]
+
+  if (source === download) {
+    const link = document.createElement("a")
+    link.href = URL.createObjectURL(new Blob([run.preset], { type: "application/json" }))
+    link.download = "preset.json"
+    link.click()
+    return
+  }
+
+  const planes = (name) => {
+    const { stored, low, unit, hole, shape } = pictures[name]
+    const decode = (codes) => new Float32NDArray(Float32Array.from(codes, (n) => (n === hole ? NaN : low + n * unit)), shape)
+    return stored.data.planes.map(decode)
+  }
+  const draw = ({ grey, colour, mapper }, channels, place) => {
+    const data = { ...place, image: [channels[0]] }
+    if (channels.length === 3) {
+      const bytes = new Uint8ClampedArray(4 * channels[0].length).fill(255)
+      const gain = 255 / (mapper.high - mapper.low)
+      channels.forEach((plane, c) => plane.forEach((value, i) => (bytes[4 * i + c] = (value - mapper.low) * gain)))
+      data.image = [new Uint32NDArray(bytes.buffer, channels[0].shape)]
+      ;[data.red, data.green, data.blue] = channels.map((plane) => [plane])
+    }
+    ;(channels.length === 3 ? colour : grey).data = data
+  }
+
+  const restored = planes(run.restored)
+  const other = planes(kind.value)
+  const difference = new Float32NDArray(restored[0].length, restored[0].shape)
+  restored.forEach((plane, c) => plane.forEach((value, i) => (difference[i] += (value - other[c][i]) / restored.length)))
+  const { place } = pictures.input
+  const [low, high] = run.limits[kind.value]
+  panels.difference.mapper.setv({ low, high })
+  panels.difference.title.text = kind.options.find(([value]) => value === kind.value)[1]
+  draw(panels.blurred, planes("input"), place)
+  draw(panels.restored, restored, place)
+  draw(panels.difference, [difference], place)
+  settings.text = run.settings
+}

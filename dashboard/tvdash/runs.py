@@ -1,0 +1,120 @@
+"""A run as the page knows it, and the work that makes one."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tvcore import History, Preset, Progress, Result, metrics
+from tvcore.clock import checkpoint
+from tvcore.pipeline import with_blur_found
+from tvcore.residual import residual
+from tvdash.pyramid import Box, Pyramid, Window, grey
+from tvdash.scene import Scene
+
+COLOURS = ("#0077BB", "#EE7733", "#009988", "#EE3377", "#33BBEE", "#CC3311", "#999933", "#AA4499", "#DDAA33", "#999999")
+"""From Paul Tol's colour-blind-safe schemes: those that show on both white and dark grey. The first is the live run's."""
+DIFFERENCES = {"truth": "Restored minus truth", "input": "Restored minus blurred", "residual": "Residual K u - f"}
+_FRAME_SECONDS = 0.4
+_LARGEST_SCORED = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A restoration, finished or under way."""
+
+    name: str
+    colour: str
+    scene: Scene
+    preset: Preset
+    """As it was asked for, automatic values and all."""
+    restored: Pyramid
+    residual: Pyramid
+    history: History
+    result: Result | None = None
+    scores: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def is_preview(self) -> bool:
+        return self.restored.box != self.scene.box
+
+    def figures(self) -> dict[str, float | str]:
+        """What the table shows. NaN is not known."""
+        history = self.history
+        return {
+            "isnr": float(history.isnr[-1]),
+            "psnr": self.scores.get("psnr", math.nan),
+            "ssim": self.scores.get("ssim", math.nan),
+            "mu": float(history.mu[-1]),
+            "iterations": len(history),
+            "time": float(history.time[-1]),
+            "stop": self.result.stop_reason.replace("max_iterations", "iteration limit") if self.result else "running",
+        }
+
+    def difference(self, kind: str, view: Box, step: int | None = None) -> Window:
+        """One of `DIFFERENCES`, as the mean over channels."""
+        if kind == "residual":
+            return self.residual.window(view, step)
+        window = self.restored.window(view, step)
+        other = self.scene.truth if kind == "truth" and self.scene.truth else self.scene.observed
+        with np.errstate(invalid="ignore"):
+            return window._replace(values=grey(window.values - other.window(window.box, window.step).values))
+
+
+def solve(
+    scene: Scene,
+    preset: Preset,
+    region: Box | None = None,
+    *,
+    name: str = "Current",
+    colour: str = COLOURS[0],
+    show: Callable[[Run], object] | None = None,
+    stop: Callable[[], bool] = lambda: False,
+) -> Run:
+    """Restore a region, or the whole frame, calling `show` a few times a second on the way."""
+    box = region or scene.box
+    inputs = scene.inputs(box)
+    checkpoint()
+    found = with_blur_found(preset, scene.file, None)  # from the whole frame, so that all previews agree
+
+    def snapshot(image: np.ndarray, history: History) -> Run:
+        misfit = residual(image, inputs["image"].pixels, found)
+        return Run(name, colour, scene, preset, Pyramid(image, box), Pyramid(misfit, box), history)
+
+    due = time.perf_counter() + _FRAME_SECONDS
+
+    def watch(progress: Progress) -> bool:
+        nonlocal due
+        if show and (began := time.perf_counter()) >= due:
+            show(snapshot(progress.image, progress.history))
+            due = began + max(_FRAME_SECONDS, 4 * (time.perf_counter() - began))
+        return stop()
+
+    result = found.restore(**inputs, callback=watch)
+    run = snapshot(result.image, result.history)
+    return replace(run, result=result, scores={} if scene.truth is None else _scores(run, inputs["truth"]))
+
+
+def solve_stack(run: Run, progress: Callable[[int], object]) -> Run:
+    """The run with its result replaced by that of the whole stack that its frame is from."""
+    scene, started = run.scene, 0
+
+    def count(step: Progress) -> None:
+        nonlocal started
+        if step.iteration == 1:
+            progress(started := started + 1)
+
+    mask = scene.mask and scene.mask.file.pixels != 0
+    return replace(run, result=run.preset.restore(scene.source.file, mask=mask, callback=count))
+
+
+def _scores(run: Run, truth: np.ndarray) -> dict[str, float]:
+    image, white = run.restored.picture, run.scene.white
+    middle = Box.of(image.shape).central(_LARGEST_SCORED).index
+    channel_axis = run.scene.file.channel_axis
+    return {
+        "psnr": metrics.psnr(image, truth, data_range=white),
+        "ssim": metrics.ssim(image[middle], truth[middle], data_range=white, channel_axis=channel_axis),
+    }

@@ -1,0 +1,99 @@
+"""What is being restored: the observed picture, and whatever else is known about it."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import tvcore
+from tvcore import Blur, ImageFile, InputError
+from tvcore.arrays import default_range, real_array
+from tvcore.degradation import Degradation
+from tvcore.preparation import checked_truth
+from tvdash.pyramid import Box, Pyramid
+
+CONTRASTS = {"Automatic": None, "Darkest to brightest": 0, "Clip 0.5 %": 0.5, "Clip 2 %": 2, "Clip 10 %": 10}
+"""Percent of pixels shown as black, and as white."""
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    name: str
+    file: ImageFile
+
+    @classmethod
+    def of(cls, image: Any) -> "Picture":
+        """From what a Python caller gives. A name that came from a browser must never reach here."""
+        if isinstance(image, Picture):
+            return image
+        if isinstance(image, str | os.PathLike):
+            return cls(Path(image).name, tvcore.read_image(image))
+        return cls(
+            "picture", image if isinstance(image, ImageFile) else ImageFile.from_array(real_array(image, "The image"))
+        )
+
+    @property
+    def frames(self) -> int:
+        return int(np.prod(self.file.frame_shape))
+
+    def frame(self, number: int) -> ImageFile:
+        """One frame of a stack, counting from 0 through all its axes."""
+        file = self.file
+        index = np.unravel_index(min(number, self.frames - 1), file.frame_shape)
+        return replace(file, pixels=file.pixels[index], alpha=None if file.alpha is None else file.alpha[index])
+
+
+class Scene:
+    """One frame, ready to restore and to draw."""
+
+    def __init__(self, source: Picture, frame: int, truth: np.ndarray | None, mask: Picture | None) -> None:
+        self.source, self.mask = source, mask
+        self.file = source.frame(frame)
+        pixels = self.file.pixels
+        self.observed = Pyramid(pixels)
+        self.truth = None if truth is None else Pyramid(checked_truth(truth, pixels))
+        self.box = self.observed.box
+        if mask and mask.file.pixels.shape[:2] != pixels.shape[:2]:
+            raise InputError(f"The mask has shape {mask.file.pixels.shape} but the picture has {pixels.shape}.")
+        sample = pixels[:: max(1, len(pixels) // 512), :: max(1, pixels.shape[1] // 512)].astype(np.float64)
+        sample = sample[np.isfinite(sample)]
+        self._sample = sample if sample.size else np.zeros(1)
+
+    @classmethod
+    def spoiled(cls, clean: Picture, frame: int, blur: Blur, degradation: Degradation, mask: Picture | None) -> "Scene":
+        """An experiment. It is put on 0-1, where mu means what it does for the integer file."""
+        file = clean.frame(frame)
+        pixels = file.pixels.astype(np.float32) / np.float32(default_range(file.pixels.dtype))
+        made = tvcore.degrade(ImageFile(pixels, file.channel_axis), blur, **degradation.values())
+        name = f"{Path(clean.name).stem.replace(', ', '-')}-blurred.tif"
+        return cls(Picture(name, ImageFile(made.image, file.channel_axis)), 0, made.truth, mask)
+
+    @property
+    def white(self) -> float:
+        """The peak for PSNR and SSIM."""
+        low, high = self.limits(None)
+        return high - low
+
+    def limits(self, clipped: float | None) -> tuple[float, float]:
+        """The values shown as black and white. By default the full range of a picture that fills much of it."""
+        if clipped is None:
+            low, high = self.limits(0.1)
+            dtype = self.file.pixels.dtype
+            for white in (default_range(dtype), 255.0)[: 1 + (dtype.kind == "f")]:
+                if dtype == np.uint8 or (-white / 2 <= low < high <= 2 * white and high - low > white / 4):
+                    return 0.0, white
+            return low, high
+        low, high = np.percentile(self._sample, [clipped, 100 - clipped]).tolist()
+        if high <= low and clipped:
+            return self.limits(0)
+        return low, high if high > low else low + 1
+
+    def inputs(self, region: Box) -> dict[str, Any]:
+        """The arguments of `Preset.restore` for a part of the picture."""
+        return {
+            "image": ImageFile(self.file.pixels[region.index], self.file.channel_axis),
+            "truth": self.truth and self.truth.picture[region.index],
+            "mask": self.mask and self.mask.file.pixels[region.index] != 0,
+        }

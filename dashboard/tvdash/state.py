@@ -1,0 +1,266 @@
+"""One visitor's runs, and the actions that make them. It holds no widget.
+
+Everything here runs on the page's event loop. Jobs post their results, and `advance` takes them in.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import param
+
+import tvcore
+from tvcore import Blur, InputError, Preset
+from tvcore.degradation import Degradation
+from tvcore.solvers import resolve_boundary
+from tvdash import runs
+from tvdash.gallery import Experiment
+from tvdash.inputs import Inputs
+from tvdash.jobs import Job
+from tvdash.pyramid import Box
+from tvdash.runs import COLOURS, Run
+from tvdash.samples import sample
+from tvdash.scene import Scene
+
+LARGEST_LIVE = 1_500_000
+"""Pixels that are restored at every change. Of a larger picture, only a region is."""
+_PREVIEW_SIDE = 768
+_Task = Callable[[Job, Scene], None]
+
+
+class Sweep(NamedTuple):
+    setting: str
+    values: list[float]
+    runs: list[Run]
+
+
+class State(param.Parameterized):
+    scene = param.ClassSelector(class_=Scene)
+    current = param.ClassSelector(class_=Run, doc="The run of the settings as they stand.")
+    pins = param.List(item_type=Run)
+    picked = param.String(None, doc="The colour of the pinned run being looked at.")
+    sweep = param.ClassSelector(class_=Sweep)
+    activity = param.String("", doc="What is being worked on. Empty when nothing is.")
+    error = param.String("")
+    notes = param.List(item_type=str)
+
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__()
+        self.inputs = inputs
+        self._job: Job | None = None
+        self._errands: list[Job] = []
+        self._revision: int | None = None
+        self._scene_key: object = None
+        self.view: Box | None = None
+        self._previewed: Box | None = None
+        self._kept_notes: list[str] = []
+        self.failed = False
+        """Whether the settings as they stand were refused, so that `current` is of earlier ones."""
+
+    @property
+    def shown(self) -> Run | None:
+        return next((run for run in self.pins if run.colour == self.picked), self.current)
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for run in (self.current, *self.pins) if run]
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._job or self._errands) or self._revision != self.inputs.revision
+
+    @property
+    def waiting(self) -> bool:
+        return self._job is not None and self._job.waiting
+
+    def advance(self) -> None:
+        """Take in what jobs have posted, and start afresh if an input has changed."""
+        for errand in list(self._errands):
+            with self.refusals():
+                if errand.deliver():
+                    self._errands.remove(errand)
+                    self._kept_notes += errand.warnings
+                    self.error = errand.error or self.error
+        if self._revision != self.inputs.revision:
+            self.restore()
+        elif (job := self._job) and job.deliver():
+            self._job, self.failed = None, job.error is not None
+            notes, self._kept_notes = [*self._kept_notes, *job.warnings], []
+            self.param.update(activity="", error=job.error or self.error, notes=notes)
+
+    def settle(self) -> None:
+        """Wait until all work is done."""
+        while self.busy:
+            for job in filter(None, (*self._errands, self._job)):
+                job.join(0.005)
+            self.advance()
+
+    @contextmanager
+    def refusals(self) -> Iterator[None]:
+        """Show a refusal in the page."""
+        try:
+            yield
+        except InputError as error:
+            self.error = str(error)
+
+    def errand(self, work: Callable[[], Any], then: Callable[[Any], object]) -> None:
+        """Do something slow off the loop, such as decoding a file, without disturbing the run."""
+        self.error = ""
+        self._errands.append(Job(lambda job: job.post(functools.partial(then, work()))))
+
+    def stop(self) -> None:
+        """End the work. A run that has begun keeps what it has reached."""
+        self._revision = self.inputs.revision
+        for job in filter(None, (self._job, *self._errands)):
+            job.stopping.set()
+
+    def look_at(self, view: Box) -> None:
+        """Say what is in view. A preview follows it."""
+        self.view = view
+        if self._previewed and self.scene and not self.picked and self._previewed != self._region(self.scene):
+            self.restore()
+
+    def restore(self, whole: bool = False) -> None:
+        preset, frames = self.inputs.preset(), self.inputs.picture.frames if self.inputs.mode == "restore" else 1
+
+        def task(job: Job, scene: Scene) -> None:
+            region = None if whole else self._region(scene)
+            job.post(lambda: setattr(self, "_previewed", region))
+            run = self._solve(job, scene, preset, region, "Current", COLOURS[0])
+            if whole and frames > 1:
+                say = self._announcer(job)
+                stack = runs.solve_stack(run, lambda frame: say(f"Restoring frame {frame} of {frames}"))
+                job.post(lambda: self._record(stack))
+
+        self.picked = None
+        self._start("Restoring", task)
+
+    def pin(self, name: str = "") -> None:
+        if not (self.current and self.current.result):
+            raise InputError("There is no finished run to pin yet.")
+        colour = self._free_colours(1)[0]
+        name = name.strip() or f"{self.current.preset.solver.key}, mu {self.current.result.mu:.3g}"
+        self._record(replace(self.current, name=name, colour=colour))
+
+    def unpin(self, colour: str | None = None) -> None:
+        """Remove one pinned run, or all."""
+        self.param.update(pins=[run for run in self.pins if colour not in (None, run.colour)], picked=None)
+
+    def race(self, solvers: list[str]) -> None:
+        """Run solvers in turn on one problem: the same weight, and the first boundary that all support."""
+        if not (solvers and self.current and self.current.result):
+            raise InputError("Choose solvers to race, once the current run has finished.")
+        chosen, model = self.current.result.preset, self.inputs.model.replace(mu=self.current.result.mu)
+        presets = {name: Preset(chosen.blur, model, self.inputs.solvers[name].replace()) for name in solvers}
+        used = {resolve_boundary(preset.solver, model, chosen.blur.array()) for preset in presets.values()}
+        model.boundary = next(boundary for boundary in ("periodic", "reflect", "unknown") if boundary in used)
+        self._run_all(presets)
+
+    def open(self, experiment: Experiment) -> None:
+        inputs = self.inputs
+        inputs.show(sample(experiment.sample), "experiment")
+        inputs.apply(preset := experiment.preset)
+        spoiling = Degradation(noise_sigma=experiment.noise_sigma, boundary=preset.model.boundary)
+        inputs.degradation.assign({key: getattr(spoiling, key) for key in spoiling.declared()})
+        self.unpin()
+        self._run_all(experiment.entrants(), first=inputs.preset())
+
+    def start_sweep(self, setting: str, values: list[float]) -> None:
+        presets = [self.inputs.preset().varied(setting, value) for value in values]
+
+        def task(job: Job, scene: Scene) -> None:
+            done: list[Run] = []
+            for preset in presets:
+                self._announcer(job)(f"Sweeping, {len(done) + 1} of {len(values)}")
+                done.append(runs.solve(scene, preset, self._region(scene)))
+                job.post(functools.partial(setattr, self, "sweep", Sweep(setting, values, done.copy())))
+
+        self._start("Sweeping", task)
+
+    def adopt(self, setting: str, value: float) -> None:
+        """Take a swept value, on the picture that it was swept on."""
+        group = next((group for group in self.inputs.groups.values() if setting in group.values()), None)
+        if group is None:
+            raise InputError(f"{setting} does not apply to the blur and solver now chosen.")
+        if group is self.inputs.blur:
+            self.inputs.hold_picture()
+        setattr(group, setting, value)
+
+    def estimate_blur(self) -> None:
+        def fill_in(found: tvcore.psf.Estimate) -> None:
+            self._kept_notes = self.notes = [found.message]
+            if found.family:
+                self.inputs.hold_picture()
+                self.inputs.blur.assign(Blur.of(found).values())
+
+        if scene := self.scene:
+            self.errand(lambda: tvcore.psf.estimate(scene.file), fill_in)
+
+    def _run_all(self, presets: dict[str, Preset], first: Preset | None = None) -> None:
+        """Pin a run for each preset. A name that is already pinned keeps its colour, and is replaced."""
+        taken = {run.name: run.colour for run in self.pins}
+        spare = iter(self._free_colours(len(presets.keys() - taken.keys())))
+        entrants = [("Current", COLOURS[0], first)] if first else []
+        entrants += [(name, taken.get(name) or next(spare), preset) for name, preset in presets.items()]
+
+        def task(job: Job, scene: Scene) -> None:
+            for name, colour, preset in entrants:
+                self._announcer(job)(f"Running {name}")
+                self._solve(job, scene, preset, self._region(scene), name, colour)
+
+        self._start("Racing", task)
+
+    def _start(self, activity: str, task: _Task) -> None:
+        """Replace the job at work. What the old one has posted, or will, is dropped."""
+        if self._job:
+            self._job.stopping.set()
+        self._revision, self._job, self._previewed = self.inputs.revision, None, None
+        self.param.update(activity="", error="", pins=[run for run in self.pins if run.result])
+        self.failed = True
+        with self.refusals():
+            key, make_scene = self.inputs.scene_recipe()
+            ready = self.scene if key == self._scene_key else None
+
+            def work(job: Job) -> None:
+                scene = ready or make_scene()
+                job.show(lambda: self._set_scene(key, scene))
+                task(job, scene)
+
+            self._job, self.activity, self.failed = Job(work), activity, False
+
+    def _set_scene(self, key: object, scene: Scene) -> None:
+        if self.scene and (scene.source.name, scene.box) != (self.scene.source.name, self.scene.box):
+            self.current = None  # of another picture altogether
+        self._scene_key, self.scene = key, scene
+
+    def _solve(self, job: Job, scene: Scene, preset: Preset, region: Box | None, name: str, colour: str) -> Run:
+        def show(run: Run) -> None:
+            job.show(lambda: self._record(run))
+
+        run = runs.solve(scene, preset, region, name=name, colour=colour, show=show, stop=job.stopping.is_set)
+        job.post(lambda: self._record(run))
+        return run
+
+    def _announcer(self, job: Job) -> Callable[[str], None]:
+        return lambda activity: job.show(lambda: setattr(self, "activity", activity))
+
+    def _record(self, run: Run) -> None:
+        if run.colour == COLOURS[0]:
+            self.current = run
+        else:
+            self.pins = list(({pin.colour: pin for pin in self.pins} | {run.colour: run}).values())
+
+    def _free_colours(self, count: int) -> list[str]:
+        free = [colour for colour in COLOURS[1:] if all(colour != run.colour for run in self.pins)]
+        if len(free) < count:
+            raise InputError(f"At most {len(COLOURS) - 1} runs can be pinned. Remove some under Compare.")
+        return free[:count]
+
+    def _region(self, scene: Scene) -> Box | None:
+        """The part of a large picture to preview: what is in view, or the middle of that."""
+        if scene.box.width * scene.box.height <= LARGEST_LIVE:
+            return None
+        view = self.view if self.view and self.scene and self.scene.box == scene.box else scene.box
+        return view.within(scene.box).central(_PREVIEW_SIDE).rounded_out(128).within(scene.box)

@@ -1,0 +1,1 @@
+"""The parts of the page. Each reads the state, and calls its actions."""

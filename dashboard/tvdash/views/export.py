@@ -1,0 +1,143 @@
+"""Taking things away: presets, the picture, the history, a report, and the code that repeats the run."""
+
+import asyncio
+import io
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from tvcore import InputError, Preset
+from tvcore.io.images import SUFFIXES, check_writable, encode_image
+from tvdash import exports, reporting
+from tvdash.runs import Run
+from tvdash.state import State
+from tvdash.views.base import FIELD, WIDE, View, plain_text, show
+
+_FLOATS = "TIFF, 32-bit float"
+
+
+class Export(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        help = "Write the values that were chosen for this picture, so that the result repeats exactly. Off, each picture gets its own."
+        self._freeze = pmui.Switch(label="Freeze automatic values", description=help, **FIELD | {"margin": (6, 14)})
+        preset = self._download(
+            "Download the preset",
+            "The settings, as JSON.",
+            lambda run: self._preset(run).to_json(),
+            exports.PRESET_FILE,
+        )
+        load = self.upload(
+            "Load a preset",
+            "Replaces every setting, or none.",
+            lambda data, _: Preset.from_json(data),
+            self.inputs.apply,
+        )
+        names = {"choose": None} | {name: name for name in Preset.builtin_names()}
+        self._builtin = pmui.Select(
+            label="Built-in preset", options=names, description="Settings for common cases and for the papers.", **FIELD
+        )
+        self.on_choice(self._builtin, lambda name: name and self.inputs.apply(Preset.builtin(name)))
+
+        self._format = pmui.Select(
+            label="Format", description="All but the float TIFF keep the input's depth.", **FIELD
+        )
+        self._picture = self._download(
+            "Download the restored picture", "At full size and depth.", self._restored, "restored.tif"
+        )
+        self._picture.variant = "contained"
+        self._hint = plain_text("Press Restore the whole first: so far there is only a preview.", opacity="0.7")
+        help = "The input that the code below reads."
+        self._input = self._download(
+            "Download the blurred picture", help, lambda run: encode_image(".tif", run.scene.source.file), "blurred.tif"
+        )
+
+        history = self._download(
+            "Download the history",
+            "Every iteration of every run, as CSV.",
+            lambda _: exports.history_csv(state.runs),
+            "history.csv",
+        )
+        help = "One HTML file with all runs of this picture. It opens without a network."
+        report = self._download(
+            "Download the report",
+            help,
+            lambda run: reporting.render(list(dict.fromkeys([run, *state.runs]))),
+            "report.html",
+        )
+        self._needing_a_result = [history, report, self._input]
+
+        code = {"font-family": "monospace", "background": "#80808020", "padding": "8px", "user-select": "all"}
+        self._python, self._shell = plain_text(**code), plain_text(**code)
+        self._python.css_classes, self._shell.css_classes = ["python"], ["shell"]
+        self.layout = pn.Column(
+            pn.Row(
+                _group("Picture", self._format, self._picture, self._hint, self._input),
+                _group("Preset", preset, self._freeze, load, self._builtin),
+                _group("Record", report, history),
+                **WIDE,
+            ),
+            _group("Repeat it in Python (click to select)", self._python),
+            _group("Or in a shell", self._shell),
+            **WIDE,
+        )
+
+    def _download(self, label: str, help: str, make: Callable[[Any], str | bytes], filename: str) -> pmui.FileDownload:
+        async def content() -> io.BytesIO:
+            made = await asyncio.to_thread(make, self.state.shown)
+            return io.BytesIO(made.encode(errors="replace") if isinstance(made, str) else made)
+
+        options = FIELD | {"variant": "outlined", "sx": {"textTransform": "none"}}
+        return pmui.FileDownload(callback=content, filename=filename, label=label, description=help, **options)
+
+    def _preset(self, run: Run | None) -> Preset:
+        if run and run.result and self._freeze.value:
+            return run.result.preset
+        return run.preset if run and self.state.picked else self.inputs.preset()
+
+    def _restored(self, run: Run) -> bytes:
+        floats = self._format.value == _FLOATS
+        return exports.restored_file(run, ".tif" if floats else self._format.value, floats)
+
+    def refresh(self) -> None:
+        run = self.state.shown
+        if not self.changed("all", run, self.inputs.revision, self._freeze.value, self._format.value, self.state.busy):
+            return
+        done = bool(run and run.result) and not self.state.busy
+        for button in self._needing_a_result:
+            button.disabled = not done
+        self._picture.disabled = not done or bool(run and run.is_preview)
+        self._hint.visible = bool(run and run.is_preview)
+        if (
+            self.changed("builtin", self.inputs.revision)
+            and self._builtin.value
+            and Preset.builtin(self._builtin.value).model.values() != self.inputs.model.values()
+        ):
+            show(self._builtin, value=None)
+        if run is None:
+            return
+        source = run.scene.source
+        if self.changed("formats", source.name, source.file.pixels.dtype):
+            own = "." + exports.output_name(source).rpartition(".")[2]
+            formats = {SUFFIXES[suffix].name: suffix for suffix in (own, ".png", ".tif", ".npy") if _holds(run, suffix)}
+            show(self._format, options=formats | {_FLOATS: _FLOATS}, value=own)
+        self._picture.filename = exports.output_name(
+            source, ".tif" if self._format.value == _FLOATS else self._format.value
+        )
+        self._input.param.update(filename=exports.input_name(source), visible=source.file.metadata.format is None)
+        arguments = source, self._preset(run), run.scene.mask
+        self._python.object, self._shell.object = exports.python_lines(*arguments), exports.shell_command(*arguments)
+
+
+def _holds(run: Run, suffix: str) -> bool:
+    try:
+        check_writable(run.scene.source.file, SUFFIXES[suffix], None)
+    except InputError:
+        return False
+    return True
+
+
+def _group(title: str, *parts: Any) -> pn.Column:
+    return pn.Column(pmui.Typography(title, variant="subtitle2", margin=(8, 8, 2, 8)), *parts, **WIDE)

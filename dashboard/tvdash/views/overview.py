@@ -1,0 +1,104 @@
+"""The first screen: three pictures and two plots."""
+
+import panel as pn
+import panel_material_ui as pmui
+
+from tvdash.plots.curves import FactorPlot, QualityPlot, legend
+from tvdash.plots.pictures import PicturePanel, Viewport, symmetric_limits
+from tvdash.pyramid import Box
+from tvdash.runs import DIFFERENCES
+from tvdash.scene import CONTRASTS, Scene
+from tvdash.state import State
+from tvdash.views.base import FIELD, FILL, WIDE, View, figure, plain_text, share, show
+
+
+class Looking(View):
+    """How pictures are shown. Every view of them follows it."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        options = FIELD | {"sizing_mode": None, "width": 215}
+        help = (
+            "The third picture. The residual is what the result, blurred again, fails to explain: ideally plain noise."
+        )
+        self.difference = pmui.Select(label="Difference", description=help, **options)
+        help = "Which values are shown as black and white. It does not change the result."
+        self._contrast = pmui.Select(label="Contrast", options=list(CONTRASTS), description=help, **options)
+        hint = plain_text("Scroll to zoom, drag to pan, double-click to fit.", opacity="0.7")
+        hint.align = "center"
+        self.layout = pn.Row(self.difference, self._contrast, hint, **WIDE)
+        self.view: Box | None = None
+        self.limits = 0.0, 1.0
+
+    @property
+    def scene(self) -> Scene | None:
+        return self.state.shown.scene if self.state.picked and self.state.shown else self.state.scene
+
+    def refresh(self) -> None:
+        if (scene := self.scene) and self.changed("limits", scene, self._contrast.value):
+            self.limits = scene.limits(CONTRASTS[self._contrast.value])
+        if scene and self.changed("kinds", scene.truth is None):
+            kinds = {title: kind for kind, title in DIFFERENCES.items() if kind != "truth" or scene.truth}
+            show(self.difference, options=kinds, value=next(iter(kinds.values())))
+
+
+class PictureView(View):
+    """A view whose panels zoom together, and start from where the last such view was."""
+
+    def __init__(self, state: State, looking: Looking) -> None:
+        super().__init__(state)
+        self.looking, self.viewport = looking, Viewport()
+        self._settled: Box | None = None
+
+    def follow(self, scene: Scene) -> Box | None:
+        """What is in view, or None while that is still moving."""
+        if self.changed("picture", scene.source.name, scene.box):
+            self.viewport.fit(scene.box)
+            self._settled = self.viewport.view
+        view = self.viewport.view.within(scene.box)
+        moving, self._settled = view != (self._settled or view).within(scene.box), view
+        if moving:
+            return None
+        if self.changed("view", view):
+            self.state.look_at(view)
+        return view
+
+
+class Overview(PictureView):
+    def __init__(self, state: State, looking: Looking) -> None:
+        super().__init__(state, looking)
+        self._blurred, self._restored = PicturePanel("Blurred", self.viewport), PicturePanel("Restored", self.viewport)
+        self._difference = PicturePanel("Difference", self.viewport, signed=True)
+        panels = {"blurred": self._blurred, "restored": self._restored, "difference": self._difference}
+        for name, panel in panels.items():
+            panel.plot.name = name
+        self._quality, self._factor = QualityPlot(), FactorPlot()
+        self._legend = pn.pane.HTML(disable_math=True, sizing_mode="stretch_width", margin=(0, 8))
+        self.layout = pn.Column(
+            looking,
+            share(*(figure(panel.plot) for panel in panels.values()), weight=3, least=230),
+            share(figure(self._quality.plot), figure(self._factor.plot), weight=2, least=190),
+            self._legend,
+            **FILL,
+        )
+
+    def refresh(self) -> None:
+        if (scene := self.looking.scene) is None:
+            return
+        run, runs, limits, kind = self.state.shown, self.state.runs, self.looking.limits, self.looking.difference.value
+        if self.changed("curves", *runs, scene.truth is None):
+            self._quality.show(runs, has_truth=scene.truth is not None)
+            self._factor.show(runs)
+            self._legend.param.update(object=legend(runs), visible=len(runs) > 1)
+        if (view := self.follow(scene)) is None:
+            return
+        region = run.restored.box if run and run.is_preview else None
+        if self.changed("blurred", scene, view, limits, region):
+            self._blurred.draw(scene.observed.window(view), limits, region)
+        if self.changed("restored", run, view, limits):
+            self._restored.plot.title.text = "Restored (preview of a region)" if region else "Restored"
+            self._restored.draw(run and run.restored.window(view), limits, region)
+        if self.changed("difference", run, view, kind):
+            self._difference.plot.title.text = DIFFERENCES[kind]
+            window = run and run.difference(kind, view)
+            self._difference.draw(window, symmetric_limits(window.values) if window else (-1, 1), region)

@@ -1,0 +1,198 @@
+"""Image, blur, model and solver, in that order, with expert settings folded away."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import panel as pn
+import panel_material_ui as pmui
+
+from tvcore import Blur
+from tvcore.arrays import default_range
+from tvcore.io.images import decode_image
+from tvcore.io.kernels import decode_kernel
+from tvcore.parameters import Settings
+from tvdash import samples
+from tvdash.scene import Picture
+from tvdash.state import State
+from tvdash.views.base import FIELD, WIDE, View, plain_text, show
+from tvdash.views.controls import SettingsForm
+
+_OWN = "your picture"
+
+
+def _picture(data: bytes, name: str) -> Picture:
+    return Picture(name, decode_image(data, name))
+
+
+def _kernel(data: bytes, name: str) -> np.ndarray:
+    blur = Blur.of(decode_kernel(data, name))
+    blur.replace(clean=blur.kernel.sum() <= 0).array()  # refused now, while the old kernel still stands
+    return blur.kernel
+
+
+class Section(View):
+    """A heading, a group's main settings, and its expert ones behind a switch."""
+
+    def __init__(self, state: State, title: str, settings: Callable[[], Settings]) -> None:
+        super().__init__(state)
+        self._settings = settings
+        self.main, self._expert = (SettingsForm(state, settings, expert, self.chosen) for expert in (False, True))
+        help = f"Show the {title.lower()} settings that most pictures do not need."
+        self._more = pmui.Toggle(label="More", description=help, size="small", variant="text", width=56, margin=(2, 8, 0, 0))
+        self._more.param.update(
+            sx={"textTransform": "none", "padding": "1px"}, align="center", css_classes=[f"more-{title.lower()}"]
+        )
+        heading = pmui.Typography(title, variant="subtitle2", margin=(6, 8, 0, 8), sizing_mode="stretch_width")
+        self.body = pn.Column(self.main, **WIDE)
+        self.folded = pn.Column(self._expert, visible=self._more.param.value, **WIDE)
+        self.layout = pn.Column(pn.Row(heading, self._more, **WIDE), self.body, self.folded, **WIDE)
+
+    def chosen(self, key: str) -> float | None:
+        """What an automatic setting came to, if that is known."""
+        return None
+
+    def refresh(self) -> None:
+        self.main.refresh()
+        if self._more.value:
+            self._expert.refresh()
+
+
+class ImageSection(Section):
+    def __init__(self, state: State) -> None:
+        super().__init__(state, "Image", lambda: state.inputs.degradation)
+        inputs = self.inputs
+        modes = {"Experiment": "experiment", "Restore": "restore"}
+        help = "Experiment blurs a clean picture, so the truth is known. Restore works on a picture that is blurred."
+        self._mode = self.on_choice(pmui.RadioButtonGroup(options=modes, description=help, **FIELD), inputs.switch)
+        help = "A picture that comes with the program."
+        self._sample = self.on_choice(pmui.Select(label="Picture", description=help, **FIELD), self._choose)
+        self._own: dict[str, Picture] = {}
+        help = "PNG, JPEG, TIFF, BMP, WebP, NPY or FITS."
+        blurred = self.upload(
+            "Upload a blurred picture", help, _picture, lambda picture: inputs.show(picture, "restore")
+        )
+        self._clean = self.upload("Upload a clean picture", help, _picture, lambda p: inputs.show(p, "experiment"))
+        help = "The sharp original, if you have it. It is only used to measure the result."
+        self._truth = self.upload("Upload the truth", help, _picture, inputs.set_truth)
+        self._frame = pmui.IntSlider(
+            label="Frame", start=1, end=2, value=1, description="The frame of the stack to show.", **FIELD
+        )
+        self.on_choice(self._frame, lambda frame: setattr(inputs, "frame", frame - 1))
+        self._about = plain_text(opacity="0.75")
+        self.body[:0] = [self._mode, self._sample, blurred, self._truth, self._about, self._frame]
+        self.folded.insert(0, self._clean)
+
+    def _choose(self, name: str) -> None:
+        self.inputs.show(self._own[self.inputs.mode] if name == _OWN else samples.sample(name), self.inputs.mode)
+
+    def refresh(self) -> None:
+        inputs, picture = self.inputs, self.inputs.picture
+        experiment = inputs.mode == "experiment"
+        if self.changed("picture", inputs.mode, picture, inputs.truth, inputs.frame):
+            names = list(samples.CLEAN if experiment else samples.BLURRED)
+            own = picture.name not in names or picture is not samples.sample(picture.name)
+            self._own |= {inputs.mode: picture} if own else {}
+            show(self._mode, value=inputs.mode)
+            show(self._sample, options=names + [_OWN] * (inputs.mode in self._own), value=_OWN if own else picture.name)
+            show(self._frame, visible=picture.frames > 1, end=max(picture.frames, 2), value=inputs.frame + 1)
+            pixels = picture.frame(0).pixels
+            truth = f"; truth {inputs.truth.name}" if inputs.truth and not experiment else ""
+            self._about.param.update(
+                object=f"{picture.name}: {pixels.shape[1]} x {pixels.shape[0]}, {pixels.dtype}{truth}",
+                visible=not experiment or own,
+            )
+            self._truth.visible = not experiment
+            self.main.layout.visible = self._more.visible = experiment
+            self._more.value = self._more.value and experiment
+        super().refresh()
+
+
+class BlurSection(Section):
+    def __init__(self, state: State) -> None:
+        super().__init__(state, "Blur", lambda: state.inputs.blur)
+        inputs = self.inputs
+        help = "A picture of a point of light, or a text file of numbers."
+        self._kernel = self.upload(
+            "Upload a kernel", help, _kernel, lambda k: inputs.blur.assign({"family": "custom", "kernel": k})
+        )
+        help = "Find Gaussian, disc or motion blur from the picture alone, and fill it in above."
+        estimate = self.button("Estimate blur", help, state.estimate_blur, sizing_mode="stretch_width")
+        help = "Keep the blurred picture as it is, to see what restoring with a different blur does."
+        self._hold = pmui.Switch(label="Hold the blurred picture", description=help, **FIELD | {"margin": (2, 14)})
+        self.on_choice(self._hold, self._held)
+        self._found = plain_text(opacity="0.75")
+        self.body.extend([self._found, self._kernel, estimate, self._hold])
+
+    def _held(self, hold: bool) -> None:
+        if hold:
+            self.inputs.hold_picture()
+        else:
+            self.inputs.switch("experiment")
+
+    def chosen(self, key: str) -> float | None:
+        return 2 * int(4 * self.inputs.blur.sigma + 0.5) + 1
+
+    def refresh(self) -> None:
+        super().refresh()
+        inputs, run = self.inputs, self.state.current
+        if self.changed("blur", inputs.revision, result := run and run.result):
+            blur, found = inputs.blur, ""
+            if blur.family == "auto" and result:
+                found = f"Found {result.preset.blur.spec()}"
+            elif blur.family == "custom" and blur.kernel is not None:
+                found = f"Kernel of {blur.kernel.shape[1]} x {blur.kernel.shape[0]}"
+            self._found.param.update(object=found, visible=bool(found))
+            self._kernel.visible = blur.family == "custom"
+            self._more.visible = blur.family in ("gaussian", "custom")
+            show(self._hold, visible=inputs.mode == "experiment", value=inputs.held_blur is not None)
+
+
+class ModelSection(Section):
+    def __init__(self, state: State) -> None:
+        super().__init__(state, "Model", lambda: state.inputs.model)
+        help = "A picture of the same size that is black where pixels are not to be trusted. Those are filled in."
+        self._unmask = self.button(
+            "Remove the mask",
+            "Trust every pixel again.",
+            lambda: self.inputs.set_mask(None),
+            sizing_mode="stretch_width",
+        )
+        self.folded.extend([self.upload("Upload a mask", help, _picture, self.inputs.set_mask), self._unmask])
+
+    def chosen(self, key: str) -> float | None:
+        run = self.state.current
+        if run and key == "mu":
+            return run.result.mu if run.result else float(run.history.mu[-1])
+        if run and key == "data_range":
+            return default_range(run.scene.file.pixels.dtype)
+        return run.result.noise_sigma if run and run.result and key == "noise_sigma" else None
+
+    def refresh(self) -> None:
+        super().refresh()
+        self._unmask.visible = self.inputs.mask is not None
+
+
+class SolverSection(Section):
+    def __init__(self, state: State) -> None:
+        super().__init__(state, "Solver", lambda: state.inputs.groups["solver"])
+        help = "admm is the tuned default. The others are published methods; those listed can solve this model."
+        self._name = pmui.Select(label="Solver", description=help, **FIELD)
+        self.body.insert(0, self.on_choice(self._name, lambda name: setattr(self.inputs, "solver_name", name)))
+
+    def refresh(self) -> None:
+        if self.changed("solver", self.inputs.revision):
+            name, able = self.inputs.solver_name, self.inputs.capable_solvers()
+            show(self._name, options=able + [name] * (name not in able), value=name)
+        super().refresh()
+
+
+class Sidebar(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._sections: list[Any] = [kind(state) for kind in (ImageSection, BlurSection, ModelSection, SolverSection)]
+        self.layout = pn.Column(*self._sections, **WIDE)
+
+    def refresh(self) -> None:
+        for section in self._sections:
+            section.refresh()

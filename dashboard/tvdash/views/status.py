@@ -1,0 +1,69 @@
+"""The key figures, the buttons that start and stop work, and messages."""
+
+import html
+
+import panel as pn
+
+from tvdash.plots.style import short
+from tvdash.plots.table import FIGURES
+from tvdash.state import LARGEST_LIVE, State
+from tvdash.views.base import WIDE, View, plain_text
+
+_STYLE = """
+.figures { display: flex; flex-wrap: wrap; gap: 2px 22px; }
+.figures small { display: block; opacity: 0.7; font-size: 11px; white-space: nowrap; }
+.figures b { font-size: 17px; font-weight: 500; white-space: nowrap; }
+"""
+
+
+def _banner(colour: str) -> pn.pane.Str:
+    styles = {"border-left": f"4px solid {colour}", "background": f"{colour}22", "padding": "4px 8px"}
+    return plain_text(**styles, **{"max-height": "72px", "overflow-y": "auto"})
+
+
+class StatusBar(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._figures = pn.pane.HTML(
+            stylesheets=[_STYLE], disable_math=True, sizing_mode="stretch_width", margin=(4, 8), min_height=42
+        )
+        self._stop = self.button(
+            "Stop", "End the work, and keep the picture reached so far.", state.stop, color="error"
+        )
+        self._again = self.button("Run again", "Restore with these settings once more.", state.restore)
+        help = "Until then, only the outlined region or the frame shown is restored."
+        self._whole = self.button("Restore the whole", help, lambda: state.restore(whole=True), variant="contained")
+        self._pin = self.button("Pin", "Keep this run, to compare later ones with it.", state.pin)
+        self._error, self._notes = _banner("#CC3311"), _banner("#DDAA33")
+        self._error.css_classes, self._notes.css_classes = ["error"], ["notes"]
+        row = pn.Row(self._figures, self._whole, self._again, self._stop, self._pin, **WIDE)
+        self.layout = pn.Column(row, self._error, self._notes, **WIDE)
+
+    def refresh(self) -> None:
+        state, run = self.state, self.state.shown
+        if not self.changed("all", run, state.scene, state.activity, state.waiting, state.error, state.notes):
+            return
+        figures = run.figures() if run else {}
+        cells = {FIGURES[key][0]: short(value, FIGURES[key][1]) for key, value in figures.items() if value == value}
+        ending = cells.pop(FIGURES["stop"][0], "")
+        if state.activity:
+            status = "Waiting for a free core" if state.waiting and not run else state.activity
+        elif state.scene is None and not state.failed:
+            status = "Starting"
+        else:
+            status = "refused" if state.failed else ending if run and run.result else "cancelled"
+        cells = {"Status": status} | ({"Showing": run.name[:24]} if run and state.picked else {}) | cells
+        entries = (
+            f'<div data-figure="{key}"><small>{key}</small><b>{html.escape(text)}</b></div>'
+            for key, text in cells.items()
+        )
+        self._figures.object = f'<div class="figures">{"".join(entries)}</div>'
+
+        box = state.scene and state.scene.box
+        partial = bool(box) and (box.width * box.height > LARGEST_LIVE or state.scene.source.frames > 1)
+        self._whole.visible = partial
+        self._stop.disabled = not state.activity
+        self._again.visible = not partial
+        self._again.disabled = self._pin.disabled = bool(state.activity)
+        self._error.param.update(object=state.error, visible=bool(state.error))
+        self._notes.param.update(object="\n".join(state.notes), visible=bool(state.notes))

@@ -1,0 +1,150 @@
+"""One setting at several values: a curve and thumbnails, either of which adopts a value when clicked."""
+
+import math
+
+import numpy as np
+import panel as pn
+import panel_material_ui as pmui
+import param
+from bokeh import models
+
+from tvcore import InputError
+from tvdash.plots.pictures import Viewport, as_rgba
+from tvdash.plots.style import INK, plain_figure, short
+from tvdash.pyramid import Box, step_for
+from tvdash.runs import COLOURS
+from tvdash.state import State, Sweep
+from tvdash.views.base import FIELD, FILL, WIDE, View, figure, plain_text, share, show
+from tvdash.views.controls import parse_number, slider_range
+from tvdash.views.overview import Looking
+
+_THUMBNAIL = 256
+_CAPTION = 44
+_COLUMNS = ("value", "place", "score", "image", "x", "y", "dw", "dh", "label")
+
+
+class SweepView(View):
+    def __init__(self, state: State, looking: Looking) -> None:
+        super().__init__(state)
+        self._looking = looking
+        self._setting = pmui.Select(label="Setting", description="Any number of the blur, model or solver.", **FIELD)
+        narrow = FIELD | {"sizing_mode": None, "width": 110}
+        self._ends = [
+            pmui.TextInput(label=end, description=f"The value to sweep {end.lower()}.", **narrow)
+            for end in ("From", "To")
+        ]
+        self._count = pmui.Select(
+            label="Values", options=[3, 4, 6, 8, 12], value=8, description="How many to try.", **narrow
+        )
+        start = self.button(
+            "Sweep", "Restore once for each value. The settings stay as they are.", self._start, variant="contained"
+        )
+
+        self._source = models.ColumnDataSource({key: [] for key in _COLUMNS}, name="sweep")
+        self._curve = plain_figure("", tools="tap", name="sweep-curve")
+        self._curve.line(
+            "place", "score", source=models.ColumnDataSource({"place": [], "score": []}), color=COLOURS[0], line_width=2
+        )
+        self._curve.scatter("place", "score", source=self._source, color=COLOURS[0], size=13, nonselection_alpha=1)
+        self._viewport = Viewport()
+        sheet = plain_figure(
+            "Click a thumbnail or a point to adopt its value",
+            name="thumbnails",
+            x_range=self._viewport.x,
+            y_range=self._viewport.y,
+            tools="",
+        )
+        sheet.axis.visible = sheet.grid.visible = False
+        self._viewport.attach(sheet)
+        place = {"x": "x", "y": "y", "source": self._source}
+        sheet.image_rgba(image="image", dw="dw", dh="dh", **place)
+        target = sheet.block(width="dw", height="dh", fill_alpha=0, line_color=None, nonselection_fill_alpha=0, **place)
+        sheet.text(text="label", text_color=INK, text_font_size="12px", text_baseline="bottom", y_offset=-2, **place)
+        sheet.add_tools(models.TapTool(renderers=[target]))
+
+        self._results = pn.Column(
+            share(figure(self._curve), weight=2, least=170), share(figure(sheet), weight=4, least=260), **FILL
+        )
+        self._hint = plain_text(
+            "Choose a setting and press Sweep, to see the result at each of its values.", opacity="0.7"
+        )
+        self.layout = pn.Column(
+            pn.Row(self._setting, *self._ends, self._count, start, **WIDE), self._hint, self._results, **FILL
+        )
+
+    def _numbers(self) -> dict[str, param.Number]:
+        declared = {key: group.declared()[key] for group in self.inputs.groups.values() for key in group.values()}
+        return {key: parameter for key, parameter in declared.items() if isinstance(parameter, param.Number)}
+
+    def _start(self) -> None:
+        key = self._setting.value
+        low, high = (parse_number(end.value_input or end.value, end.label) for end in self._ends)
+        if not (math.isfinite(low) and math.isfinite(high) and low < high):
+            raise InputError("Sweep from a smaller number to a larger one.")
+        values = (np.geomspace if low > 0 and high / low >= 8 else np.linspace)(low, high, self._count.value)
+        whole = isinstance(self._numbers()[key], param.Integer)
+        self.state.start_sweep(key, sorted({round(value) if whole else float(f"{value:.3g}") for value in values}))
+
+    def _suggested(self, key: str) -> tuple[float, float]:
+        """A range about the present value."""
+        run = self.state.current
+        now = next(getattr(group, key) for group in self.inputs.groups.values() if key in group.values())
+        now = getattr(run.result, key, None) if now is None and run else now
+        low, high, log = slider_range(self._numbers()[key]) or (0, 1, False)
+        if not now or now < 0:
+            return low, high
+        reach = 10 if log and high / low > 1e3 else 1.5
+        return now / reach, min(now * reach, max(high, now))
+
+    def refresh(self) -> None:
+        if self.changed("settings", self.inputs.revision):
+            options = {parameter.label: key for key, parameter in self._numbers().items()}
+            show(
+                self._setting,
+                options=options,
+                value=self._setting.value if self._setting.value in options.values() else "mu",
+            )
+        run = self.state.current
+        if (
+            self.changed("range", self._setting.value, self.state.scene, run is not None and run.result is not None)
+            and not self.state.activity
+        ):
+            for end, value in zip(self._ends, self._suggested(self._setting.value), strict=True):
+                end.value = end.value_input = f"{float(f'{value:.2g}'):g}"
+        sweep = self.state.sweep
+        if self.changed("sweep", sweep, self._looking.limits):
+            self._hint.visible, self._results.visible = sweep is None, sweep is not None
+            if sweep:
+                self._draw(sweep)
+        if sweep and (picked := self._source.selected.indices):
+            self._source.selected.indices = []
+            self.act(lambda: self.state.adopt(sweep.setting, sweep.values[picked[0]]))
+
+    def _draw(self, sweep: Sweep) -> None:
+        scene, count = sweep.runs[0].scene, len(sweep.values)
+        measure, name = ("isnr", "ISNR (dB)") if scene.truth else ("residual", "RMS of K u - f")
+        crop = (self.state.view or scene.box).within(sweep.runs[0].restored.box).central(_THUMBNAIL)
+        across = count if count <= 4 else math.ceil(count / 2)
+        zoom = _THUMBNAIL / max(crop.width, crop.height)
+        width, height = crop.width * zoom, crop.height * zoom
+        rows = []
+        for n, (value, run) in enumerate(zip(sweep.values, sweep.runs, strict=False)):
+            score, window = float(getattr(run.history, measure)[-1]), run.restored.window(crop, step_for(crop))
+            image = as_rgba(
+                window.values, *scene.limits(None) if scene is not self._looking.scene else self._looking.limits
+            )
+            x, y = n % across * (width + 12), n // across * (height + _CAPTION) + _CAPTION
+            label = short(value) + (f": {score:.2f} dB" if scene.truth else "")
+            rows.append((value, n, score, image, x, y, width, height, label))
+        self._source.data = dict(zip(_COLUMNS, map(list, zip(*rows, strict=True)), strict=True))
+        self._curve.renderers[0].data_source.data = {key: list(self._source.data[key]) for key in ("place", "score")}
+        self._curve.xaxis[0].update(
+            ticker=list(range(count)),
+            major_label_overrides=dict(enumerate(map(short, sweep.values))),
+            axis_label=sweep.setting,
+        )
+        self._curve.title.text = f"{name} against {sweep.setting}" + " (ISNR needs a truth)" * (not scene.truth)
+        self._curve.yaxis.axis_label = name
+        self._viewport.fit(
+            Box(0, 0, math.ceil(across * (width + 12)), math.ceil(math.ceil(count / across) * (height + _CAPTION)))
+        )

@@ -1,0 +1,146 @@
+"""Driving the dashboard in a browser, as a visitor would."""
+
+import re
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import numpy as np
+from playwright.sync_api import expect
+
+expect.set_options(timeout=60_000)
+MODEL = "Bokeh.documents.map(d => d.get_model_by_name(name)).find(m => m)"
+
+
+@contextmanager
+def server(*command, ready=r"http://[^\s]+", **options):
+    """Run a Python module that serves on loopback, and yield its process and address."""
+    process = subprocess.Popen([sys.executable, *map(str, command)], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+    try:
+        lines = []
+        for line in process.stdout:
+            lines.append(line)
+            if found := re.search(ready, line):
+                break
+        else:
+            raise AssertionError("".join(lines))
+        process.log = lines
+        threading.Thread(target=lines.extend, args=(process.stdout,), daemon=True).start()
+        yield process, found[0]
+    finally:
+        process.send_signal(signal.SIGTERM)
+        try:
+            process.wait(15)
+        finally:
+            process.kill()
+            process.stdout.close()
+
+
+class Visitor:
+    """A tab that notes every console error, and every request that would leave this machine."""
+
+    def __init__(self, browser, url, width=1440, height=900, **options):
+        self.context = browser.new_context(viewport={"width": width, "height": height}, **options)
+        self.page = page = self.context.new_page()
+        page.set_default_timeout(60_000)
+        self.errors, self.outside = [], []
+        page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
+        page.on("pageerror", lambda error: self.errors.append(f"{error}\n{error.stack}"))
+        page.on("dialog", lambda dialog: (self.errors.append("a script opened a dialog"), dialog.dismiss()))
+        self.context.route(lambda url: urlsplit(url).hostname not in (None, "127.0.0.1", "localhost"), self._refuse)
+        page.goto(url)
+
+    def _refuse(self, route):
+        self.outside.append(route.request.url)
+        route.abort()
+
+    def figure(self, name):
+        return self.page.locator(f'[data-figure="{name}"] b')
+
+    def number(self, name):
+        return float(self.figure(name).inner_text())
+
+    def wait(self, status="converged"):
+        expect(self.figure("Status")).to_have_text(status)
+
+    @contextmanager
+    def rerun(self, status="converged"):
+        """Wait for the run that the enclosed action starts."""
+        before = self.figure("Time (s)").inner_text() + self.figure("mu").inner_text()
+        yield
+        for _ in range(1200):
+            cells = dict(self.page.locator("[data-figure]").evaluate_all("all => all.map(e => [e.dataset.figure, e.lastChild.textContent])"))
+            if cells.get("Status") == status and cells.get("Time (s)", "") + cells.get("mu", "") != before:
+                return
+            self.page.wait_for_timeout(50)
+        raise AssertionError(f"no new run ended as {status}: {cells}")
+
+    def tab(self, name):
+        self.page.get_by_role("tab", name=name).click()
+
+    def press(self, label):
+        self.page.locator("button:visible:not([role=tab])").filter(has_text=re.compile(f"^{re.escape(label)}$")).click()
+
+    def more(self, section):
+        self.page.locator(f".more-{section} button").click()
+
+    def field(self, label):
+        return self.page.locator(".MuiFormControl-root:visible").filter(has=self.page.locator("label", has_text=re.compile(f"^{re.escape(label)}")))
+
+    def type(self, label, text):
+        box = self.field(label).locator("input")
+        box.fill(str(text))
+        box.press("Enter")
+
+    def choose(self, label, option):
+        self.field(label).get_by_role("combobox").click()
+        self.page.get_by_role("option", name=option, exact=True).click()
+        expect(self.page.get_by_role("listbox")).to_have_count(0)
+
+    def switch(self, label):
+        self.page.locator("label:visible").filter(has_text=label).click()
+
+    def upload(self, label, file):
+        with self.page.expect_file_chooser() as chooser:
+            self.page.get_by_text(label, exact=True).click()
+        chooser.value.set_files(file)
+
+    def download(self, label, folder):
+        with self.page.expect_download() as download:
+            self.press(label)
+        download.value.save_as(path := folder / download.value.suggested_filename)
+        return path
+
+    def model(self, name, expression):
+        """Evaluate JavaScript about the Bokeh model `m` of that name."""
+        return self.page.evaluate(f"name => {{ const m = {MODEL}; return {expression} }}", name)
+
+    def until(self, name, expression):
+        self.page.wait_for_function(f"name => {{ const m = window.Bokeh && {MODEL}; return m && ({expression}) }}", arg=name)
+
+    def pixels(self, name):
+        """The values that a grey picture panel holds."""
+        image = "m.renderers[0].data_source.data.image[0]"
+        self.until(name, image)
+        shape, values = self.model(name, f"[{image}.shape, Array.from({image})]")
+        return np.reshape(np.array(values, float), shape)
+
+    def frame(self, name):
+        """A figure's drawing area on the screen: left, top, width, height."""
+        view = "Bokeh.index.find_one(m)"
+        return self.model(name, f"(v => (r => [r.x + v.frame.bbox.x, r.y + v.frame.bbox.y, v.frame.bbox.width, v.frame.bbox.height])(v.el.getBoundingClientRect()))({view})")
+
+    def point(self, name, x, y):
+        """Where a figure's data point is on the screen."""
+        left, top, width, height = self.frame(name)
+        x0, x1, y0, y1 = self.model(name, "[m.x_range.start, m.x_range.end, m.y_range.end, m.y_range.start]")
+        return left + width * (x - x0) / (x1 - x0), top + height * (y - y0) / (y1 - y0)
+
+    def zoom(self, name, x, y, notches):
+        self.page.mouse.move(*self.point(name, x, y))
+        for _ in range(notches):
+            self.page.mouse.wheel(0, -200)
+            self.page.wait_for_timeout(30)
