@@ -91,7 +91,7 @@ def _alignment_dip(f: np.ndarray) -> float:
     runs = min((f.shape[2] - _SIDE) // _SIDE, 256)
     if runs < 4 or runs * f.shape[1] < 512:
         return 1.0
-    lines = f[:, :: max(1, runs * f.shape[1] // 2**14), : (runs + 1) * _SIDE].mean(axis=0)
+    lines = f[:, :: max(1, runs * f.shape[1] // 2**12), : (runs + 1) * _SIDE].mean(axis=0)
     finest = scipy.fft.dct(np.eye(_SIDE, dtype=f.dtype), axis=0)[5:].T
     detail = [
         np.sqrt(np.abs(lines[:, shift : shift + runs * _SIDE].reshape(-1, _SIDE) @ finest)).mean()

@@ -147,12 +147,12 @@ def _readings(problem: Problem) -> Iterator[_Reading]:
     probe_spectrum = spectrum(probe).conj()
     probe_power, counts = band_sums((np.abs(probe_spectrum) ** 2).sum(axis=0)), band_sums(np.ones(ring.size))
     octave = -1.0 if counts_photons else math.log2(np.clip(1 / (8 * problem.sigma), 1, 16))
-    stride, before = 1, math.inf
+    stride, steps, before = 1, _STEPS - 2, math.inf
     # No real scene is busy enough to need more. A kernel wider than the true blur would otherwise be inverted.
     highest = min(_HIGHEST, max(octave + 3, math.log2(_BUSIEST / problem.sigma**2)))
     while octave < highest:
         checkpoint()
-        for _ in range(_STEPS):
+        for _ in range(steps):
             penalty = run.good_penalty()
             run.step(2**octave, penalty)
             twin.step(2**octave, penalty)
@@ -167,7 +167,8 @@ def _readings(problem: Problem) -> Iterator[_Reading]:
         )
         yield reading
         score = reading.cross_validation[_LOW]
-        stride = 2 if math.isfinite(before) and score < before / 2**stride else 1  # far from the turn, hurry
+        fall = (before / score) ** (1 / stride) if math.isfinite(before) else 1.5  # per octave
+        stride, steps = 1 + (fall > 2), _STEPS // (1 + (fall > 1.4))  # far from the turn, hurry
         octave, before = octave + stride, score
 
 

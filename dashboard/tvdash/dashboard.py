@@ -137,7 +137,7 @@ class Workbench(View):
         }
         self._tabs = pmui.TabMenu(items=list(self._makers), active=0, sizing_mode="stretch_width", margin=(0, 8, 6, 8))
         self._tabs.sx = {"minHeight": 36, "& .MuiTab-root": {"minHeight": 36, "textTransform": "none", "fontSize": 14}}
-        self._body = pn.Column(self._views["Overview"], **FILL)
+        self._body = pn.Column(self._views["Overview"], **FILL, styles={"min-height": "0"})  # not the sum of all tabs
         self.layout = pn.Column(self._status, self._tabs, self._body, **FILL | {"margin": (0, 6)})
         self._was_connected = False
         self.refresh()

@@ -20,7 +20,7 @@ from numba.core import event
 
 # Everything but "no NaN" and "no infinity", which would hide a diverging iteration.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
-_VALUES_PER_THREAD = 100_000
+_VALUES_PER_THREAD = 200_000
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

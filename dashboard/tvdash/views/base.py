@@ -10,7 +10,8 @@ from tvcore import InputError
 from tvdash.state import State
 
 MAX_UPLOAD_BYTES = 512 * 2**20
-FIELD: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": (6, 8)}
+_WIDE_TIPS = ".MuiTooltip-popper { width: max-content; }"
+FIELD: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": (6, 8), "stylesheets": [_WIDE_TIPS]}
 FILL: dict[str, Any] = {"sizing_mode": "stretch_both", "margin": 0}
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0}
 
@@ -37,7 +38,7 @@ class View(pn.viewable.Viewer):
         return before != sources
 
     def button(self, label: str, help: str, action: Callable[[], object], **options: Any) -> pmui.Button:
-        options = {"size": "small", "variant": "outlined", "margin": (6, 8), "align": "center"} | options
+        options = FIELD | {"sizing_mode": None, "variant": "outlined", "align": "center"} | options
         button = pmui.Button(label=label, description=help, sx={"textTransform": "none"}, **options)
         button.on_click(lambda _: self.act(action))
         return button

@@ -10,6 +10,7 @@ from tvdash.state import State
 from tvdash.views.base import FIELD, FILL, WIDE, figure, share, show
 from tvdash.views.overview import Looking, PictureView
 
+_FACTORS = {"best known": None, "live": False, "true": True}
 _FIRST_RACERS = ("admm", "ftvd", "ape-sba")
 
 
@@ -40,7 +41,7 @@ class Compare(PictureView):
         )
         help = "Live is estimated from successive steps. True needs that solver setting, and a long reference solve."
         self._kind = pmui.Select(
-            label="Factor", options={"best known": None, "live": False, "true": True}, description=help, **narrow
+            label="Factor", options=list(_FACTORS), description=help, **narrow
         )
 
         self._table = RunTable()
@@ -74,7 +75,7 @@ class Compare(PictureView):
         self._selection = list(self._table.source.selected.indices)
         if self.changed("curves", *runs, x := self._x.value, self._kind.value):
             self._quality.show(runs, x, has_truth=any(run.scene.truth for run in runs))
-            self._factor.show(runs, self._kind.value)
+            self._factor.show(runs, _FACTORS[self._kind.value])
             for key, curves in self._others.items():
                 curves.draw(runs, f"{key if key == 'mu' else key.title()} against {x}", x, key)
         if (

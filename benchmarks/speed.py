@@ -1,0 +1,149 @@
+"""Speed and memory beside SPORCO, PyProximal and scikit-image.
+
+    python benchmarks/speed.py [--quick]
+
+Contenders are timed to the same objective gap, through their public calls, set-up included. Finding how many
+iterations each needs, and tuning the peers, is not timed. Nor is compilation, which is reported apart.
+"""
+
+import argparse
+import cProfile
+import functools
+import os
+import pstats
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import numpy as np
+from skimage.restoration import richardson_lucy
+
+import tvcore
+from common import hardware, in_new_process, photograph, race, table
+from peers import Problem
+from tvcore.operators.compiled import thread_limit
+
+GAPS = 1e-2, 1e-3
+BLURS = {"Gaussian 2": (tvcore.psf.gaussian(2), 0.01, 1500), "disc 4": (tvcore.psf.disc(4), 0.004, 8000)}
+
+
+def fft_share(function):
+    profile = cProfile.Profile()
+    profile.runcall(function)
+    stats = pstats.Stats(profile)
+    return f"{sum(times[2] for key, times in stats.stats.items() if 'pypocketfft' in key[2]) / stats.total_tt:.0%}"
+
+
+@functools.cache
+def tuning(blur, side, colour):
+    """For each gap and contender, its iterations and any tuned setting."""
+    problem = Problem(photograph(side, colour), *BLURS[blur])
+    best = partial(min, key=lambda trial: trial[0] or np.inf)
+    found = {}
+    for gap in GAPS:
+        count = partial(problem.iterations, gap=gap)
+        rhos = [penalty / problem.mu for penalty in (8, 16, 32, 64)]
+        found[gap] = {
+            "tvcore": (count(problem.tvcore, most=200), {}),
+            "tuned": best((count(partial(problem.sporco, rho=rho), most=64), {"rho": rho}) for rho in rhos),
+        }
+        if side <= 512 and not colour:
+            found[gap]["default"] = count(problem.sporco, most=256), {}
+            trials = ((count(partial(problem.pyproximal, balance=b), most=256), {"balance": b}) for b in (0.03, 0.1, 0.3))
+            found[gap]["pyproximal"] = best(trials)
+    return found
+
+
+def deblurring(cases):
+    for blur, side, colour in cases:
+        problem = Problem(photograph(side, colour), *BLURS[blur])
+        methods = {"tvcore": problem.tvcore, "tuned": problem.sporco, "default": problem.sporco, "pyproximal": problem.pyproximal}
+        for gap in GAPS if side <= 512 else GAPS[1:]:
+            plans = tuning(blur, min(side, 512), colour)[gap]
+            plans = {name: plan for name, plan in plans.items() if plan[0] and (side <= 1024 or name in ("tvcore", "tuned"))}
+            runs = {name: partial(methods[name], count, **settings) for name, (count, settings) in plans.items()}
+            seconds = race(runs, rounds=7 if side <= 512 else 2)
+            ratios = [f"{seconds[name] / seconds['tvcore']:.1f}x" if name in seconds else "" for name in list(methods)[1:]]
+            size = f"{side}{' colour' * colour}"
+            yield size, blur, f"{gap:g}", f"{seconds['tvcore'] * 1e3:.0f} ms", plans["tvcore"][0], fft_share(runs["tvcore"]), *ratios
+
+
+def denoising():
+    for sigma, mu in ((0.05, 30), (0.1, 12)):
+        problem = Problem(photograph(512), None, sigma, mu)
+        methods = {"tvcore": problem.tvcore, "chambolle": problem.chambolle, "bregman": problem.bregman}
+        for gap in GAPS:
+            counts = {name: problem.iterations(method, gap, most=600) for name, method in methods.items()}
+            seconds = race({name: partial(methods[name], count) for name, count in counts.items() if count}, rounds=5)
+            ratios = [f"{seconds[name] / seconds['tvcore']:.0f}x" if name in seconds else "never" for name in list(methods)[1:]]
+            yield sigma, f"{gap:g}", f"{seconds['tvcore'] * 1e3:.0f} ms", counts["tvcore"], *ratios
+
+
+def automatic():
+    for blur, (psf, sigma, _) in BLURS.items():
+        single = tvcore.degrade(photograph(512), psf, noise_sigma=sigma, boundary="reflect").image.clip(0, 1)
+        double, ours = single.astype(float), partial(tvcore.restore, single, psf)
+        runs = {"tvcore": ours, "double": partial(richardson_lucy, double, psf), "single": partial(richardson_lucy, single, psf)}
+        seconds = race(runs, rounds=7)
+        yield blur, f"{seconds['tvcore'] * 1e3:.0f} ms", fft_share(ours), *(f"{seconds[k] / seconds['tvcore']:.1f}x" for k in ("double", "single"))
+
+
+def scaling():
+    psf, _, mu = BLURS["disc 4"]
+    for boundary in ("periodic", "unknown"):
+        cost = {1024: np.inf, 4096: np.inf}
+        for side in [*cost] * 3:
+            solver = tvcore.ADMM(max_iterations=12, tolerance=0)
+            history = tvcore.restore(photograph(side), psf, mu=mu, boundary=boundary, solver=solver).history
+            cost[side] = min(cost[side], np.median(np.diff(history.time)) / side**2)
+        yield boundary, *(f"{seconds * 1e9:.1f} ns" for seconds in cost.values()), f"{cost[4096] / cost[1024]:.2f}x"
+
+
+def footprint(quick):
+    start = """
+import time; zero = time.perf_counter()
+import tvcore; imported = time.perf_counter()
+import numpy as np
+tvcore.restore(np.kron(np.eye(8), np.ones((64, 64))) + 0.02 * np.random.default_rng(0).random((512, 512)), "disc:3")
+print(imported - zero, time.perf_counter() - zero)
+"""
+    imported, first = np.min([np.array(in_new_process(start).split(), float) for _ in range(5)], axis=0)
+    yield "`import tvcore`", f"{imported:.2f} s"
+    yield "First automatic 512x512 result in a new process", f"{first:.1f} s"
+    with tempfile.TemporaryDirectory() as empty:
+        yield "The same with nothing compiled yet", f"{float(in_new_process(start, NUMBA_CACHE_DIR=empty).split()[1]):.0f} s"
+    memory = """
+import numpy as np, tvcore
+from skimage import data
+tvcore.restore(np.tile(data.camera(), (8, 12))[:4000, :6000], "disc:3")
+print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
+"""
+    if not quick and sys.platform == "linux":
+        yield "Peak memory of the whole process at 24 megapixels, grey", f"{int(in_new_process(memory)) * 1024 / 24e6:.0f} bytes a pixel"
+
+
+def measure(quick):
+    threads = f"{thread_limit()} thread{'s' * (thread_limit() > 1)}"
+    cases = [(blur, 512, False) for blur in BLURS]
+    cases += [] if quick else [("disc 4", side, False) for side in (256, 509, 1024, 2048, 4096)] + [("disc 4", 512, True)]
+    header = "Size", "Blur", "Gap", "tvcore", "Iterations", "In FFTs", "SPORCO tuned", "SPORCO defaults", "PyProximal tuned"
+    table(f"Periodic deblurring, {threads}", header, deblurring(cases))
+    table(f"Denoising, {threads}", ("Noise", "Gap", "tvcore", "Iterations", "Chambolle", "Split Bregman"), denoising())
+    table(f"Fully automatic, {threads}", ("Blur", "tvcore", "In FFTs", "Richardson-Lucy, float64", "float32"), automatic())
+    if not quick:
+        table(f"Time per pixel and iteration, {threads}", ("Boundary", "1024", "4096", "Ratio"), scaling())
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="512x512 and one thread only")
+    parser.add_argument("--here", action="store_true", help="in this process, with whatever threads it has")
+    arguments = parser.parse_args()
+    if arguments.here:
+        measure(arguments.quick)
+    else:
+        print(hardware(), flush=True)
+        for count in [1] if arguments.quick else sorted({1, thread_limit()}):
+            subprocess.run([sys.executable, *sys.argv, "--here"], env=os.environ | {"OMP_NUM_THREADS": str(count)}, check=True)
+        table("Start-up and memory", ("What", "Measured"), footprint(arguments.quick))
