@@ -4,7 +4,8 @@ import numpy as np
 import scipy.fft
 
 _SIDE = 8
-_MOST_BLOCKS = 1024
+_COSINES = np.kron(*[scipy.fft.dct(np.eye(_SIDE), norm="ortho")] * 2)
+_MOST_BLOCKS = 768
 _QUIET_COEFFICIENTS = 12
 _LEVELS = 6
 FLOOR = 1e-5
@@ -57,12 +58,10 @@ def variance_map(f: np.ndarray, trusted: np.ndarray | None = None) -> np.ndarray
 def _block_spectra(f: np.ndarray, trusted: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """Each usable block's mean brightness, and its other cosine coefficients as (channel, block, coefficient)."""
     blocks = _blocks(f)
-    usable = np.ptp(blocks, axis=2).any(axis=0)  # clipped or padded areas show no noise
+    usable = (blocks != blocks[:, :, :1]).any(axis=(0, 2))  # clipped or padded areas show no noise
     if trusted is not None:
         usable &= _blocks(trusted).all(axis=(0, 2))
-    shape = len(f), np.count_nonzero(usable)
-    spectra = scipy.fft.dctn(blocks[:, usable].reshape(*shape, _SIDE, _SIDE), axes=(2, 3), norm="ortho")
-    spectra = spectra.reshape(*shape, _SIDE**2).astype(np.float64)
+    spectra = np.einsum("cbp,pk->cbk", blocks[:, usable], _COSINES.astype(f.dtype)).astype(np.float64)
     return spectra[:, :, 0].mean(axis=0) / _SIDE, spectra[:, :, 1:]
 
 
@@ -70,7 +69,7 @@ def _blocks(f: np.ndarray) -> np.ndarray:
     """An even sample of blocks as (channel, block, pixel), straddling JPEG's, inside which the noise is erased."""
     rows, columns = ((n - _SIDE // 2) // _SIDE if n >= 2 * _SIDE else 0 for n in f.shape[1:])
     inner = f[:, _SIDE // 2 :, _SIDE // 2 :][:, : rows * _SIDE, : columns * _SIDE]
-    picks = np.unique(np.linspace(0, rows * columns - 1, min(rows * columns, _MOST_BLOCKS)).astype(int))
+    picks = np.linspace(0, rows * columns - 1, min(rows * columns, _MOST_BLOCKS)).round().astype(int)
     blocks = inner.reshape(len(f), rows, _SIDE, columns, _SIDE)[:, picks // max(columns, 1), :, picks % max(columns, 1)]
     return blocks.swapaxes(0, 1).reshape(len(f), picks.size, _SIDE**2)
 

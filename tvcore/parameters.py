@@ -3,6 +3,7 @@
 Widgets, command-line options, the preset schema and the settings reference are all read from these declarations.
 """
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, Self
@@ -31,6 +32,7 @@ class Settings(param.Parameterized):
     __str__ = __repr__
 
     @classmethod
+    @functools.cache
     def declared(cls) -> dict[str, param.Parameter]:
         return {key: parameter for key, parameter in cls.param.objects().items() if key != "name"}
 
@@ -49,7 +51,8 @@ class Settings(param.Parameterized):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed."""
-        return type(self)(**{key: getattr(self, key) for key in self.declared()} | changes)
+        kept = {key: value for key, p in self.declared().items() if (value := getattr(self, key)) is not p.default}
+        return type(self)(**kept | changes)
 
     def assign(self, values: Mapping[str, Any]) -> None:
         """Change several settings at once, or none of them if any is refused."""

@@ -1,11 +1,9 @@
 // Draws the chosen run of a static report. Pictures are stored as whole numbers, and differences are made here.
 export default ({ panels, pictures, runs, choice, kind, table, settings, download }, source) => {
   const { Float32NDArray, Uint32NDArray } = Bokeh.require("core/util/ndarray")
-  const picked = source === table.selected ? table.selected.indices[0] : Number(choice.value)
-  if (picked === undefined) return
-  choice.value = String(picked)
-  table.selected.indices = [picked]
-  const run = runs[picked]
+  if (source === table) choice.value = String(table.tags[0])
+  const run = runs[Number(choice.value)]
+  table.text = run.table
 
   if (source === download) {
     const link = document.createElement("a")

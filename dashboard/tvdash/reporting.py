@@ -102,8 +102,11 @@ def render(all_runs: Sequence[Run]) -> str:
             for k, p in panels.items()
         },
         "pictures": {name: _stored(pyramid.window(box, step)) for name, pyramid in pyramids.items() if pyramid},
-        "runs": [_described(run, n, {k: run.difference(k, box, step) for k in kinds}) for n, run in enumerate(shown)],
-        "table": table.source,
+        "runs": [
+            _described(run, n, {kind: run.difference(kind, box, step) for kind in kinds}) | {"table": table.markup(shown, run)}
+            for n, run in enumerate(shown)
+        ],
+        "table": table.widget,
         "settings": settings,
     }
     script = models.CustomJS(args=arguments, code=(resources.files("tvdash") / "report.js").read_text())
@@ -112,7 +115,7 @@ def render(all_runs: Sequence[Run]) -> str:
     controls["download"].js_on_click(
         models.CustomJS(args={"script": script, "button": controls["download"]}, code="script.execute(button)")
     )
-    table.source.selected.js_on_change("indices", script)
+    table.widget.js_on_change("tags", script)
 
     reduced = f" Pictures are reduced {step} times." if step > 1 else ""
     heading = f"<b style='font-size: 18px'>{html.escape(scene.source.name[:80])}</b><br>Scroll to zoom, drag to pan, double-click to fit.{reduced}"

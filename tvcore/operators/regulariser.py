@@ -90,27 +90,27 @@ class HalfQuadratic(_Pass):
         return float(self._sums.sum()), float(self._worst.max())
 
 
-class DualProjection(_Pass):
-    """Projected ascent on the dual of denoising: ``u = f - D'p`` with ``|p| <= 1 / mu``. No linear solve."""
+class PrimalDual(_Pass):
+    """Denoising by alternating steps in u and in a dual field p, with ``|p| <= 1 / mu``. No linear solve."""
 
     def __init__(self, grid: Grid, f: np.ndarray, isotropic: bool, mu: float) -> None:
         super().__init__(grid, len(f), isotropic)
-        self._f = self.u = self._u_earlier = f
+        self._f = self.u = f
         self._mu = mu
-        self._earlier = self.state.copy()
-        self._sums = np.zeros((grid.shape[0], 3))
+        self._pairs = np.zeros((grid.shape[0], 2))
 
-    def update(self, step: float, momentum: float = 0) -> tuple[float, float, float]:
-        """Replace `u`. Returns, for the one it replaced, TV(u), ``||u - f||^2`` and the duality gap."""
-        out = np.empty_like(self._f)
-        state = self._u_earlier, self._f, self.state, self._earlier, self._grid.wraps, self._group
-        factors = self._real(1 / self._mu), self._real(step), self._real(momentum)
-        self._add_spills(out, over_rows(tv_kernels.project_dual, self.u, *state, *factors, out, self._sums))
-        out += self._f
-        self._u_earlier, self.u = self.u, out
-        self._earlier, self.state = self.state, self._earlier
-        variation, misfit, pairing = self._sums.sum(axis=0).tolist()
-        return variation, misfit, variation - self._mu * pairing
+    def ascend(self, step: float) -> float:
+        """Step p. Returns TV(u)."""
+        factors = self._real(1 / self._mu), self._real(step)
+        over_rows(tv_kernels.dual_step, self.u, self.state, self._grid.wraps, self._group, *factors, self._sums)
+        return float(self._sums.sum())
+
+    def descend(self, share: float) -> tuple[float, float]:
+        """Replace `u`. Returns ``||u - f||^2``, and the dual objective, which no picture's can be below."""
+        before, self.u = self.u, np.empty_like(self.u)
+        over_rows(tv_kernels.primal_step, before, self._f, self.state, self._real(share), self.u, self._pairs)
+        misfit, dual = self._pairs.sum(axis=0).tolist()
+        return misfit, self._mu * dual
 
 
 def total_variation(u: np.ndarray, wraps: bool, isotropic: bool) -> float:

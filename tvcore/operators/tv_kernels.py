@@ -86,12 +86,30 @@ def _projection(row: np.ndarray, first: int, group: int, radius: float, out: np.
 
 
 @kernel
+def _onto_ball(down: float, across: float, radius: float) -> float:
+    """The same factor for one vector of two."""
+    square, least = down * down + across * across, radius * radius
+    return radius / np.sqrt(square if square > least else least)
+
+
+@kernel
 def _relax(
     row: np.ndarray, v: np.ndarray, group: int, before: float, threshold: float, relaxation: float, work: np.ndarray
 ) -> float:
     """With y = shrink(v) and d = v - y, step v towards the differences in `row`, then leave y - d there."""
     one = work.dtype.type(1)
     rescale = threshold / before  # the multiplier is d / threshold, and must survive a change of penalty
+    if len(row) == group == 2:  # grey and isotropic, the common case, fits in one loop
+        variation = work.dtype.type(0)
+        for j in range(work.size):
+            variation += np.sqrt(row[0, j] * row[0, j] + row[1, j] * row[1, j])
+            inside = _onto_ball(v[0, j], v[1, j], before)
+            kept = (one - relaxation) * (one - inside) + rescale * inside
+            down, across = relaxation * row[0, j] + kept * v[0, j], relaxation * row[1, j] + kept * v[1, j]
+            inside = _onto_ball(down, across, threshold)
+            v[0, j], v[1, j] = down, across
+            row[0, j], row[1, j] = down * (one - inside - inside), across * (one - inside - inside)
+        return variation
     total = 0.0
     for first in range(0, len(row), group):
         total += _norms(row, first, group, work)
@@ -204,51 +222,67 @@ def shrink_gradient(
 
 
 @kernel
-def project_dual(
+def dual_step(
     start: int,
     stop: int,
     u: np.ndarray,
-    earlier: np.ndarray,
-    f: np.ndarray,
     p: np.ndarray,
-    p_earlier: np.ndarray,
     wraps: bool,
     group: int,
     radius: float,
     step: float,
-    momentum: float,
-    out: np.ndarray,
     sums: np.ndarray,
-) -> np.ndarray:
-    """One projected ascent step on the dual of denoising, ``u = f - D' p`` with ``|p| <= radius``.
-
-    The step starts from p and u extrapolated by `momentum`. The new p replaces `p_earlier`, and `out` receives
-    the new u but for the spill. The columns of `sums` are TV(u), ``||u - f||^2`` and ``<D u, p>`` by row.
-    """
-    row, behind, spill, work = _buffers(u, 2)
-    real = work.dtype.type
+) -> None:
+    """Move p by ``step * D u`` and project it onto a ball. Writes TV(u) by row."""
+    row, _, _, work = _buffers(u, 2)
     for i in range(start, stop):
         _gradient(u, i, wraps, row)
-        _gradient(earlier, i, wraps, behind)
-        variation, misfit, pairing = 0.0, real(0), real(0)
-        for first in range(0, len(row), group):
-            variation += _norms(row, first, group, work)
-            for k in range(first, first + group):
-                for j in range(work.size):
-                    pairing += row[k, j] * p[i, k, j]
-                    here = p[i, k, j] + step * row[k, j]
-                    row[k, j] = here + momentum * (here - p_earlier[i, k, j] - step * behind[k, j])
-            _projection(row, first, group, radius, work)
-            for k in range(first, first + group):
-                for j in range(work.size):
-                    p_earlier[i, k, j] = row[k, j] * work[j]
-                    row[k, j] = -p_earlier[i, k, j]
-        for c in range(len(u)):
+        field, total = p[i], work.dtype.type(0)
+        if len(row) == group == 2:
             for j in range(work.size):
-                misfit += (u[c, i, j] - f[c, i, j]) * (u[c, i, j] - f[c, i, j])
-        _divergence(row, spill, out, i)
-        sums[i, 0], sums[i, 1], sums[i, 2] = variation, misfit, pairing
-    return spill
+                total += np.sqrt(row[0, j] * row[0, j] + row[1, j] * row[1, j])
+                down, across = field[0, j] + step * row[0, j], field[1, j] + step * row[1, j]
+                inside = _onto_ball(down, across, radius)
+                field[0, j], field[1, j] = down * inside, across * inside
+        else:
+            for first in range(0, len(row), group):
+                total += _norms(row, first, group, work)
+                for k in range(first, first + group):
+                    for j in range(work.size):
+                        field[k, j] += step * row[k, j]
+                _projection(field, first, group, radius, work)
+                for k in range(first, first + group):
+                    for j in range(work.size):
+                        field[k, j] *= work[j]
+        sums[i] = total
+
+
+@kernel
+def primal_step(
+    start: int, stop: int, u: np.ndarray, f: np.ndarray, p: np.ndarray, share: float, out: np.ndarray, sums: np.ndarray
+) -> None:
+    """Move u by a share of the way to ``f - D'p``. Writes by row ``||out - f||^2`` and ``<f - D'p / 2, D'p>``.
+
+    Where the grid does not wrap, the last row and column of p are zero, so wrapping round reads the right value.
+    """
+    channels, height, width = u.shape
+    real = u.dtype.type
+    pull = np.empty(width, u.dtype)
+    for i in range(start, stop):
+        above, misfit, dual = (i + height - 1) % height, real(0), real(0)
+        for c in range(channels):
+            x = channels + c
+            pull[0] = p[i, x, width - 1] - p[i, x, 0]
+            for j in range(width - 1):
+                pull[j + 1] = p[i, x, j] - p[i, x, j + 1]
+            for j in range(width):
+                w = pull[j] + p[above, c, j] - p[i, c, j]
+                gone = u[c, i, j] - f[c, i, j]
+                gone -= share * (gone + w)
+                out[c, i, j] = f[c, i, j] + gone
+                misfit += gone * gone
+                dual += (f[c, i, j] - real(0.5) * w) * w
+        sums[i, 0], sums[i, 1] = misfit, dual
 
 
 @kernel

@@ -13,13 +13,14 @@ import numpy as np
 import param
 
 from tvcore.operators.fidelity import ConstraintSplit, DataSplit
-from tvcore.operators.regulariser import DualProjection, GradientSplit, HessianSplit
+from tvcore.operators.regulariser import GradientSplit, HessianSplit, PrimalDual
 from tvcore.operators.spectral import NormalEquations
 from tvcore.operators.wavelets import WaveletSplit
 from tvcore.parameters import EXPERT, positive
 from tvcore.problem import Iterate, Problem
 from tvcore.solvers.base import FEATURES, Solver, iteration_cap, tolerance
 
+_RELAXATION = 1.7
 _ADAPTING_STEPS = 20  # a penalty that is then held fixed keeps ADMM's guarantee of convergence
 _FLATTEST = 1e-5  # mean gradient below which a picture counts as flat
 _ROUNDING = 1e-7  # an objective per pixel that single precision cannot tell from zero
@@ -42,13 +43,13 @@ class ADMM(Solver):
         doc="Weight of the splitting, for a picture scaled to 0-1. It changes the speed, not the answer.",
     )
     relaxation = param.Number(
-        1.8,
+        _RELAXATION,
         bounds=(0, 2),
         inclusive_bounds=(False, False),
         softbounds=(1, 1.95),
         precedence=EXPERT,
         label="Over-relaxation",
-        doc="1 is plain ADMM. Values near 2 take about half as many iterations.",
+        doc="1 is plain ADMM. About 1.7 takes the fewest iterations.",
     )
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
@@ -91,13 +92,13 @@ def _gap(objectives: list[float], size: int) -> float:
 
 def penalty_for(variation: float, shape: tuple[int, ...]) -> float:
     """The penalty at which shrinkage's threshold is near the picture's mean gradient, where ADMM is fastest."""
-    return 0.8 / (variation / (shape[-2] * shape[-1]) + _FLATTEST)
+    return 0.65 / (variation / (shape[-2] * shape[-1]) + _FLATTEST)
 
 
 class Splitting:
     """ADMM's state. Both mu and the penalty may change from step to step."""
 
-    def __init__(self, problem: Problem, relaxation: float = 1.8) -> None:
+    def __init__(self, problem: Problem, relaxation: float = _RELAXATION) -> None:
         self._problem, self._relaxation = problem, relaxation
         grid, f = problem.grid, problem.f
         self._equations = NormalEquations(grid)
@@ -175,11 +176,10 @@ class Splitting:
 
 
 def _denoise(problem: Problem) -> Iterator[Iterate]:
-    """Without blur no transform is needed: Beck and Teboulle's (2009) fast projection on the dual."""
-    dual = DualProjection(problem.grid, problem.f, problem.isotropic, problem.mu)
-    dual.update(step=1 / 8)
-    for k in itertools.count(1):
-        u = dual.u
-        variation, misfit, gap = dual.update(step=1 / 8, momentum=k / (k + 4))
-        objective = variation + problem.mu / 2 * misfit
-        yield Iterate(u, problem.mu, objective, misfit, gap / (objective + _ROUNDING * u.size))
+    """Without blur no transform is needed: Zhu and Chan's (2008) primal-dual steps, stopped by the duality gap."""
+    pair = PrimalDual(problem.grid, problem.f, problem.isotropic, problem.mu)
+    pair.ascend(step := 0.2)
+    for k in itertools.count():
+        misfit, floor = pair.descend(share=(0.5 - 5 / (15 + k)) / step)
+        objective = pair.ascend(step := step + 0.08) + problem.mu / 2 * misfit
+        yield Iterate(pair.u, problem.mu, objective, misfit, abs(objective - floor) / (objective + _ROUNDING * pair.u.size))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tvcore.errors import warn
-from tvcore.operators.regulariser import DualProjection
+from tvcore.operators.regulariser import PrimalDual
 from tvcore.parameters import positive
 from tvcore.problem import Iterate, Problem
 from tvcore.solvers.base import Solver, iteration_cap
@@ -29,12 +29,11 @@ class BregmanCut(Solver):
         if self.penalty_ratio > _CRITICAL_RATIO:
             warn(f"lambda / mu = {self.penalty_ratio:g} is above the critical value 1/4, so bregman-cut may oscillate.")
         # With p = (lambda / mu) b, "b = cut(D u + b, 1 / lambda); u = z - (lambda / mu) D'b" is a projected step in p.
-        dual = DualProjection(problem.grid, problem.f, isotropic=False, mu=problem.mu)
-        dual.update(self.penalty_ratio)
+        pair = PrimalDual(problem.grid, problem.f, isotropic=False, mu=problem.mu)
+        pair.ascend(self.penalty_ratio)
         while True:
-            u = dual.u
-            variation, misfit, _ = dual.update(self.penalty_ratio)
-            yield Iterate(u, problem.mu, variation + problem.mu / 2 * misfit, misfit)
+            misfit, _ = pair.descend(share=1)
+            yield Iterate(pair.u, problem.mu, pair.ascend(self.penalty_ratio) + problem.mu / 2 * misfit, misfit)
 
     def tightened(self) -> Solver:
         return super().tightened().replace(penalty_ratio=0.24)

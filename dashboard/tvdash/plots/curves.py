@@ -11,7 +11,7 @@ from tvdash.plots.style import INK, plain_figure
 from tvdash.runs import Run
 
 _LABELS = {
-    "time": "Solver time (s)",
+    "time": "Solver time with set-up (s)",
     "iteration": "Iteration",
     "isnr": "ISNR (dB)",
     "residual": "RMS of K u - f",
@@ -33,7 +33,6 @@ class CurvePlot:
             "", name=name, y_axis_type="log" if log else "linear", tools="box_zoom", **options
         )
         plot.js_on_event("doubletap", models.CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
-        plot.x_range.start = 0
         self._log = log
         self.source = models.ColumnDataSource({key: [] for key in ("xs", "ys", "x", "y", "colour", "run")})
         lines = plot.multi_line("xs", "ys", line_color="colour", line_width=2, source=self.source)

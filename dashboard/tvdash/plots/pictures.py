@@ -10,6 +10,7 @@ from tvdash.plots.style import INK, NO_DATA, plain_figure
 from tvdash.pyramid import Box, Window, grey
 
 _DIVERGING = palettes.interp_palette(palettes.RdBu11, 255)
+SIDE_MARGIN = 16
 _CHANNELS = ("red", "green", "blue")
 
 # The browser alone knows a frame's shape. It widens the wanted rectangle, in x.tags, or the present one to match.
@@ -65,7 +66,7 @@ class PicturePanel:
         plot = self.plot = plain_figure(
             title, x_range=viewport.x, y_range=viewport.y, tools=["pan", zoom], active_scroll=zoom
         )
-        plot.update(min_border=4, min_border_left=14, min_border_right=14, outline_line_alpha=0)
+        plot.update(min_border=4, min_border_left=SIDE_MARGIN, min_border_right=SIDE_MARGIN, outline_line_alpha=0)
         plot.axis.visible = plot.grid.visible = False
         viewport.attach(plot)
 

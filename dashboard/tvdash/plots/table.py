@@ -1,5 +1,6 @@
-"""The table of runs. Its cells are drawn as text, never as markup."""
+"""The table of runs."""
 
+import html
 from collections.abc import Sequence
 
 from bokeh import models
@@ -17,48 +18,39 @@ FIGURES = {
     "stop": ("Stop reason", ""),
 }
 """Each figure's heading and format."""
-_ROW = 26
-_FOLLOW_THE_PAGE = f"""
-.slick-header-columns, .slick-header-column, .slick-row, .slick-row.odd, .slick-header.ui-state-default {{
-  background: transparent !important; color: inherit !important; border-color: {NO_DATA} !important; }}
-.slick-header-column {{ font-weight: 600; }}
-.slick-cell {{ cursor: pointer; border-color: transparent transparent {NO_DATA} !important; }}
-.slick-cell.selected, .slick-row:hover .slick-cell {{ background: {NO_DATA} !important; }}
+_STYLE = f"""
+.bk-clearfix {{ width: 100%; }}
+table {{ width: 100%; border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }}
+th, td {{ padding: 2px 6px; text-align: left; border-bottom: 1px solid {NO_DATA}; white-space: nowrap; }}
+td:first-child {{ max-width: 220px; overflow: hidden; text-overflow: ellipsis; }}
+tbody tr {{ cursor: pointer; }}
+tbody tr:hover, tr[aria-selected=true] {{ background: {NO_DATA}; }}
 """
 
 
 class RunTable:
+    """Clicking a row puts its number in the widget's `tags`. Bokeh's own table fails to repaint changed cells."""
+
     def __init__(self) -> None:
-        self.source = models.ColumnDataSource({key: [] for key in ("mark", "colour", "name", "solver", *FIGURES)})
-        mark = models.StringFormatter(text_color={"field": "colour"})
-        columns = [
-            models.TableColumn(field="mark", title="", formatter=mark, width=22),
-            models.TableColumn(field="name", title="Run", width=190),
-            models.TableColumn(field="solver", title="Solver", width=125),
-            *(
-                models.TableColumn(field=key, title=title, width=100 if key == "stop" else 80)
-                for key, (title, _) in FIGURES.items()
-            ),
-        ]
-        self.widget = models.DataTable(
-            source=self.source,
-            columns=columns,
-            name="runs",
-            index_position=None,
-            sortable=False,
-            reorderable=False,
-            row_height=_ROW,
-            sizing_mode="stretch_width",
-            stylesheets=[_FOLLOW_THE_PAGE],
-        )
+        self.widget = models.Div(name="runs", disable_math=True, sizing_mode="stretch_width", stylesheets=[_STYLE])
 
     def draw(self, runs: Sequence[Run], shown: Run | None) -> None:
-        rows = [
-            {"mark": "\N{BLACK SQUARE}", "colour": run.colour, "solver": run.preset.solver.key}
-            | {"name": run.name + " (another picture)" * (run.scene is not runs[0].scene)}
-            | {key: short(value, FIGURES[key][1]) for key, value in run.figures().items()}
-            for run in runs
-        ]
-        self.source.data = {key: [row[key] for row in rows] for key in self.source.data}
-        self.source.selected.indices = [n for n, run in enumerate(runs) if run is shown]
-        self.widget.height = _ROW * (max(len(runs), 1) + 1) + 8
+        self.widget.text = self.markup(runs, shown)
+
+    def take_pick(self) -> int | None:
+        """The row clicked since this was last asked."""
+        picks, self.widget.tags = list(self.widget.tags), []
+        return picks[0] if picks and isinstance(picks[0], int) else None
+
+    def markup(self, runs: Sequence[Run], shown: Run | None) -> str:
+        widget = f"Bokeh.documents.map(d => d.get_model_by_id('{self.widget.id}')).find(m => m)"
+        headings = "".join(f"<th>{title}</th>" for title in ("Run", "Solver", *(title for title, _ in FIGURES.values())))
+        rows = []
+        for number, run in enumerate(runs):
+            name = html.escape(run.name) + " (another picture)" * (run.scene is not runs[0].scene)
+            cells = [f'<b style="color: {run.colour}">&#9632;</b> {name}', run.preset.solver.key]
+            cells += [short(value, FIGURES[key][1]) for key, value in run.figures().items()]
+            pick = f'onclick="{widget}.tags = [{number}]" onkeydown="if (event.key == \'Enter\') this.click()"'
+            selected = str(run is shown).lower()
+            rows.append(f'<tr tabindex="0" aria-selected="{selected}" {pick}><td>{"</td><td>".join(cells)}</td></tr>')
+        return f"<table><thead><tr>{headings}</tr></thead><tbody>{''.join(rows)}</tbody></table>"

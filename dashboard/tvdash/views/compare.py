@@ -45,7 +45,6 @@ class Compare(PictureView):
         )
 
         self._table = RunTable()
-        self._selection: list[int] = []
         self._quality, self._factor = QualityPlot(), FactorPlot()
         self._others = {key: CurvePlot(key, log=True) for key in ("objective", "residual", "mu")}
         self._picture = PicturePanel("Restored (pick a row)", self.viewport, bar=False)
@@ -61,9 +60,8 @@ class Compare(PictureView):
 
     def refresh(self) -> None:
         state, runs = self.state, self.state.runs
-        if (selection := list(self._table.source.selected.indices)) != self._selection and selection:
-            picked = runs[selection[0]] if selection[0] < len(runs) else None
-            state.picked = picked.colour if picked in state.pins else None
+        if (row := self._table.take_pick()) is not None and row in range(len(runs)):
+            state.picked = runs[row].colour if runs[row] in state.pins else None
         if self.changed("solvers", self.inputs.revision):
             able = self.inputs.capable_solvers()
             show(
@@ -72,7 +70,6 @@ class Compare(PictureView):
         if self.changed("table", *runs, state.picked):
             self._table.draw(runs, state.shown)
             self._remove.disabled, self._clear.disabled = not state.picked, not state.pins
-        self._selection = list(self._table.source.selected.indices)
         if self.changed("curves", *runs, x := self._x.value, self._kind.value):
             self._quality.show(runs, x, has_truth=any(run.scene.truth for run in runs))
             self._factor.show(runs, _FACTORS[self._kind.value])

@@ -60,7 +60,7 @@ class NumberControl(View):
         value = getattr(self._settings, self._key)
         shown = self._chosen() if value is None else value
         if self.changed("value", value, shown):
-            show(self._field, value="" if shown is None else short(shown) if value is None else f"{value:.10g}")
+            show(self._field, value="" if shown is None else short(shown) if value is None else f"{value:.7g}")
             if self._auto:
                 show(self._auto, value=value is None)
             if self._slider and shown is not None and shown != self._value_at(self._slider.value):

@@ -15,6 +15,7 @@ from tvdash.runs import Run
 from tvdash.state import State
 from tvdash.views.base import FIELD, WIDE, View, plain_text, show
 
+_CHOOSE = "choose one"
 _FLOATS = "TIFF, 32-bit float"
 
 
@@ -35,11 +36,12 @@ class Export(View):
             lambda data, _: Preset.from_json(data),
             self.inputs.apply,
         )
-        names = {"choose": None} | {name: name for name in Preset.builtin_names()}
+        self._loaded_at: int | None = None
+        names = [_CHOOSE, *Preset.builtin_names()]
         self._builtin = pmui.Select(
             label="Built-in preset", options=names, description="Settings for common cases and for the papers.", **FIELD
         )
-        self.on_choice(self._builtin, lambda name: name and self.inputs.apply(Preset.builtin(name)))
+        self.on_choice(self._builtin, self._load_builtin)
 
         self._format = pmui.Select(
             label="Format", description="All but the float TIFF keep the input's depth.", **FIELD
@@ -92,6 +94,11 @@ class Export(View):
         options = FIELD | {"variant": "outlined", "sx": {"textTransform": "none"}}
         return pmui.FileDownload(callback=content, filename=filename, label=label, description=help, **options)
 
+    def _load_builtin(self, name: str) -> None:
+        if name != _CHOOSE:
+            self.inputs.apply(Preset.builtin(name))
+            self._loaded_at = self.inputs.revision
+
     def _preset(self, run: Run | None) -> Preset:
         if run and run.result and self._freeze.value:
             return run.result.preset
@@ -110,12 +117,8 @@ class Export(View):
             button.disabled = not done
         self._picture.disabled = not done or bool(run and run.is_preview)
         self._hint.visible = bool(run and run.is_preview)
-        if (
-            self.changed("builtin", self.inputs.revision)
-            and self._builtin.value
-            and Preset.builtin(self._builtin.value).model.values() != self.inputs.model.values()
-        ):
-            show(self._builtin, value=None)
+        if self.inputs.revision != self._loaded_at:
+            show(self._builtin, value=_CHOOSE)
         if run is None:
             return
         source = run.scene.source

@@ -7,6 +7,7 @@ from bokeh import events, models
 from tvcore.psf.measured import response
 from tvdash.plots.pictures import PicturePanel, Viewport
 from tvdash.plots.style import INK, plain_figure
+from tvdash.plots.swipe import Swipe
 from tvdash.pyramid import Box, Pyramid, grey
 from tvdash.runs import COLOURS, Run
 from tvdash.state import State
@@ -24,20 +25,13 @@ _PROFILES = {"truth": ("#009988", "dashed"), "blurred": ("#EE7733", "solid"), "r
 class Inspect(PictureView):
     def __init__(self, state: State, looking: Looking) -> None:
         super().__init__(state, looking)
-        self._before, self._after = (
-            PicturePanel("Blurred (left) and restored (right)", self.viewport, bar=False) for _ in range(2)
-        )
-        self._before.plot.name, self._after.plot.name = "before", "after"
+        swipe = Swipe("Blurred (left) and restored (right)", self.viewport)
+        self._before, self._after = swipe.before, swipe.after
         self._line = models.ColumnDataSource({"x": [0, 1], "y": [0, 0]}, name="line")
         for panel in (self._before, self._after):
             panel.plot.line("x", "y", source=self._line, color="#DDAA33", line_width=2)
             panel.plot.scatter("x", "y", source=self._line, color="#DDAA33", size=9)
             panel.plot.js_on_event(events.Tap, models.CustomJS(args={"line": self._line}, code=_MOVE_NEAREST_END))
-        swipe = pn.layout.Swipe(
-            figure(self._before.plot), figure(self._after.plot), slider_width=9, slider_color=COLOURS[0], **FILL
-        )
-
-        swipe.stylesheets = [".swipe-container, .outer, .inner { height: 100%; width: 100%; }"]
 
         self._profile = models.ColumnDataSource({key: [] for key in ("distance", *_PROFILES)}, name="profile")
         profile = plain_figure(
@@ -63,7 +57,7 @@ class Inspect(PictureView):
         }
         kernels = share(*(figure(panel.plot) for _, panel in self._small.values()), weight=2, least=170)
         hint = plain_text("Drag the blue bar. Click the picture to move the nearer end of the line.", opacity="0.7")
-        left = pn.Column(share(swipe, weight=1, least=380), hint, **FILL, styles={"flex": "11 1 0"})
+        left = pn.Column(share(figure(swipe.layout), weight=1, least=380), hint, **FILL, styles={"flex": "11 1 0"})
         right = pn.Column(share(figure(profile), weight=3, least=220), kernels, **FILL, styles={"flex": "9 1 0"})
         self.layout = pn.Row(left, right, **FILL, min_height=420)
 
