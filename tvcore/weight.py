@@ -84,8 +84,8 @@ class _Path(list[_Reading]):
         turns = ((band, self.turn(band)) for band in bands)
         return next((at for band, at in turns if at is not None and self.freedom(band, at) < most), None)
 
-    def gets_white(self) -> bool:
-        return any(reading.colour[_ALL] < _WHITE for reading in self)
+    def gets_white(self, within: float = _WHITE) -> bool:
+        return any(reading.colour[_ALL] < within for reading in self)
 
     def freedom(self, band: int, octave: float) -> float:
         return float(np.interp(octave, self.octaves, [reading.freedom[band] for reading in self]))
@@ -100,7 +100,7 @@ def _by_cross_validation(problem: Problem, compressed: bool) -> float:
 
     The noise is taken to be coloured if judging a low band alone gives a clearly smaller weight, and either the
     picture is a JPEG or no weight leaves a white residual. The low band's weight is then used, held down by the one
-    that leaves the whitest residual.
+    that leaves the whitest residual. A residual that stays far from white is held down in any case.
     """
     path = _Path()
     for reading in _readings(problem):
@@ -114,8 +114,9 @@ def _by_cross_validation(problem: Problem, compressed: bool) -> float:
             band = next((band for band in (_MIDDLE, _HIGH) if path.freedom(band, low) < 0.5), _ALL)
             return min(low, path.whitest(band) + _WHITENESS_BIAS)
         if everything is not None:
-            return everything
-    return path[-1].octave
+            break
+    best = path[-1].octave if everything is None else everything
+    return best if path.gets_white(_WHITE + 1) else min(best, path.whitest(_ALL) + _WHITENESS_BIAS)
 
 
 def _by_known_noise(problem: Problem) -> float:
