@@ -52,7 +52,9 @@ class Problem:
             low, high = high, min(2 * high, most)
         while high - low > max(1, high // 25):
             middle = (low + high) // 2
-            low, high = (middle, high) if self.objective(contender(middle)) > self.optimum * (1 + gap) else (low, middle)
+            low, high = (
+                (middle, high) if self.objective(contender(middle)) > self.optimum * (1 + gap) else (low, middle)
+            )
         return high
 
     def tvcore(self, iterations, **settings):
@@ -87,7 +89,9 @@ class Problem:
         gradient = pylops.VStack([pylops.Roll(shape, axis, -1, dtype="float32") - identity for axis in (0, 1)])
         step = 0.99 / np.sqrt(8)
         solve = pyproximal.optimization.primaldual.PrimalDual
-        u = solve(DataTerm(), pyproximal.L21(2), gradient, self.f.ravel(), step * balance, step / balance, niter=iterations)
+        u = solve(
+            DataTerm(), pyproximal.L21(2), gradient, self.f.ravel(), step * balance, step / balance, niter=iterations
+        )
         return u.reshape(shape)
 
     def chambolle(self, iterations):

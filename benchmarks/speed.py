@@ -50,7 +50,9 @@ def tuning(blur, side, colour):
         }
         if side <= 512 and not colour:
             found[gap]["default"] = count(problem.sporco, most=256), {}
-            trials = ((count(partial(problem.pyproximal, balance=b), most=256), {"balance": b}) for b in (0.03, 0.1, 0.3))
+            trials = (
+                (count(partial(problem.pyproximal, balance=b), most=256), {"balance": b}) for b in (0.03, 0.1, 0.3)
+            )
             found[gap]["pyproximal"] = best(trials)
     return found
 
@@ -58,15 +60,32 @@ def tuning(blur, side, colour):
 def deblurring(cases):
     for blur, side, colour in cases:
         problem = Problem(photograph(side, colour), *BLURS[blur])
-        methods = {"tvcore": problem.tvcore, "tuned": problem.sporco, "default": problem.sporco, "pyproximal": problem.pyproximal}
+        methods = {
+            "tvcore": problem.tvcore,
+            "tuned": problem.sporco,
+            "default": problem.sporco,
+            "pyproximal": problem.pyproximal,
+        }
         for gap in GAPS if side <= 512 else GAPS[1:]:
             plans = tuning(blur, min(side, 512), colour)[gap]
-            plans = {name: plan for name, plan in plans.items() if plan[0] and (side <= 1024 or name in ("tvcore", "tuned"))}
+            plans = {
+                name: plan for name, plan in plans.items() if plan[0] and (side <= 1024 or name in ("tvcore", "tuned"))
+            }
             runs = {name: partial(methods[name], count, **settings) for name, (count, settings) in plans.items()}
             seconds = race(runs, rounds=7 if side <= 512 else 2)
-            ratios = [f"{seconds[name] / seconds['tvcore']:.1f}x" if name in seconds else "" for name in list(methods)[1:]]
+            ratios = [
+                f"{seconds[name] / seconds['tvcore']:.1f}x" if name in seconds else "" for name in list(methods)[1:]
+            ]
             size = f"{side}{' colour' * colour}"
-            yield size, blur, f"{gap:g}", f"{seconds['tvcore'] * 1e3:.0f} ms", plans["tvcore"][0], fft_share(runs["tvcore"]), *ratios
+            yield (
+                size,
+                blur,
+                f"{gap:g}",
+                f"{seconds['tvcore'] * 1e3:.0f} ms",
+                plans["tvcore"][0],
+                fft_share(runs["tvcore"]),
+                *ratios,
+            )
 
 
 def denoising():
@@ -76,7 +95,10 @@ def denoising():
         for gap in GAPS:
             counts = {name: problem.iterations(method, gap, most=600) for name, method in methods.items()}
             seconds = race({name: partial(methods[name], count) for name, count in counts.items() if count}, rounds=5)
-            ratios = [f"{seconds[name] / seconds['tvcore']:.0f}x" if name in seconds else "never" for name in list(methods)[1:]]
+            ratios = [
+                f"{seconds[name] / seconds['tvcore']:.0f}x" if name in seconds else "never"
+                for name in list(methods)[1:]
+            ]
             yield sigma, f"{gap:g}", f"{seconds['tvcore'] * 1e3:.0f} ms", counts["tvcore"], *ratios
 
 
@@ -84,9 +106,18 @@ def automatic():
     for blur, (psf, sigma, _) in BLURS.items():
         single = tvcore.degrade(photograph(512), psf, noise_sigma=sigma, boundary="reflect").image.clip(0, 1)
         double, ours = single.astype(float), partial(tvcore.restore, single, psf)
-        runs = {"tvcore": ours, "double": partial(richardson_lucy, double, psf), "single": partial(richardson_lucy, single, psf)}
+        runs = {
+            "tvcore": ours,
+            "double": partial(richardson_lucy, double, psf),
+            "single": partial(richardson_lucy, single, psf),
+        }
         seconds = race(runs, rounds=7)
-        yield blur, f"{seconds['tvcore'] * 1e3:.0f} ms", fft_share(ours), *(f"{seconds[k] / seconds['tvcore']:.1f}x" for k in ("double", "single"))
+        yield (
+            blur,
+            f"{seconds['tvcore'] * 1e3:.0f} ms",
+            fft_share(ours),
+            *(f"{seconds[k] / seconds['tvcore']:.1f}x" for k in ("double", "single")),
+        )
 
 
 def scaling():
@@ -112,7 +143,10 @@ print(imported - zero, time.perf_counter() - zero)
     yield "`import tvcore`", f"{imported:.2f} s"
     yield "First automatic 512x512 result in a new process", f"{first:.1f} s"
     with tempfile.TemporaryDirectory() as empty:
-        yield "The same with nothing compiled yet", f"{float(in_new_process(start, NUMBA_CACHE_DIR=empty).split()[1]):.0f} s"
+        yield (
+            "The same with nothing compiled yet",
+            f"{float(in_new_process(start, NUMBA_CACHE_DIR=empty).split()[1]):.0f} s",
+        )
     memory = """
 import numpy as np, tvcore
 from skimage import data
@@ -120,17 +154,34 @@ tvcore.restore(np.tile(data.camera(), (8, 12))[:4000, :6000], "disc:3")
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """
     if not quick and sys.platform == "linux":
-        yield "Peak memory of the whole process at 24 megapixels, grey", f"{int(in_new_process(memory)) * 1024 / 24e6:.0f} bytes a pixel"
+        yield (
+            "Peak memory of the whole process at 24 megapixels, grey",
+            f"{int(in_new_process(memory)) * 1024 / 24e6:.0f} bytes a pixel",
+        )
 
 
 def measure(quick):
     threads = f"{thread_limit()} thread{'s' * (thread_limit() > 1)}"
     cases = [(blur, 512, False) for blur in BLURS]
-    cases += [] if quick else [("disc 4", side, False) for side in (256, 509, 1024, 2048, 4096)] + [("disc 4", 512, True)]
-    header = "Size", "Blur", "Gap", "tvcore", "Iterations", "In FFTs", "SPORCO tuned", "SPORCO defaults", "PyProximal tuned"
+    cases += (
+        [] if quick else [("disc 4", side, False) for side in (256, 509, 1024, 2048, 4096)] + [("disc 4", 512, True)]
+    )
+    header = (
+        "Size",
+        "Blur",
+        "Gap",
+        "tvcore",
+        "Iterations",
+        "In FFTs",
+        "SPORCO tuned",
+        "SPORCO defaults",
+        "PyProximal tuned",
+    )
     table(f"Periodic deblurring, {threads}", header, deblurring(cases))
     table(f"Denoising, {threads}", ("Noise", "Gap", "tvcore", "Iterations", "Chambolle", "Split Bregman"), denoising())
-    table(f"Fully automatic, {threads}", ("Blur", "tvcore", "In FFTs", "Richardson-Lucy, float64", "float32"), automatic())
+    table(
+        f"Fully automatic, {threads}", ("Blur", "tvcore", "In FFTs", "Richardson-Lucy, float64", "float32"), automatic()
+    )
     if not quick:
         table(f"Time per pixel and iteration, {threads}", ("Boundary", "1024", "4096", "Ratio"), scaling())
 
@@ -145,5 +196,7 @@ if __name__ == "__main__":
     else:
         print(hardware(), flush=True)
         for count in [1] if arguments.quick else sorted({1, thread_limit()}):
-            subprocess.run([sys.executable, *sys.argv, "--here"], env=os.environ | {"OMP_NUM_THREADS": str(count)}, check=True)
+            subprocess.run(
+                [sys.executable, *sys.argv, "--here"], env=os.environ | {"OMP_NUM_THREADS": str(count)}, check=True
+            )
         table("Start-up and memory", ("What", "Measured"), footprint(arguments.quick))

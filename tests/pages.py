@@ -18,7 +18,9 @@ MODEL = "Bokeh.documents.map(d => d.get_model_by_name(name)).find(m => m)"
 @contextmanager
 def server(*command, ready=r"http://[^\s]+", **options):
     """Run a Python module that serves on loopback, and yield its process and address."""
-    process = subprocess.Popen([sys.executable, *map(str, command)], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+    process = subprocess.Popen(
+        [sys.executable, *map(str, command)], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
     try:
         lines = []
         for line in process.stdout:
@@ -72,7 +74,11 @@ class Visitor:
         before = self.figure("Time (s)").inner_text() + self.figure("mu").inner_text()
         yield
         for _ in range(1200):
-            cells = dict(self.page.locator("[data-figure]").evaluate_all("all => all.map(e => [e.dataset.figure, e.lastChild.textContent])"))
+            cells = dict(
+                self.page.locator("[data-figure]").evaluate_all(
+                    "all => all.map(e => [e.dataset.figure, e.lastChild.textContent])"
+                )
+            )
             if cells.get("Status") == status and cells.get("Time (s)", "") + cells.get("mu", "") != before:
                 return
             self.page.wait_for_timeout(50)
@@ -88,7 +94,9 @@ class Visitor:
         self.page.locator(f".more-{section} button").click()
 
     def field(self, label):
-        return self.page.locator(".MuiFormControl-root:visible").filter(has=self.page.locator("label", has_text=re.compile(f"^{re.escape(label)}")))
+        return self.page.locator(".MuiFormControl-root:visible").filter(
+            has=self.page.locator("label", has_text=re.compile(f"^{re.escape(label)}"))
+        )
 
     def type(self, label, text):
         box = self.field(label).locator("input")
@@ -119,7 +127,9 @@ class Visitor:
         return self.page.evaluate(f"name => {{ const m = {MODEL}; return {expression} }}", name)
 
     def until(self, name, expression):
-        self.page.wait_for_function(f"name => {{ const m = window.Bokeh && {MODEL}; return m && ({expression}) }}", arg=name)
+        self.page.wait_for_function(
+            f"name => {{ const m = window.Bokeh && {MODEL}; return m && ({expression}) }}", arg=name
+        )
 
     def pixels(self, name):
         """The values that a grey picture panel holds."""
@@ -131,7 +141,10 @@ class Visitor:
     def frame(self, name):
         """A figure's drawing area on the screen: left, top, width, height."""
         view = "Bokeh.index.find_one(m)"
-        return self.model(name, f"(v => (r => [r.x + v.frame.bbox.x, r.y + v.frame.bbox.y, v.frame.bbox.width, v.frame.bbox.height])(v.el.getBoundingClientRect()))({view})")
+        return self.model(
+            name,
+            f"(v => (r => [r.x + v.frame.bbox.x, r.y + v.frame.bbox.y, v.frame.bbox.width, v.frame.bbox.height])(v.el.getBoundingClientRect()))({view})",
+        )
 
     def point(self, name, x, y):
         """Where a figure's data point is on the screen."""

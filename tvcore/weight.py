@@ -28,6 +28,7 @@ _WHITENESS_BIAS = 0.75  # octaves by which the whitest residual falls short of t
 _WHITE = 3.0  # white noise has a `colour` of 2
 _STEPS = 8  # iterations at each mu
 _HIGHEST = 23.0  # octaves: beyond this, single precision sets the noise
+_UNEXPLAINED = 30  # a residual this many times the noise is not noise
 _BUSIEST = 2.0  # the most that mu times the noise's variance may be
 _HELD_OUT = 0.1
 _IMPULSE_SURVIVAL = 1.4
@@ -72,10 +73,10 @@ class _Path(list[_Reading]):
         return [reading.octave for reading in self]
 
     def turn(self, band: int) -> float | None:
-        """Where cross-validation first stops falling, if it has. A flat start is the fit of a constant, not a turn."""
+        """Where cross-validation first stops falling, if it has. The first score is the least settled: it must lead clearly."""
         scores = [reading.cross_validation[band] for reading in self]
         for i in range(len(scores) - 1):
-            if scores[i + 1] >= scores[i] and (i > 0 or scores[-1] > 1.02 * scores[0]):
+            if scores[i + 1] >= scores[i] and (i > 0 or (len(scores) > 3 and min(scores[1:]) > 1.02 * scores[0])):
                 return _vertex(self.octaves, scores, i)
         return None
 
@@ -104,6 +105,8 @@ def _by_cross_validation(problem: Problem, compressed: bool) -> float:
     """
     path = _Path()
     for reading in _readings(problem):
+        if not compressed and reading.power[_ALL] > (_UNEXPLAINED * problem.sigma) ** 2:
+            path.clear()  # still all signal, however the score moves
         path.append(reading)
         everything = path.turn(_ALL)
         low = path.turn(_LOW) if compressed else path.turn_with_spare((_LOW, _MIDDLE, _HIGH), 0.88)
@@ -111,7 +114,8 @@ def _by_cross_validation(problem: Problem, compressed: bool) -> float:
         if low is not None and at_least > low + _DISAGREEMENT and (compressed or not path.gets_white()):
             if (lowest := path.turn_with_spare((_LOWEST,), 0.65)) is not None:
                 low = min(low, lowest - 0.5)  # a wide blur passes only this band, and even there the noise slopes
-            band = next((band for band in (_MIDDLE, _HIGH) if path.freedom(band, low) < 0.5), _ALL)
+            # Kernel errors colour the low bands, and compression empties the high ones.
+            band = next((band for band in (_MIDDLE, _HIGH) if compressed and path.freedom(band, low) < 0.5), _ALL)
             return min(low, path.whitest(band) + _WHITENESS_BIAS)
         if everything is not None:
             break

@@ -103,7 +103,8 @@ def render(all_runs: Sequence[Run]) -> str:
         },
         "pictures": {name: _stored(pyramid.window(box, step)) for name, pyramid in pyramids.items() if pyramid},
         "runs": [
-            _described(run, n, {kind: run.difference(kind, box, step) for kind in kinds}) | {"table": table.markup(shown, run)}
+            _described(run, n, {kind: run.difference(kind, box, step) for kind in kinds})
+            | {"table": table.markup(shown, run)}
             for n, run in enumerate(shown)
         ],
         "table": table.widget,

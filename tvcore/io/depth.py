@@ -7,8 +7,6 @@ import numpy as np
 from tvcore.arrays import default_range
 from tvcore.errors import InputError
 
-_OVERSHOOT = 1.5
-
 
 def as_dtype(dtype: Any) -> np.dtype:
     try:
@@ -20,12 +18,10 @@ def as_dtype(dtype: Any) -> np.dtype:
 
 
 def guess_white(values: np.ndarray) -> float:
-    """Floats carry no depth. They are taken to be on 0-1, 0-255 or 0-65535: the first that holds nearly all."""
+    """Floats carry no depth. They are taken to be on 0-1, 0-255 or 0-65535, with room for overshoot."""
     finite = values[np.isfinite(values)]
-    bright = np.percentile(finite, 99) if finite.size else 0
-    if bright <= _OVERSHOOT and (not finite.size or finite.max() <= 16):
-        return 1.0
-    return 255.0 if finite.max() <= _OVERSHOOT * 255 else 65535.0
+    top = finite.max() + min(finite.min(), 0) if finite.size else 0  # ringing goes as far above as below
+    return 1.0 if top <= 8 else 255.0 if top <= 1.5 * 255 else 65535.0
 
 
 def convert(values: np.ndarray, dtype: np.dtype, factor: float = 1) -> np.ndarray:

@@ -192,6 +192,8 @@ def for_writing(
     if target.kind != "f" and (data_range or target != source):
         white = data_range or (depth.guess_white(values) if source.kind == "f" else default_range(source))
         counts = source.kind == "f" and not data_range and 1 < white <= default_range(target)
+        if source.kind == "f" and not data_range and white > default_range(target):
+            raise InputError(f"The values are too large for {target}. Give data_range, the value of white.")
         factor = 1.0 if counts else default_range(target) / white
     alpha = like.alpha
     if alpha is not None:

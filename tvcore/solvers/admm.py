@@ -182,4 +182,6 @@ def _denoise(problem: Problem) -> Iterator[Iterate]:
     for k in itertools.count():
         misfit, floor = pair.descend(share=(0.5 - 5 / (15 + k)) / step)
         objective = pair.ascend(step := step + 0.08) + problem.mu / 2 * misfit
-        yield Iterate(pair.u, problem.mu, objective, misfit, abs(objective - floor) / (objective + _ROUNDING * pair.u.size))
+        yield Iterate(
+            pair.u, problem.mu, objective, misfit, abs(objective - floor) / (objective + _ROUNDING * pair.u.size)
+        )

@@ -19,8 +19,16 @@ class Swipe:
         self.before, self.after = (PicturePanel(title, viewport, bar=False) for _ in range(2))
         self.before.plot.name, self.after.plot.name = "before", "after"
         self.before.plot.styles = self.after.plot.styles = {"position": "absolute", "inset": "0"}
-        look = {"line_color": COLOURS[4], "line_width": 5, "line_alpha": 1, "hover_line_color": COLOURS[4], "hover_line_alpha": 1}
-        bar = models.Span(name="swipe", location=100, dimension="height", location_units="screen", editable=True, **look)
+        look = {
+            "line_color": COLOURS[4],
+            "line_width": 5,
+            "line_alpha": 1,
+            "hover_line_color": COLOURS[4],
+            "hover_line_alpha": 1,
+        }
+        bar = models.Span(
+            name="swipe", location=100, dimension="height", location_units="screen", editable=True, **look
+        )
         clip = models.CustomJS(args={"after": self.after.plot, "bar": bar, "margin": SIDE_MARGIN}, code=_CLIP)
         bar.js_on_change("location", clip)
         self.after.plot.js_on_change("inner_width", clip)

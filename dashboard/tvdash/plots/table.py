@@ -44,7 +44,9 @@ class RunTable:
 
     def markup(self, runs: Sequence[Run], shown: Run | None) -> str:
         widget = f"Bokeh.documents.map(d => d.get_model_by_id('{self.widget.id}')).find(m => m)"
-        headings = "".join(f"<th>{title}</th>" for title in ("Run", "Solver", *(title for title, _ in FIGURES.values())))
+        headings = "".join(
+            f"<th>{title}</th>" for title in ("Run", "Solver", *(title for title, _ in FIGURES.values()))
+        )
         rows = []
         for number, run in enumerate(runs):
             name = html.escape(run.name) + " (another picture)" * (run.scene is not runs[0].scene)

@@ -40,9 +40,7 @@ class Compare(PictureView):
             label="Against", options=["time", "iteration"], description="The horizontal axis.", **narrow
         )
         help = "Live is estimated from successive steps. True needs that solver setting, and a long reference solve."
-        self._kind = pmui.Select(
-            label="Factor", options=list(_FACTORS), description=help, **narrow
-        )
+        self._kind = pmui.Select(label="Factor", options=list(_FACTORS), description=help, **narrow)
 
         self._table = RunTable()
         self._quality, self._factor = QualityPlot(), FactorPlot()

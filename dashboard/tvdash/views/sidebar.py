@@ -39,7 +39,9 @@ class Section(View):
         self._settings = settings
         self.main, self._expert = (SettingsForm(state, settings, expert, self.chosen) for expert in (False, True))
         help = f"Show the {title.lower()} settings that most pictures do not need."
-        self._more = pmui.Toggle(label="More", description=help, size="small", variant="text", width=56, margin=(2, 8, 0, 0))
+        self._more = pmui.Toggle(
+            label="More", description=help, size="small", variant="text", width=56, margin=(2, 8, 0, 0)
+        )
         self._more.param.update(
             sx={"textTransform": "none", "padding": "1px"}, align="center", css_classes=[f"more-{title.lower()}"]
         )

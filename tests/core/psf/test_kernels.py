@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import color, data
+
+import tvcore
+from tvcore import psf
+
+
+def test_gaussian_is_scipys():
+    point = np.pad([[1.0]], 7)
+    np.testing.assert_allclose(psf.gaussian(1.7), ndimage.gaussian_filter(point, 1.7, mode="constant"), atol=1e-12)
+
+
+@pytest.mark.parametrize("radius", [1.2, 4, 9.5])
+def test_disc_has_its_area(radius):
+    assert 1 / psf.disc(radius).max() == pytest.approx(np.pi * radius**2, rel=1e-3)
+
+
+def test_motion_turns_anticlockwise_as_displayed():
+    np.testing.assert_allclose(psf.motion(9, 0), np.full((1, 9), 1 / 9))
+    np.testing.assert_allclose(psf.motion(9, 90), np.full((9, 1), 1 / 9))
+    rising = psf.motion(15, 45)
+    assert rising[0, -1] > 0 == rising[0, 0]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: psf.gaussian(0),
+        lambda: psf.disc(np.nan),
+        lambda: psf.box(2.5),
+        lambda: psf.motion(5, np.inf),
+        lambda: psf.disc(1e6),
+    ],
+)
+def test_bad_sizes_are_refused(make):
+    with pytest.raises(tvcore.InputError):
+        make()
+
+
+def test_clean_finds_the_spot():
+    measured = np.random.default_rng(0).normal(100, 1, (51, 60))
+    measured[5:22, 35:52] += 3e4 * psf.gaussian(2)
+    measured[45, 3] += 500  # a hot pixel
+    cleaned = psf.clean(measured)
+    assert max(cleaned.shape) <= 21
+    assert np.abs(np.pad(cleaned, [((21 - n) // 2,) * 2 for n in cleaned.shape]) - psf.gaussian(2, 21)).sum() < 0.02
+
+
+PHOTOGRAPHS = [
+    data.camera() / 255,
+    *(color.rgb2gray(p) for p in (data.astronaut(), data.coffee(), data.chelsea(), data.stereo_motorcycle()[1])),
+]
+
+
+def test_the_estimate_is_right_nine_times_in_ten():
+    random, right = np.random.default_rng(12), []
+    for seed, picture in enumerate(PHOTOGRAPHS * 2):
+        blurs = {
+            "gaussian": {"sigma": random.uniform(1.3, 4)},
+            "disc": {"radius": random.uniform(2.5, 10)},
+            "motion": {"length": random.uniform(7, 30), "angle": random.uniform(0, 180)},
+        }
+        for family, true in blurs.items():
+            made = tvcore.degrade(
+                picture, getattr(psf, family)(**true), noise_sigma=random.uniform(0.002, 0.01), seed=seed
+            )
+            found, size = psf.estimate(made.image), next(iter(true))
+            turn = abs((found.parameters.get("angle", 0) - true.get("angle", 0) + 90) % 180 - 90)
+            right.append(found.family == family and abs(found.parameters[size] / true[size] - 1) < 0.1 and turn < 3)
+    assert np.mean(right) >= 0.9
+
+
+@pytest.mark.parametrize("picture", PHOTOGRAPHS)
+def test_a_sharp_picture_is_called_sharp(picture):
+    found = psf.estimate(picture)
+    assert (found.family, found.message, found.kernel.tolist()) == (None, "The picture looks sharp already.", [[1]])
+
+
+def test_curved_shake_fits_no_family(evaluation_data):
+    found = [psf.estimate(np.load(path)["blurred"]) for path in sorted(evaluation_data.glob("levin/*.npz"))]
+    assert sum(one.message.startswith("No family fits") for one in found) >= 12
+
+
+def test_real_blur_is_found():
+    assert psf.estimate(data.clock()).family == "motion"
+
+
+def test_a_family_can_be_named_and_auto_restores_with_the_estimate():
+    made = tvcore.degrade(data.camera(), "disc:5", noise_sigma=1)
+    assert psf.estimate(made.image, "gaussian").parameters.keys() == {"sigma"}
+    assert tvcore.restore(made.image, "auto").preset.blur.radius == pytest.approx(5, rel=0.02)
+    with pytest.warns(UserWarning, match="sharp already"):
+        tvcore.restore(data.camera(), "auto", mu=100)

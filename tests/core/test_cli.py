@@ -1,0 +1,128 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import tvcore
+from scenes import face, noisy_face
+from tvcore.cli import main
+
+PICTURE = (noisy_face().clip(0, 1) * 255).astype(np.uint8)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in" / "deeper").mkdir(parents=True)
+    for name in ("a.png", "a.tif", "deeper/a.png"):
+        tvcore.write_image(f"in/{name}", PICTURE)
+    (tmp_path / "in" / "notes.txt").write_text("not a picture")
+    return tmp_path
+
+
+def files(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_options_override_the_preset():
+    tvcore.Preset("box:3", tvcore.Model(mu=5, tv="anisotropic"), tvcore.FTVd(beta=64)).save("p.json")
+    assert main(["restore", "in/a.png", "--preset", "p.json", "--mu", "auto", "--no-continuation", "-o", "b.npy"]) == 0
+    expected = tvcore.restore(PICTURE, "box:3", tv="anisotropic", solver=tvcore.FTVd(beta=64, continuation=False))
+    np.testing.assert_array_equal(np.load("b.npy"), expected.image)
+
+
+@pytest.mark.parametrize(
+    ("words", "names"),
+    [
+        (["in"], {"a.png", "a.tif", "deeper/a.png"}),
+        (["in/**/*.png"], {"a.png", "deeper/a.png"}),
+        (["in/a.png", "in/a.tif", "--format", "tif"], {"a.png.tif", "a.tif"}),
+        (["in/a.png", "in/a.png"], {"a.png"}),
+    ],
+)
+def test_inputs_with_one_stem_do_not_collide(folder, words, names):
+    assert main(["restore", *words, "-o", "out"]) == 0
+    assert files(folder / "out").keys() == names
+
+
+def test_one_bad_file_does_not_stop_the_rest(folder, capsys):
+    (folder / "in" / "0 bad\n.png").write_bytes(b"\x89PNG\r\n\x1a\nrubbish")
+    assert main(["restore", "in", "missing.png", "-o", "out", "--json"]) == 1
+    output = capsys.readouterr()
+    assert [json.loads(line)["status"] for line in output.out.splitlines()] == ["failed", *["restored"] * 3, "failed"]
+    assert [line.startswith("tvcore: error:") for line in output.err.splitlines()] == [True, True]
+
+
+def test_outputs_are_replaced_only_when_told_and_inputs_never(folder, capsys):
+    before = files(folder / "in")
+    (folder / "link.png").symlink_to("in/a.png")
+    for words in (
+        ["in", "-o", "in"],
+        ["in/a.png", "-o", "link.png"],
+        ["in/a.tif", "--psf", "in/a.png", "-o", "in/a.png"],
+    ):
+        assert main(["restore", *words, "--overwrite"]) == 1
+        assert "is an input" in capsys.readouterr().err
+    assert files(folder / "in") == before
+
+    (out := folder / "b.png").write_bytes(b"mine")
+    for option, status, kept in (([], 1, True), (["--resume"], 0, True), (["--overwrite"], 0, False)):
+        assert main(["restore", "in/a.png", "-o", "b.png", *option]) == status
+        assert (out.read_bytes() == b"mine") == kept
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--mu", "-1"], "mu must be"),
+        (["--psf", "nothing.csv"], "no kernel file"),
+        (["--preset", "foto"], "Did you mean 'photo'"),
+        (["--beta", "4"], "--beta is a setting of ftvd"),
+        (["--solver", "ftvd", "--noise", "impulse"], "can do this: admm"),
+        (["--workers", "0"], "workers must be"),
+        (["-o", "one.png"], "cannot go into the one file"),
+        (["--format", "gif"], "suffix '.gif'"),
+    ],
+)
+def test_errors_are_one_line(capsys, words, message):
+    assert main(["restore", "in", "-o", "out", *words]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+def test_sweep(folder, capsys):
+    tvcore.write_image("truth.png", (face(40) * 255).round().astype(np.uint8))
+    assert (
+        main(["sweep", "in/a.png", "mu", "1", "300", "1e6", "--psf", "gaussian:1", "--truth", "truth.png", "-o", "out"])
+        == 0
+    )
+    lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+    assert max(lines, key=lambda line: line["isnr"])["mu"] == 300
+    assert len(files(folder / "out")) == 3
+
+
+def test_a_missing_extra_gives_the_install_command(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert main(["restore", "in", "-o", "out", "--scheduler", "processes"]) == 1
+    assert 'pip install ".[dask]"' in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a hidden scratch file may be left")
+def test_a_killed_batch_leaves_nothing_partial_and_resumes_to_the_same_files(folder):
+    for number in range(24):
+        tvcore.write_image(f"in/{number}.tif", noisy_face(100 + number))
+    words = ["restore", "in", "--psf", "gaussian:1", "-o"]
+    assert main([*words, "whole"]) == 0
+    with subprocess.Popen([sys.executable, "-m", "tvcore", *words, "out"]) as process:
+        while len(list(folder.glob("out/*"))) < 3 and process.poll() is None:
+            time.sleep(0.002)
+        process.send_signal(signal.SIGKILL)
+    whole, partial = files(folder / "whole"), files(folder / "out")
+    assert 3 <= len(partial) < len(whole)
+    assert set(partial.values()) <= set(whole.values())
+    assert main([*words, "out", "--resume"]) == 0
+    assert files(folder / "out") == whole

@@ -1,0 +1,60 @@
+"""The restoration problem written out for CVXPY, from SciPy's convolution alone."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+from scipy import ndimage, signal, sparse
+
+
+def matrix_of(function, shape):
+    units = np.eye(np.prod(shape)).reshape(-1, *shape)
+    return sparse.csr_array(np.array([function(unit).ravel() for unit in units]).T)
+
+
+def forward(u, axis, periodic):
+    return np.diff(u, axis=axis, append=u.take([0 if periodic else -1], axis))
+
+
+def second(u, axis, boundary):
+    mode = "wrap" if boundary == "periodic" else "reflect"
+    out = ndimage.convolve1d(u, [1.0, -2, 1], axis, mode=mode)
+    if boundary == "unknown":
+        np.moveaxis(out, axis, 0)[[0, -1]] = 0
+    return out
+
+
+def least(f, psf, mu, boundary, tv="isotropic", noise="gaussian", second_order=0, bounds=None, mask=None, at=None):
+    """The least objective and a minimiser. With `at`, the visible picture is held there."""
+    f = np.atleast_3d(f)
+    psf = np.ones((1, 1)) if psf is None else psf
+    boundary = "reflect" if boundary == "unknown" and psf.size == 1 else boundary
+    shape, window, periodic = f.shape[:2], np.s_[:, :], boundary == "periodic"
+    if boundary == "unknown":
+        shape = tuple(n + k - 1 for n, k in zip(shape, psf.shape, strict=True))
+        window = tuple(slice((k - 1) // 2, (k - 1) // 2 + n) for n, k in zip(f.shape, psf.shape, strict=False))
+        blur = matrix_of(lambda u: signal.convolve2d(u, psf, "valid"), shape)
+    else:
+        blur = matrix_of(lambda u: ndimage.convolve(u, psf, mode="wrap" if periodic else "reflect"), shape)
+    crop = matrix_of(lambda u: u[window], shape)
+    u = cp.Variable((np.prod(shape), f.shape[2]))
+
+    def norm(*operators):
+        parts = [matrix_of(operator, shape) @ u for operator in operators]
+        return sum(cp.sum(cp.norm(part, 2, axis=1)) for part in ([cp.hstack(parts)] if tv == "isotropic" else parts))
+
+    objective = (1 - second_order) * norm(lambda v: forward(v, 0, periodic), lambda v: forward(v, 1, periodic))
+    if second_order:
+        curvatures = [lambda v, axis=axis: second(v, axis, boundary) for axis in (0, 1)]
+        objective += (
+            second_order / 2 * norm(*curvatures, lambda v: 2**0.5 * forward(forward(v, 0, periodic), 1, periodic))
+        )
+    seen = np.flatnonzero(np.ones(f.shape[:2]) if mask is None else mask)
+    fit, data = blur[seen] @ u, f.reshape(-1, f.shape[2])[seen]
+    costs = {"gaussian": cp.sum_squares(fit - data) / 2, "impulse": cp.sum(cp.abs(fit - data))}
+    objective += mu * (cp.sum(cp.kl_div(data, fit)) if noise == "poisson" else costs[noise])
+    constraints = [] if bounds is None else [u >= bounds[0], u <= bounds[1]]
+    constraints += [] if at is None else [crop @ u == at.reshape(-1, f.shape[2])]
+    with warnings.catch_warnings(action="ignore"):
+        value = cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.CLARABEL)
+    return value, (crop @ u.value).reshape(f.shape).squeeze()
