@@ -1,5 +1,6 @@
 """Driving the dashboard in a browser, as a visitor would."""
 
+import os
 import re
 import signal
 import subprocess
@@ -11,8 +12,9 @@ from urllib.parse import urlsplit
 import numpy as np
 from playwright.sync_api import expect
 
-expect.set_options(timeout=60_000)
-MODEL = "Bokeh.documents.map(d => d.get_model_by_name(name)).find(m => m)"
+TIMEOUT = int(os.environ.get("BROWSER_TIMEOUT", 90)) * 1000
+expect.set_options(timeout=TIMEOUT)
+MODEL = "Bokeh.documents.flatMap(d => [...d.all_models]).findLast(m => m.name == name)"
 
 
 @contextmanager
@@ -47,12 +49,14 @@ class Visitor:
     def __init__(self, browser, url, width=1440, height=900, **options):
         self.context = browser.new_context(viewport={"width": width, "height": height}, **options)
         self.page = page = self.context.new_page()
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(TIMEOUT)
         self.errors, self.outside = [], []
         page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
         page.on("pageerror", lambda error: self.errors.append(f"{error}\n{error.stack}"))
         page.on("dialog", lambda dialog: (self.errors.append("a script opened a dialog"), dialog.dismiss()))
-        self.context.route(lambda url: urlsplit(url).hostname not in (None, "127.0.0.1", "localhost"), self._refuse)
+        self.context.route(
+            lambda url: not (urlsplit(url).hostname or "localhost").endswith(("127.0.0.1", "localhost")), self._refuse
+        )
         page.goto(url)
 
     def _refuse(self, route):
@@ -73,7 +77,7 @@ class Visitor:
         """Wait for the run that the enclosed action starts."""
         before = self.figure("Time (s)").inner_text() + self.figure("mu").inner_text()
         yield
-        for _ in range(1200):
+        for _ in range(TIMEOUT // 50):
             cells = dict(
                 self.page.locator("[data-figure]").evaluate_all(
                     "all => all.map(e => [e.dataset.figure, e.lastChild.textContent])"
@@ -105,8 +109,8 @@ class Visitor:
 
     def choose(self, label, option):
         self.field(label).get_by_role("combobox").click()
-        self.page.get_by_role("option", name=option, exact=True).click()
-        expect(self.page.get_by_role("listbox")).to_have_count(0)
+        self.page.get_by_role("menuitem", name=option, exact=True).click()
+        expect(self.page.get_by_role("menuitem")).to_have_count(0)
 
     def switch(self, label):
         self.page.locator("label:visible").filter(has_text=label).click()

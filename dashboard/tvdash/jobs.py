@@ -12,8 +12,9 @@ from tvcore.clock import AbandonedError, abandoned_on
 from tvcore.errors import collected_warnings
 from tvcore.operators.compiled import thread_limit
 
-_slots = threading.BoundedSemaphore(max(2, thread_limit() // 2))
-"""Shared by all visitors. Each solve uses several threads itself."""
+SLOTS = max(2, thread_limit() // 2)
+"""Jobs at work at once, over all visitors. Each may use several threads itself."""
+_slots = threading.BoundedSemaphore(SLOTS)
 _alive: weakref.WeakSet["Job"] = weakref.WeakSet()
 
 
@@ -78,10 +79,6 @@ class Job:
                 self.error = f"That failed unexpectedly ({type(error).__name__}). The server's log has the details."
         finally:
             _slots.release()
-
-
-def running() -> int:
-    return sum(job._thread.is_alive() for job in list(_alive))
 
 
 @atexit.register

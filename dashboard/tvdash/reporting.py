@@ -79,7 +79,8 @@ def render(all_runs: Sequence[Run]) -> str:
         "restored": PicturePanel("Restored", viewport),
         "difference": PicturePanel("Difference", viewport, signed=True),
     }
-    for panel in panels.values():
+    for name, panel in panels.items():
+        panel.plot.name = name
         panel.draw(None, scene.limits(None))
     viewport.fit(box)
     quality, factor, table = QualityPlot(), FactorPlot(), RunTable()

@@ -40,6 +40,11 @@ class Run:
     def is_preview(self) -> bool:
         return self.restored.box != self.scene.box
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has ended, with a result for every pixel of every frame."""
+        return self.result is not None and self.result.image.shape == self.scene.source.file.pixels.shape
+
     def figures(self) -> dict[str, float | str]:
         """What the table shows. NaN is not known."""
         history = self.history

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 import panel as pn
-from tornado import routing, web
+from tornado import routing, web, websocket
 
 from tvcore import InputError
 from tvdash import jobs
 from tvdash.dashboard import Dashboard
+from tvdash.embedding import page
 from tvdash.hosts import is_foreign, is_loopback
 
 
@@ -19,11 +20,16 @@ class _ForeignHost(routing.Matcher):
         return {} if is_foreign(request.host) else None
 
 
+def _unless_tab_closed(loop: Any, context: dict[str, Any]) -> None:
+    if not isinstance(context.get("exception"), websocket.WebSocketClosedError):
+        loop.default_exception_handler(context)
+
+
 def serve(dashboard: Callable[[], Dashboard], address: str, port: int, browser: bool) -> None:
     """Serve a new dashboard to each visitor, until Ctrl-C."""
     try:
         server = pn.serve(
-            lambda: dashboard()._page(), address=address, port=port, start=False, show=False, verbose=False
+            lambda: page(dashboard()._state), address=address, port=port, start=False, show=False, verbose=False
         )
     except (OSError, SystemExit) as error:
         raise InputError(f"Cannot listen on {address}, port {port} ({error}). Try another --port.") from None
@@ -32,6 +38,7 @@ def serve(dashboard: Callable[[], Dashboard], address: str, port: int, browser: 
         server._tornado.default_router.rules.insert(0, refusal)
     url = f"http://{f'[{address}]' if ':' in address else address}:{server.port}/"
     print(f"tvdash is at {url} (Ctrl-C stops it)", flush=True)
+    server.io_loop.asyncio_loop.set_exception_handler(_unless_tab_closed)
     server.start()
     if browser:
         server.io_loop.add_callback(webbrowser.open, url)

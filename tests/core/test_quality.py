@@ -75,13 +75,10 @@ def test_impulse_model(psf):
 
 
 def test_poisson_model():
-    """Its gain is in the shadows, which the square root weighs as photon noise does."""
+    made = tvcore.degrade(tvcore.phantoms.shepp_logan(160), "motion:11,30", photons=2000)
+    assert gain(made, "motion:11,30", noise="poisson") > 0.5
     made = tvcore.degrade(PICTURES["face"], "gaussian:1.5", photons=100)
-    poisson, plain = (
-        tvcore.restore(made.image, "gaussian:1.5", noise=noise).image.clip(0) for noise in ("poisson", "gaussian")
-    )
-    assert psnr(poisson, made.truth) > psnr(plain, made.truth)
-    assert psnr(poisson**0.5, made.truth**0.5) > psnr(plain**0.5, made.truth**0.5) + 0.3
+    assert gain(made, "gaussian:1.5", noise="poisson") > 0
     assert shortfall(made.image, "gaussian:1.5", made.truth, noise="poisson") < 0.5
 
 

@@ -10,7 +10,7 @@ from tvcore import InputError
 from tvdash.state import State
 
 MAX_UPLOAD_BYTES = 512 * 2**20
-_WIDE_TIPS = ".MuiTooltip-popper { width: max-content; }"
+_WIDE_TIPS = ".MuiTooltip-popper { width: max-content; pointer-events: none !important; }"
 FIELD: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": (6, 8), "stylesheets": [_WIDE_TIPS]}
 FILL: dict[str, Any] = {"sizing_mode": "stretch_both", "margin": 0}
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0}

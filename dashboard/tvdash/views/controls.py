@@ -50,7 +50,7 @@ class NumberControl(View):
             low, high, self._log = scale
             start, end = self._position(low), self._position(high)
             step = 0.01 if self._log else parameter.step or 10 ** math.floor(math.log10((high - low) / 60))
-            options = FIELD | {"margin": (-14, 18, -2, 18), "show_value": False}
+            options = FIELD | {"margin": (-14, 18, -2, 18), "show_value": False, "css_classes": [f"slider-{key}"]}
             self._slider = self.on_choice(
                 pmui.FloatSlider(start=start, end=end, step=step, value=start, **options), self._slid
             )

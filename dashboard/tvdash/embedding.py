@@ -1,0 +1,78 @@
+"""Putting a workbench in a served page or a notebook cell, and keeping it ticking there.
+
+Panel's own periodic callback is not used. It flips Panel's busy flag, and each flip walks the whole page while holding
+the GIL, which slowed the solver twentyfold.
+"""
+
+import asyncio
+import sys
+import time
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+from bokeh.models import CustomJS, Spacer
+from panel.io.state import set_curdoc
+
+from tvdash.hosts import session_is_foreign
+from tvdash.runs import COLOURS
+from tvdash.state import State
+from tvdash.workbench import Workbench
+
+_TICK_SECONDS = 0.04
+_THEME = {
+    "light": {"palette": {"primary": {"main": COLOURS[0]}}, "typography": {"fontSize": 13}},
+    "dark": {"palette": {"primary": {"main": COLOURS[4]}}, "typography": {"fontSize": 13}},
+}
+_cells: set[asyncio.Future[None]] = set()  # the event loop keeps only weak references
+
+
+def page(state: State) -> Any:
+    if session_is_foreign():
+        return pn.pane.Str("This host name is not allowed. List it in BOKEH_ALLOW_WS_ORIGIN.")
+    workbench = Workbench(state)
+    frame = pmui.Page(
+        title="tvdash", sidebar=[workbench.sidebar], main=[workbench], sidebar_width=300, theme_config=_THEME
+    )
+    frame.param.update(busy=False, busy_indicator=None, sx={"& .MuiToolbar-root": {"minHeight": "48px"}})
+    document = pn.state.curdoc
+    if document and document.session_context:
+        pn.state.onload(lambda: _tick_while_connected(workbench, document))  # not while the page is being built
+    return frame
+
+
+def _tick_while_connected(workbench: Workbench, document: Any) -> None:
+    """The server keeps a session for a while after its tab has closed, so the connection itself is watched."""
+
+    def tick() -> None:
+        if document.session_context.session.connection_count == 0:
+            workbench.state.stop()
+            return
+        with set_curdoc(document), pn.io.unlocked():  # sends the changes as one message
+            workbench.tick()
+
+    document.add_periodic_callback(tick, int(1000 * _TICK_SECONDS))
+    document.on_session_destroyed(lambda _, state=workbench.state: state.stop())
+
+
+def show_inline(state: State) -> None:
+    pn.extension(inline=True)  # so that it also works offline
+    workbench, echo = Workbench(state), Spacer(width=0, height=0)
+    echo.js_on_change("tags", CustomJS(code="cb_obj.name = 'heard'"))
+    sidebar = pn.Column(workbench.sidebar, width=270, sizing_mode="stretch_height", scroll="y-auto")
+    root = pn.Row(sidebar, workbench, pn.pane.Bokeh(echo, margin=0), sizing_mode="stretch_width", height=700)
+    sys.modules["IPython.display"].display(root)
+    _cells.add(ticking := asyncio.ensure_future(_tick_while_shown(workbench, root, echo)))
+    ticking.add_done_callback(_cells.discard)
+
+
+async def _tick_while_shown(workbench: Workbench, root: Any, echo: Spacer) -> None:
+    """Changes sent before the browser listens are lost, so it is first called until it echoes."""
+    while root._models:
+        if echo.name == "heard":
+            workbench.tick()
+        elif all(comm._comm for comm, _ in root._comms.values()):
+            echo.tags = [time.monotonic()]
+        pn.io.push_notebook(root)
+        await asyncio.sleep(_TICK_SECONDS if echo.name else 0.2)
+    workbench.state.stop()

@@ -1,0 +1,163 @@
+"""Where the dashboard runs: the command, `panel serve`, JupyterLab and a file."""
+
+import http.client
+import os
+import signal
+import socket
+import time
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import nbformat
+import numpy as np
+import psutil
+import pytest
+from playwright.sync_api import expect
+from skimage import data
+
+import tvcore
+import tvdash
+from pages import Visitor, server
+from tvdash.cli import main
+
+ROOT = Path(__file__).parents[2]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def status(url, host):
+    connection = http.client.HTTPConnection("127.0.0.1", urlsplit(url).port)
+    try:
+        connection.request("GET", urlsplit(url).path, headers={"Host": host})
+        return connection.getresponse().status
+    finally:
+        connection.close()
+
+
+def is_idle(process):
+    """Whether it comes to rest within half a minute."""
+    watched, deadline = psutil.Process(process.pid), time.monotonic() + 30
+    while time.monotonic() < deadline:
+        if watched.cpu_percent(interval=1) < 10:
+            return True
+    return False
+
+
+def test_the_command_keeps_to_loopback_and_stops_work(visit, tmp_path):
+    tvcore.write_image(tmp_path / "a.png", data.camera())
+    tvcore.Preset("box:3", solver=tvcore.ADMM(max_iterations=10**7, tolerance=0)).save(tmp_path / "endless.json")
+    with server(
+        "-m", "tvdash", tmp_path / "a.png", "--preset", tmp_path / "endless.json", "--port", 0, "--no-browser"
+    ) as (process, url):
+        assert {c.laddr.ip for c in psutil.Process(process.pid).net_connections() if c.status == "LISTEN"} == {
+            "127.0.0.1"
+        }
+        assert status(url, "elsewhere.example") == 403
+
+        leaving = visit(url)
+        expect(leaving.figure("Iterations")).to_be_visible()
+        leaving.page.close()
+        assert is_idle(process)
+
+        staying = visit(url)
+        expect(staying.figure("Iterations")).to_be_visible()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 0
+        staying.page.close()
+    assert "Traceback" not in "".join(process.log)
+
+
+def test_panel_serve(visit):
+    command = (
+        "-m",
+        "panel",
+        "serve",
+        ROOT / "dashboard/app.py",
+        "--address",
+        "127.0.0.1",
+        "--port",
+        (port := free_port()),
+    )
+    with server(*command, "--allow-websocket-origin", f"127.0.0.1:{port}") as (_, url):
+        visitor = visit(url)
+        visitor.wait()
+        assert visitor.number("ISNR (dB)") > 4
+        visitor.page.goto(url.replace("127.0.0.1", "elsewhere.localhost"))  # another name for the same loopback
+        expect(visitor.page.get_by_text("This host name is not allowed")).to_be_visible()
+        visitor.page.close()
+
+
+def test_live_in_jupyterlab(browser, tmp_path):
+    cells = [
+        "import tvcore, tvdash\nmade = tvcore.degrade(tvcore.phantoms.shapes(128), 'disc:3', noise_sigma=0.01)\n"
+        "dashboard = tvdash.Dashboard(made.image, 'disc:3', made.truth)\ndashboard",
+        "print('weight', dashboard.result.mu)",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    nbformat.write(notebook, tmp_path / "live.ipynb")
+    options = "--no-browser --allow-root --ip=127.0.0.1 --IdentityProvider.token=test --LabApp.news_url= --LabApp.extension_manager=readonly"
+    homes = {f"JUPYTER_{kind}_DIR": str(tmp_path / kind) for kind in ("CONFIG", "DATA", "RUNTIME")}
+    command = (
+        "-m",
+        "jupyterlab",
+        *options.split(),
+        f"--port={free_port()}",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    )
+    with server(*command, ready=r"http://127.0.0.1:\d+/lab", cwd=tmp_path, env=os.environ | homes) as (_, url):
+        visitor = Visitor(browser, f"{url}/tree/live.ipynb?token=test", height=1100)
+        page = visitor.page
+        expect(page.get_by_text("| Idle")).to_be_visible()
+        page.locator(".jp-Cell .cm-content").first.click()
+        page.keyboard.press("Control+Enter")
+        visitor.wait()
+        assert visitor.pixels("restored").shape == (122, 122)
+        cell = page.locator(".jp-Cell").first.bounding_box()
+        left, _, width, _ = visitor.frame("difference")
+        assert left + width < cell["x"] + cell["width"]
+        with visitor.rerun():
+            visitor.type("Data weight mu", 123)
+        visitor.zoom("blurred", 60, 60, 3)
+        visitor.until("restored", "m.renderers[0].data_source.data.dw[0] < 100")
+        page.locator(".jp-Cell .cm-content").nth(1).click()
+        page.keyboard.press("Control+Enter")
+        expect(page.get_by_text("weight 123.0")).to_be_visible()
+        assert visitor.errors == []
+        visitor.context.close()
+
+
+@pytest.mark.parametrize("clean", [data.camera, data.astronaut])
+def test_the_report_opens_offline(visit, tmp_path, clean):
+    made = tvcore.degrade(clean(), "disc:3", noise_sigma=2, boundary="reflect")
+    names = ["</script><script>alert(1)</script>", "$$x$$ <img src=x onerror=alert(1)>", "third"]
+    presets = [
+        tvcore.Preset("disc:3", tvcore.Model(mu=mu), description=name)
+        for mu, name in zip((1, 10, 100), names, strict=True)
+    ]
+    tvdash.report(made.image, output=tmp_path / "r.html", preset=presets, truth=made.truth)
+    assert (tmp_path / "r.html").stat().st_size < 8e6
+
+    visitor = visit((tmp_path / "r.html").as_uri())
+    expect(visitor.page.locator("tbody tr[tabindex]")).to_contain_text(names)
+    for name in ("blurred", "restored", "difference", "quality", "factor"):
+        _, top, _, height = visitor.frame(name)
+        assert top + height < 900
+    visitor.page.locator("tbody tr[tabindex]").nth(1).click()
+    result = presets[1].restore(made.image)
+    expected = np.atleast_3d(result.image - made.truth).mean(axis=2)
+    np.testing.assert_allclose(visitor.pixels("difference"), expected, atol=1.5 if made.image.ndim == 3 else 0.01)
+    assert tvcore.Preset.load(visitor.download("Download this run's preset", tmp_path)) == result.preset
+    visitor.zoom("restored", 200, 200, 3)
+    assert visitor.model("blurred", "m.x_range.span") < 400
+
+
+def test_the_report_command(tmp_path, capsys):
+    tvcore.write_image(tmp_path / "a.png", data.camera()[:64, :64])
+    words = ["report", str(tmp_path / "a.png"), "--psf", "box:3", "-o", str(tmp_path / "r.html")]
+    assert (main(words), main(words)) == (0, 1)
+    assert "--overwrite" in capsys.readouterr().err
+    assert "a.png" in (tmp_path / "r.html").read_text()

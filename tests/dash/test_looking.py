@@ -1,0 +1,136 @@
+"""The served page: pictures, uploads and large files."""
+
+import numpy as np
+import pytest
+import tifffile
+from playwright.sync_api import expect
+from skimage import data
+
+import tvcore
+from scenes import face
+
+PANELS = "blurred", "restored", "difference"
+TITLE = "m.title.text"
+
+
+def test_the_opening_page(visitor):
+    for name in (*PANELS, "quality", "factor"):
+        left, top, width, height = visitor.frame(name)
+        assert 0 < left < left + width < 1440
+        assert 0 < top < top + 120 < top + height < 900
+    truth = data.camera() / 255
+    blurred, restored, difference = map(visitor.pixels, PANELS)
+    assert visitor.number("ISNR (dB)") == pytest.approx(tvcore.metrics.isnr(restored, blurred, truth), abs=0.01)
+    assert visitor.number("ISNR (dB)") > 4
+    np.testing.assert_allclose(difference, restored - truth, atol=1e-6)
+    low, high = visitor.model("difference", "(c => [c.low, c.high])(m.renderers[0].glyph.color_mapper)")
+    assert low == -high < 0
+
+    visitor.zoom("blurred", 200, 150, 3)
+    spans = [visitor.model(name, "[m.x_range.span, m.y_range.span]") for name in PANELS]
+    assert spans[0] == spans[1] == spans[2]
+    assert spans[0][0] < 300
+    assert spans[0][0] / spans[0][1] == pytest.approx(
+        visitor.frame("blurred")[2] / visitor.frame("blurred")[3], rel=0.02
+    )
+    visitor.page.mouse.move(*visitor.point("restored", 200.5, 150.5))
+    expect(visitor.page.locator(".bk-tooltip-content:visible")).to_contain_text(f"{restored[150, 200]:.6g}"[:6])
+
+    with visitor.rerun():
+        visitor.type("Radius", 3)
+    assert visitor.model("restored", "[m.x_range.span, m.y_range.span]") == pytest.approx(spans[0])
+    visitor.choose("Difference", "Residual K u - f")
+    visitor.until("difference", f"{TITLE} == 'Residual K u - f'")
+    assert np.nanstd(visitor.pixels("difference")) == pytest.approx(0.005, rel=0.2)
+
+    visitor.tab("Inspect")
+    visitor.until("profile", "m.get_length() > 100")
+    np.testing.assert_allclose(
+        visitor.model("profile", "Array.from(m.data.truth)")[:3], truth[256, [128, 128, 129]], atol=1e-6
+    )
+    visitor.until("swipe", "m.location > 150")
+    left, top, *_ = visitor.frame("before")
+    bar = visitor.model("swipe", "m.location")
+    visitor.page.mouse.move(left + bar, top + 100)
+    visitor.page.mouse.down()
+    visitor.page.mouse.move(left + bar - 80, top + 100, steps=4)
+    visitor.page.mouse.up()
+    visitor.until("after", f"Math.abs(parseFloat(m.styles['clip-path'].split(' ')[3]) - {bar - 80 + 16}) < 8")
+    assert visitor.frame("before") == visitor.frame("after")
+    visitor.page.mouse.click(*visitor.point("before", 190, 160))
+    visitor.until("line", "Math.abs(m.data.y[0] - 160) < 2")
+
+
+def test_upload_set_a_kernel_and_download_a_better_picture(visitor, tmp_path):
+    made = tvcore.degrade(4000 * face(150, 200), psf := tvcore.psf.motion(9, 30), noise_sigma=10)
+    name = "<img src=x onerror=alert(1)> ![a](b) $$x$$.png"
+    for file, values in ((name, made.image), ("truth.png", made.truth)):
+        tvcore.write_image(tmp_path / file, values.clip(0).round().astype(np.uint16))
+    np.savetxt(tmp_path / "kernel.csv", psf, delimiter=";")
+
+    with visitor.rerun():
+        visitor.upload("Upload a blurred picture", tmp_path / name)
+    expect(visitor.page.get_by_text(f"{name}: 192 x 146, uint16")).to_be_visible()
+    assert "ISNR needs a truth" in visitor.model("quality", TITLE)
+    assert visitor.model("blurred", "m.renderers[0].glyph.color_mapper.high") < 4100
+    visitor.choose("Contrast", "Clip 10 %")
+    visitor.until("blurred", f"Math.abs(m.renderers[0].glyph.color_mapper.high - {np.percentile(made.image, 90)}) < 2")
+
+    visitor.choose("Kind of blur", "custom")
+    with visitor.rerun():
+        visitor.upload("Upload a kernel", tmp_path / "kernel.csv")
+    with visitor.rerun():
+        visitor.upload("Upload the truth", tmp_path / "truth.png")
+    assert visitor.model("quality", TITLE) == "ISNR against time"
+
+    (tmp_path / "broken.png").write_bytes(b"not a picture")
+    visitor.upload("Upload a blurred picture", tmp_path / "broken.png")
+    expect(visitor.page.locator(".error")).to_contain_text("Cannot read broken.png")
+
+    visitor.tab("Export")
+    restored = tvcore.read_image(visitor.download("Download the restored picture", tmp_path)).pixels
+    assert restored.dtype == np.uint16
+    assert tvcore.metrics.isnr(restored, made.image, made.truth) == pytest.approx(visitor.number("ISNR (dB)"), abs=0.05)
+    assert visitor.number("ISNR (dB)") > 5
+
+
+def test_a_stack_has_a_frame_picker_and_downloads_whole(visitor, tmp_path):
+    stack = (np.array([face(80), face(80).T, face(80)[::-1]]) * 255).astype(np.uint8)
+    tifffile.imwrite(tmp_path / "stack.tif", stack, photometric="minisblack")
+    visitor.choose("Kind of blur", "none")
+    visitor.upload("Upload a blurred picture", tmp_path / "stack.tif")
+    visitor.until("blurred", "m.renderers[0].data_source.data.dw[0] == 80")
+    visitor.wait()
+    with visitor.rerun():
+        visitor.page.get_by_role("slider").first.press("ArrowRight")
+    np.testing.assert_array_equal(visitor.pixels("blurred"), stack[1])
+    with visitor.rerun():
+        visitor.press("Restore the whole")
+    visitor.tab("Export")
+    assert tifffile.imread(visitor.download("Download the restored picture", tmp_path)).shape == stack.shape
+
+
+def test_24_megapixels_in_a_100_mb_upload(visitor, tmp_path):
+    tile = tvcore.degrade(data.camera() / 255, "disc:3", noise_sigma=0.005, boundary="periodic").image.astype(
+        np.float32
+    )
+    np.save(tmp_path / "large.npy", large := np.tile(tile, (9, 12))[:4200, :6000])
+    assert (tmp_path / "large.npy").stat().st_size > 100e6
+    visitor.type("Radius", 3)
+    visitor.upload("Upload a blurred picture", tmp_path / "large.npy")
+    visitor.until("restored", f"{TITLE}.includes('preview')")
+    visitor.wait()
+    np.testing.assert_allclose(visitor.pixels("blurred"), large.reshape(525, 8, 750, 8).mean(axis=(1, 3)), atol=1e-5)
+
+    visitor.zoom("blurred", 700, 2000, 7)
+    place = "m.renderers[0].data_source.data"
+    visitor.until("restored", f"{place}.x[0] < 700 && {place}.x[0] + {place}.dw[0] > 700 && {place}.note[0] == ''")
+    visitor.until("blurred", f"{place}.note[0] == ''")
+    x, y = visitor.model("blurred", f"[{place}.x[0], {place}.y[0]]")
+    np.testing.assert_array_equal(visitor.pixels("blurred")[:20, :20].astype(np.float32), large[y : y + 20, x : x + 20])
+
+    visitor.wait()
+    visitor.press("Restore the whole")
+    visitor.until("restored", f"{TITLE} == 'Restored'")
+    visitor.press("Stop")
+    visitor.wait("cancelled")

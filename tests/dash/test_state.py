@@ -1,0 +1,108 @@
+"""State, jobs and exports, without a browser."""
+
+import shlex
+import threading
+
+import numpy as np
+import pytest
+
+import tvcore
+import tvdash
+from scenes import noisy_face
+from tvcore import cli, command_line
+from tvcore.degradation import Degradation
+from tvcore.solvers import SOLVERS
+from tvdash import exports, jobs, state
+from tvdash.gallery import EXPERIMENTS
+from tvdash.inputs import Inputs
+from tvdash.pyramid import Box, Pyramid
+from tvdash.scene import Picture
+from tvdash.state import State
+from tvdash.views import base
+
+
+def test_the_result_is_the_librarys_and_whole(monkeypatch):
+    monkeypatch.setattr(state, "LARGEST_LIVE", 100)
+    monkeypatch.setattr(state, "_PREVIEW_SIDE", 16)
+    image = noisy_face(300)
+    np.testing.assert_array_equal(tvdash.Dashboard(image, "box:3").result.image, tvcore.restore(image, "box:3").image)
+
+
+def test_a_refused_setting_is_raised_not_answered_with_an_old_result():
+    dashboard = tvdash.Dashboard(noisy_face() - 1, "box:3")
+    assert dashboard.result.stop_reason == "converged"
+    dashboard._state.inputs.model.noise = "poisson"
+    with pytest.raises(tvcore.InputError, match="counts"):
+        _ = dashboard.result
+
+
+def test_solves_are_bounded():
+    release, started = threading.Event(), threading.Semaphore(0)
+    all_jobs = [jobs.Job(lambda job: (started.release(), release.wait())) for _ in range(jobs.SLOTS + 2)]
+    for _ in range(jobs.SLOTS):
+        assert started.acquire(timeout=30)
+    assert not started.acquire(timeout=0.3)
+    release.set()
+    for job in all_jobs:
+        job.join(30)
+        assert job.deliver()
+
+
+def test_upload_size_is_counted_on_the_server(monkeypatch):
+    monkeypatch.setattr(base, "MAX_UPLOAD_BYTES", 10)
+    view, received = base.View(State(Inputs())), []
+    upload = view.upload("", "", lambda data, name: (data, name), received.append)
+    for size in (6, 5):
+        for chunk in (1, 2):
+            upload._process_chunk(
+                {"name": "../a/b.png", "chunk": chunk, "total_chunks": 2, "mime_type": "", "data": b"x" * size}
+            )
+        upload._flush_buffer()
+        assert ("over the upload limit" in view.state.error) == (size == 6)
+    view.state.settle()
+    assert received == [(b"x" * 10, "b.png")]
+
+
+def test_a_pyramid_averages_a_region_in_place():
+    picture = np.random.default_rng(0).random((100, 131))
+    window = Pyramid(picture, Box(128, 256, 259, 356)).window(Box(141, 0, 900, 300), step=4)
+    assert window.box == Box(140, 256, 259, 300)
+    assert window.values[1, 0] == pytest.approx(picture[4:8, 12:16].mean())
+
+
+@pytest.mark.parametrize("solver", [tvcore.ADMM(), tvcore.FTVd(continuation=False, beta=3.5)])
+def test_code_and_command_carry_the_settings_and_keep_names_as_text(solver, monkeypatch):
+    name = "-a'; rm $(x) \"\n.png"
+    preset = tvcore.Preset("motion:9.5,30", tvcore.Model(mu=12.5, lower_bound=-1e-3, linear_light=True), solver)
+    picture = Picture(name, tvcore.ImageFile(np.eye(3), metadata=tvcore.io.image_file.Metadata("PNG")))
+    arguments = cli.parser().parse_args(shlex.split(exports.shell_command(picture, preset, None))[1:])
+    assert (arguments.images, command_line.preset_from(arguments)) == ([f"./{name}"], preset)
+
+    seen = []
+    monkeypatch.setattr(tvcore, "read_image", seen.append)
+    monkeypatch.setattr(tvcore, "write_image", lambda *_, **__: None)
+    monkeypatch.setattr(
+        tvcore.Preset, "restore", lambda self, *_, **__: seen.append(self) or type("R", (), {"image": 0})
+    )
+    exec(exports.python_lines(picture, preset, None), {})
+    assert seen == [name, preset]
+
+
+@pytest.mark.parametrize("experiment", EXPERIMENTS, ids=lambda experiment: experiment.title)
+def test_every_experiment_runs(experiment, monkeypatch):
+    restore = tvcore.Preset.restore
+
+    def briefly(preset, *arguments, **options):
+        solver = preset.solver.replace(max_iterations=2, true_factor=False)
+        return restore(tvcore.Preset(preset.blur, preset.model, solver), *arguments, **options)
+
+    monkeypatch.setattr(tvcore.Preset, "restore", briefly)
+    bench = State(Inputs())
+    bench.open(experiment)
+    bench.settle()
+    assert (bench.error, [run.name for run in bench.runs]) == ("", ["Current", *experiment.rivals])
+
+
+@pytest.mark.parametrize("settings", [tvcore.Blur, tvcore.Model, Degradation, *SOLVERS.values()])
+def test_every_setting_has_a_label_and_help(settings):
+    assert all(p.label and p.doc.endswith(".") for p in settings.declared().values())

@@ -1,0 +1,154 @@
+"""The served page: settings, comparing, sweeping and taking away."""
+
+import csv
+import json
+import shlex
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+from skimage import data
+
+import tvcore
+from tvcore.cli import main
+
+
+def rows(visitor):
+    return visitor.page.locator("tbody tr")
+
+
+def test_settings_errors_estimate_and_stop(visitor):
+    page, chosen = visitor.page, visitor.number("mu")
+    weight = visitor.field("Data weight mu").locator("input")
+    expect(weight).to_have_value(f"{chosen:.0f}")
+    with visitor.rerun():
+        page.locator(".slider-mu input").press("ArrowRight")
+    assert chosen < visitor.number("mu") < 1.05 * chosen
+    expect(page.get_by_role("checkbox", name="Auto").first).not_to_be_checked()
+
+    visitor.type("Data weight mu", "lots")
+    expect(page.locator(".error")).to_contain_text("must be a number")
+    expect(weight).to_have_value(f"{visitor.number('mu'):.0f}")
+    assert visitor.pixels("restored").shape == (512, 512)
+
+    expect(visitor.field("Angle")).to_have_count(0)
+    visitor.choose("Kind of blur", "motion")
+    visitor.type("Angle", 40)
+    visitor.switch("Hold the blurred picture")
+    visitor.choose("Kind of blur", "gaussian")
+    visitor.press("Estimate blur")
+    expect(page.locator(".notes")).to_contain_text("Motion blur")
+    assert float(visitor.field("Angle").locator("input").input_value()) == pytest.approx(40, abs=3)
+
+    visitor.choose("Kind of noise", "impulse")
+    visitor.field("Solver").get_by_role("combobox").click()
+    expect(page.get_by_role("menuitem")).to_have_text(["admm"])
+    page.keyboard.press("Escape")
+
+    expect(visitor.field("Tolerance")).to_have_count(0)
+    visitor.more("solver")
+    visitor.type("Iteration limit", 1_000_000)
+    visitor.type("Tolerance", 0)
+    visitor.until("quality", "m.renderers[0].data_source.data.xs[0]?.length > 250")
+    visitor.press("Stop")
+    visitor.wait("cancelled")
+    visitor.press("Run again")
+    visitor.wait("Restoring")
+    visitor.type("Iteration limit", 7)  # the endless run must give way, and never come back
+    visitor.wait("iteration limit")
+    page.wait_for_timeout(1000)
+    assert visitor.number("Iterations") == 7
+
+
+def test_pin_race_pick_sweep_and_export(visitor, tmp_path, monkeypatch):
+    page, name = visitor.page, '=1+1 <b onmouseover="alert(1)">'
+    with visitor.rerun():
+        visitor.choose("Picture", "shapes")
+    visitor.tab("Compare")
+    visitor.type("Name for a pin", name)
+    visitor.press("Pin current")
+    expect(rows(visitor).nth(1)).to_contain_text(name)
+    visitor.press("Race")
+    expect(rows(visitor)).to_have_count(5)
+    visitor.wait()
+    assert len({row.locator("td").nth(5).inner_text() for row in rows(visitor).all()}) == 1
+    colours = visitor.model("objective", "m.renderers[0].data_source.data.colour")
+    assert len(set(colours)) == 5
+    visitor.choose("Against", "iteration")
+    visitor.until("quality", "m.title.text == 'ISNR against iteration'")
+
+    rows(visitor).nth(3).click()
+    expect(visitor.figure("Showing")).to_have_text("ftvd")
+    assert tvcore.metrics.psnr(visitor.pixels("picked"), tvcore.phantoms.shapes(128)) == pytest.approx(
+        visitor.number("PSNR (dB)"), abs=0.02
+    )
+    visitor.press("Remove")
+    expect(rows(visitor)).to_have_count(4)
+    assert visitor.model("objective", "m.renderers[0].data_source.data.colour") == colours[:3] + colours[4:]
+
+    visitor.tab("Sweep")
+    visitor.type("From", 100)
+    visitor.type("To", 12800)
+    visitor.press("Sweep")
+    visitor.until("sweep", "m.get_length() == 8")
+    visitor.wait()
+    with visitor.rerun():
+        page.mouse.click(*visitor.point("thumbnails", *visitor.model("sweep", "[m.data.x[2] + 50, m.data.y[2] + 50]")))
+    assert visitor.number("mu") == 400
+
+    visitor.tab("Export")
+    with visitor.download("Download the history", tmp_path).open() as file:
+        assert {row["run"] for row in csv.DictReader(file)} == {"Current", f"'{name}", "admm", "ape-sba"}
+    expected = tvcore.read_image(visitor.download("Download the restored picture", tmp_path / "page")).pixels
+    visitor.download("Download the blurred picture", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    exec(page.locator(".python pre").inner_text(), scope := {})
+    np.testing.assert_array_equal(scope["result"].image, expected)
+    assert main([*shlex.split(page.locator(".shell pre").inner_text())[1:], "--overwrite"]) == 0
+    np.testing.assert_array_equal(tvcore.read_image("shapes-restored.tif").pixels, expected)
+    assert "&lt;b onmouseover" in visitor.download("Download the report", tmp_path).read_text().replace("&amp;", "&")
+
+    saved = visitor.download("Download the preset", tmp_path)
+    assert tvcore.Preset.load(saved) == tvcore.Preset("disc:4", tvcore.Model(mu=400))
+    with visitor.rerun():
+        visitor.choose("Built-in preset", "denoise")
+    visitor.switch("Freeze automatic values")
+    expect(page.locator(".python pre")).to_contain_text("mu=")
+    assert json.loads(visitor.download("Download the preset", tmp_path / "frozen").read_text())["model"][
+        "mu"
+    ] == pytest.approx(visitor.number("mu"), rel=1e-3)
+
+    (tmp_path / "bad.json").write_text(saved.read_text().replace('"relaxation"', '"relax"'))
+    visitor.upload("Load a preset", tmp_path / "bad.json")
+    expect(page.locator(".error")).to_contain_text("Did you mean 'relaxation'")
+    expect(visitor.field("Radius")).to_have_count(0)
+    with visitor.rerun():
+        visitor.upload("Load a preset", saved)
+    assert visitor.number("mu") == 400
+
+
+def test_the_gallery_shows_divergence_and_the_true_factor(visitor):
+    visitor.tab("Papers")
+    visitor.press("Shi and Chang: the stabilizer and divergence")
+    expect(rows(visitor).nth(1)).to_contain_text("diverged")
+    expect(rows(visitor).nth(2)).to_contain_text("converged")
+    visitor.tab("Papers")
+    visitor.press("FTVd: continuation")
+    expect(rows(visitor).nth(1)).to_contain_text("with continuation")
+    visitor.until("factor", "m.title.text.startsWith('True')")
+
+
+def test_two_visitors_each_get_their_own_result(visit, served):
+    first, second = visit(served), visit(served)
+    for visitor in (first, second):
+        visitor.wait()
+    first.type("Radius", 2)
+    second.type("Radius", 7)
+    for visitor, radius in ((first, 2), (second, 7)):
+        made = tvcore.degrade(
+            data.camera().astype(np.float32) / 255, f"disc:{radius}", noise_sigma=0.005, boundary="reflect"
+        )
+        result = tvcore.restore(made.image, f"disc:{radius}")
+        expect(visitor.figure("mu")).to_have_text(f"{result.mu:.0f}")
+        visitor.wait()
+        np.testing.assert_allclose(visitor.pixels("restored"), result.image, atol=1e-5)
