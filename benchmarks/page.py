@@ -29,7 +29,7 @@ WATCH = f"""([name, event, changed]) => {{
         poll()
     }}, {{capture: true, once: true}}))
 }}"""
-STATUS = "() => Bokeh.documents.flatMap(d => [...d.all_models]).some(m => typeof m.text == 'string' && m.text.includes('cancelled'))"
+STATUS = "() => [...Bokeh.documents[0].all_models].some(m => String(m.text).includes('cancelled'))"
 
 
 def measure(visitor):

@@ -41,7 +41,7 @@ class Problem:
 
     @functools.cached_property
     def optimum(self):
-        return self.objective(self.tvcore(1500, precision="double"))
+        return self.objective(self.tvcore(800, precision="double"))
 
     def iterations(self, contender, gap, most):
         """The fewest iterations that come within a relative gap of the optimum, by bisection; or None."""
@@ -62,7 +62,7 @@ class Problem:
         return tvcore.restore(self.f, self.psf, mu=self.mu, boundary=self.boundary, solver=solver).image
 
     def sporco(self, iterations, rho=None):
-        """At its defaults, or with a fixed rho, `FastSolve` and float32. It takes backward differences, hence the turn."""
+        """At its defaults, or with a fixed rho, `FastSolve` and float32. Its differences run backwards: turn it."""
         options = {"MaxMainIter": iterations, "RelStopTol": 0, "Verbose": False}
         if rho:
             options |= {"rho": rho, "AutoRho": {"Enabled": False}, "FastSolve": True}

@@ -41,8 +41,9 @@ def simulated(quality=None):
 
 
 def camera_shake():
+    inner = np.s_[15:-15, 15:-15]
     for path in sorted(Path(os.environ.get("TVCORE_DATA", "."), "levin").glob("*.npz")):
-        case, inner = np.load(path), np.s_[15:-15, 15:-15]
+        case = np.load(path)
         yield case["blurred"], case["psf"], lambda u, truth=case["truth"]: psnr(u.clip(0, 1)[inner], truth[inner])
 
 

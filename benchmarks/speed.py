@@ -8,9 +8,9 @@ iterations each needs, and tuning the peers, is not timed. Nor is compilation, w
 
 import argparse
 import cProfile
-import functools
 import os
 import pstats
+import shelve
 import subprocess
 import sys
 import tempfile
@@ -35,24 +35,28 @@ def fft_share(function):
     return f"{sum(times[2] for key, times in stats.stats.items() if 'pypocketfft' in key[2]) / stats.total_tt:.0%}"
 
 
-@functools.cache
 def tuning(blur, side, colour):
-    """For each gap and contender, its iterations and any tuned setting."""
+    """For each gap and contender, its iterations and any tuned setting. Found once for all thread counts."""
+    with shelve.open(os.environ["TVCORE_TUNING"]) as known:
+        if (key := repr((blur, side, colour))) not in known:
+            known[key] = tune(blur, side, colour)
+        return known[key]
+
+
+def tune(blur, side, colour):
     problem = Problem(photograph(side, colour), *BLURS[blur])
     best = partial(min, key=lambda trial: trial[0] or np.inf)
     found = {}
-    for gap in GAPS:
+    for gap in GAPS if side == 512 and not colour else GAPS[1:]:
         count = partial(problem.iterations, gap=gap)
-        rhos = [penalty / problem.mu for penalty in (8, 16, 32, 64)]
+        rhos = [penalty / problem.mu for penalty in (16, 24, 40)]
         found[gap] = {
             "tvcore": (count(problem.tvcore, most=200), {}),
             "tuned": best((count(partial(problem.sporco, rho=rho), most=64), {"rho": rho}) for rho in rhos),
         }
-        if side <= 512 and not colour:
+        if side == 512 and not colour:
             found[gap]["default"] = count(problem.sporco, most=256), {}
-            trials = (
-                (count(partial(problem.pyproximal, balance=b), most=256), {"balance": b}) for b in (0.03, 0.1, 0.3)
-            )
+            trials = ((count(partial(problem.pyproximal, balance=b), most=256), {"balance": b}) for b in (0.04, 0.1))
             found[gap]["pyproximal"] = best(trials)
     return found
 
@@ -66,13 +70,13 @@ def deblurring(cases):
             "default": problem.sporco,
             "pyproximal": problem.pyproximal,
         }
-        for gap in GAPS if side <= 512 else GAPS[1:]:
+        for gap in GAPS if side == 512 and not colour else GAPS[1:]:
             plans = tuning(blur, min(side, 512), colour)[gap]
             plans = {
                 name: plan for name, plan in plans.items() if plan[0] and (side <= 1024 or name in ("tvcore", "tuned"))
             }
             runs = {name: partial(methods[name], count, **settings) for name, (count, settings) in plans.items()}
-            seconds = race(runs, rounds=7 if side <= 512 else 2)
+            seconds = race(runs, rounds=5 if side <= 512 else 2 if side < 4096 else 1)
             ratios = [
                 f"{seconds[name] / seconds['tvcore']:.1f}x" if name in seconds else "" for name in list(methods)[1:]
             ]
@@ -89,11 +93,11 @@ def deblurring(cases):
 
 
 def denoising():
-    for sigma, mu in ((0.05, 30), (0.1, 12)):
+    for sigma, mu in ((0.05, 30), (0.1, 10)):
         problem = Problem(photograph(512), None, sigma, mu)
         methods = {"tvcore": problem.tvcore, "chambolle": problem.chambolle, "bregman": problem.bregman}
         for gap in GAPS:
-            counts = {name: problem.iterations(method, gap, most=600) for name, method in methods.items()}
+            counts = {name: problem.iterations(method, gap, most=512) for name, method in methods.items()}
             seconds = race({name: partial(methods[name], count) for name, count in counts.items() if count}, rounds=5)
             ratios = [
                 f"{seconds[name] / seconds['tvcore']:.0f}x" if name in seconds else "never"
@@ -189,14 +193,14 @@ def measure(quick):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="512x512 and one thread only")
-    parser.add_argument("--here", action="store_true", help="in this process, with whatever threads it has")
+    parser.add_argument("--here", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.here:
         measure(arguments.quick)
     else:
         print(hardware(), flush=True)
-        for count in [1] if arguments.quick else sorted({1, thread_limit()}):
-            subprocess.run(
-                [sys.executable, *sys.argv, "--here"], env=os.environ | {"OMP_NUM_THREADS": str(count)}, check=True
-            )
+        with tempfile.TemporaryDirectory() as folder:
+            for count in [1] if arguments.quick else sorted({1, thread_limit()}):
+                environment = os.environ | {"OMP_NUM_THREADS": str(count), "TVCORE_TUNING": f"{folder}/tuning"}
+                subprocess.run([sys.executable, *sys.argv, "--here"], env=environment, check=True)
         table("Start-up and memory", ("What", "Measured"), footprint(arguments.quick))

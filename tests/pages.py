@@ -145,10 +145,9 @@ class Visitor:
     def frame(self, name):
         """A figure's drawing area on the screen: left, top, width, height."""
         view = "Bokeh.index.find_one(m)"
-        return self.model(
-            name,
-            f"(v => (r => [r.x + v.frame.bbox.x, r.y + v.frame.bbox.y, v.frame.bbox.width, v.frame.bbox.height])(v.el.getBoundingClientRect()))({view})",
-        )
+        x, y = self.model(name, f"(r => [r.x, r.y])({view}.el.getBoundingClientRect())")
+        left, top, width, height = self.model(name, f"(b => [b.x, b.y, b.width, b.height])({view}.frame.bbox)")
+        return [x + left, y + top, width, height]
 
     def point(self, name, x, y):
         """Where a figure's data point is on the screen."""

@@ -75,11 +75,8 @@ def _restore(arguments: argparse.Namespace) -> int:
             raise InputError("--tile takes one picture, with no --mask or --format. Name the output .tif or .zarr.")
         _protect(arguments, [Path(arguments.output)])
         with _progress_bar("tiles") as show:
-            outcomes = [
-                tvcore.batch.restore_tiled(
-                    *arguments.images, arguments.output, preset, tile=arguments.tile, progress=show, **options
-                )  # type: ignore[misc]
-            ]
+            options |= {"tile": arguments.tile, "progress": show}
+            outcomes = [tvcore.batch.restore_tiled(arguments.images[0], arguments.output, preset, **options)]
         _report(outcomes[0], arguments.json)
     else:
         _protect(arguments, list(plan(arguments.images, arguments.output, arguments.format).values()))

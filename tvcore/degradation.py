@@ -61,7 +61,7 @@ class Degradation(Settings):
         label="Photons at white",
         doc="Add Poisson noise, as if white were this many counts.",
     )
-    boundary = param.Selector(
+    boundary: param.Selector[str] = param.Selector(
         default="unknown",
         objects=["unknown", "reflect", "periodic"],
         precedence=EXPERT,
@@ -112,7 +112,7 @@ def degrade(
     if noise_sigma and bsnr is not None:
         raise InputError("Give the noise as noise_sigma or as bsnr, not both.")
     if isinstance(image, ImageFile):
-        image, channel_axis = image.pixels, image.channel_axis if channel_axis is None else channel_axis
+        channel_axis, image = image.channel_axis if channel_axis is None else channel_axis, image.pixels
     clean = real_array(image, "The image")
     if not np.isfinite(clean).all():
         raise InputError("The clean picture holds NaN or infinite values, which blurring would spread. Replace them.")

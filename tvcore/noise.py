@@ -82,7 +82,7 @@ def _from_differences(f: np.ndarray) -> np.ndarray:
 
 
 def shows_jpeg_grid(f: np.ndarray) -> bool:
-    """Whether fine detail dips at one of the eight alignments, both down and across, as it does inside JPEG's blocks."""
+    """Whether fine detail dips at one of eight alignments, down and across, as it does inside JPEG's blocks."""
     return max(_alignment_dip(f), _alignment_dip(f.swapaxes(1, 2))) < 0.8
 
 

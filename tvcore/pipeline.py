@@ -121,4 +121,4 @@ def _run_stack(preset: "Preset", stack: ImageFile, mask: Any, truth: Any, callba
     reasons = {frame.stop_reason for frame in frames}
     reason = next(r for r in ("cancelled", "diverged", "max_iterations", "converged") if r in reasons)
     mu, sigma = np.median([(frame.mu, frame.noise_sigma) for frame in frames], axis=0).tolist()
-    return Result(restored, mu, sigma, reason, frames[-1].history, preset, tuple(frames))  # type: ignore[arg-type]
+    return Result(restored, mu, sigma, reason, frames[-1].history, preset, tuple(frames))

@@ -26,7 +26,7 @@ class Blur(Settings):
     }
     """Each formula's settings, in the order of its function's arguments."""
 
-    family = param.Selector(
+    family: param.Selector[str] = param.Selector(
         default="none",
         objects=["none", "auto", *SHAPES, "custom"],
         label="Kind of blur",
@@ -127,7 +127,7 @@ class Model(Settings):
         label="Data weight mu",
         doc="Larger trusts the picture more: sharper but noisier. Smaller is smoother. Stated for image / data_range.",
     )
-    noise = param.Selector(
+    noise: param.Selector[str] = param.Selector(
         default="gaussian",
         objects=list(NOISES),
         label="Kind of noise",
@@ -153,14 +153,14 @@ class Model(Settings):
         label="Noise level",
         doc="Standard deviation of white noise, in the image's units. If given, it guides the automatic weight.",
     )
-    tv = param.Selector(
+    tv: param.Selector[str] = param.Selector(
         default="isotropic",
         objects=["isotropic", "anisotropic"],
         precedence=EXPERT,
         label="Total variation",
         doc="Isotropic treats all directions alike. Anisotropic favours horizontal and vertical edges.",
     )
-    boundary = param.Selector(
+    boundary: param.Selector[str] = param.Selector(
         default="auto",
         objects=["auto", "unknown", "reflect", "periodic"],
         precedence=EXPERT,

@@ -73,7 +73,7 @@ class _Path(list[_Reading]):
         return [reading.octave for reading in self]
 
     def turn(self, band: int) -> float | None:
-        """Where cross-validation first stops falling, if it has. The first score is the least settled: it must lead clearly."""
+        """Where cross-validation first stops falling, if it has. The unsettled first score must lead clearly."""
         scores = [reading.cross_validation[band] for reading in self]
         for i in range(len(scores) - 1):
             if scores[i + 1] >= scores[i] and (i > 0 or (len(scores) > 3 and min(scores[1:]) > 1.02 * scores[0])):

@@ -56,7 +56,7 @@ def _tick_while_connected(workbench: Workbench, document: Any) -> None:
 
 
 def show_inline(state: State) -> None:
-    pn.extension(inline=True)  # so that it also works offline
+    pn.extension(inline=True, browser_info=False)  # so that it asks nothing of the network
     workbench, echo = Workbench(state), Spacer(width=0, height=0)
     echo.js_on_change("tags", CustomJS(code="cb_obj.name = 'heard'"))
     sidebar = pn.Column(workbench.sidebar, width=270, sizing_mode="stretch_height", scroll="y-auto")

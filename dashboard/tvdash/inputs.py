@@ -20,18 +20,22 @@ _FIRST_BLUR = {"family": "disc", "radius": 4.0}
 class Inputs(param.Parameterized):
     """`revision` goes up at every change, also within the groups of settings."""
 
-    mode = param.Selector(objects=["experiment", "restore"])
-    clean = param.ClassSelector(class_=Picture, doc="The picture that an experiment spoils.")
-    blurred = param.ClassSelector(class_=Picture, doc="The picture to restore otherwise.")
+    mode: param.Selector[str] = param.Selector(objects=["experiment", "restore"])
+    clean = param.ClassSelector(
+        class_=Picture, default=sample("camera"), instantiate=False, doc="The picture that an experiment spoils."
+    )
+    blurred = param.ClassSelector(
+        class_=Picture, default=sample("clock"), instantiate=False, doc="The picture to restore otherwise."
+    )
     truth = param.ClassSelector(class_=Picture)
     mask = param.ClassSelector(class_=Picture)
     frame = param.Integer(0, bounds=(0, None))
     held_blur = param.ClassSelector(class_=Blur, doc="What an experiment blurs with, if not the blur being undone.")
-    solver_name = param.Selector(objects=list(SOLVERS))
+    solver_name: param.Selector[str] = param.Selector(objects=list(SOLVERS))
     revision = param.Integer(0)
 
     def __init__(self) -> None:
-        super().__init__(clean=sample("camera"), blurred=sample("clock"))
+        super().__init__()
         self.blur, self.model = Blur(**_FIRST_BLUR), Model()
         self.degradation = Degradation(noise_sigma=0.005, boundary="reflect")
         self.solvers = {name: solver() for name, solver in SOLVERS.items()}
@@ -99,9 +103,8 @@ class Inputs(param.Parameterized):
         """A key that is equal for equal scenes, and a function that makes the scene on any thread."""
         picture, frame, truth, mask = self.picture, self.frame, self.truth, self.mask
         if self.mode == "restore":
-            return (picture, frame, truth, mask), lambda: Scene(
-                picture, frame, truth and truth.frame(frame).pixels, mask
-            )
+            known = truth.frame(frame).pixels if truth else None
+            return (picture, frame, truth, mask), lambda: Scene(picture, frame, known, mask)
         blur, degradation = (self.held_blur or self.blur).replace(), self.degradation.replace()
         key = picture, frame, mask, Preset(blur).to_json(), repr(degradation)
         return key, lambda: Scene.spoiled(picture, frame, blur, degradation, mask)

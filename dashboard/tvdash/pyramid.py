@@ -30,7 +30,7 @@ class Box(NamedTuple):
         return self.bottom - self.top
 
     @property
-    def index(self) -> tuple[slice, slice]:
+    def slices(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
     def within(self, other: "Box") -> "Box":
@@ -73,7 +73,7 @@ class Pyramid:
         step = step or step_for(view)
         x, y = self.box.left, self.box.top
         local = Box(view.left - x, view.top - y, view.right - x, view.bottom - y).rounded_out(step)
-        values = self._level(step)[Box(*(edge // step for edge in local)).index]
+        values = self._level(step)[Box(*(edge // step for edge in local)).slices]
         shown = Box(local.left + x, local.top + y, local.right + x, local.bottom + y).within(self.box)
         return Window(values.astype(np.float32), shown, step)
 

@@ -18,7 +18,7 @@ from tvcore.io.atomic import atomic_file
 from tvcore.presets import as_preset
 from tvdash import runs
 from tvdash.plots.curves import FactorPlot, QualityPlot, legend
-from tvdash.plots.pictures import PicturePanel, Viewport, symmetric_limits
+from tvdash.plots.pictures import GESTURES, PicturePanel, Viewport, symmetric_limits
 from tvdash.plots.table import RunTable
 from tvdash.pyramid import Window, grey, step_for
 from tvdash.runs import COLOURS, DIFFERENCES, Run
@@ -120,7 +120,7 @@ def render(all_runs: Sequence[Run]) -> str:
     table.widget.js_on_change("tags", script)
 
     reduced = f" Pictures are reduced {step} times." if step > 1 else ""
-    heading = f"<b style='font-size: 18px'>{html.escape(scene.source.name[:80])}</b><br>Scroll to zoom, drag to pan, double-click to fit.{reduced}"
+    heading = f"<b style='font-size: 18px'>{html.escape(scene.source.name[:80])}</b><br>{GESTURES}{reduced}"
     page = layouts.column(
         layouts.row(_text(heading), *controls.values(), sizing_mode="stretch_width"),
         _band([panel.plot for panel in panels.values()], "46vh"),

@@ -15,7 +15,7 @@ from tvdash.pyramid import Box, Pyramid, Window, grey
 from tvdash.scene import Scene
 
 COLOURS = ("#0077BB", "#EE7733", "#009988", "#EE3377", "#33BBEE", "#CC3311", "#999933", "#AA4499", "#DDAA33", "#999999")
-"""From Paul Tol's colour-blind-safe schemes: those that show on both white and dark grey. The first is the live run's."""
+"""From Paul Tol's colour-blind-safe schemes, those that show on white and on black. The first is the live run's."""
 DIFFERENCES = {"truth": "Restored minus truth", "input": "Restored minus blurred", "residual": "Residual K u - f"}
 _FRAME_SECONDS = 0.4
 _LARGEST_SCORED = 2048
@@ -111,13 +111,13 @@ def solve_stack(run: Run, progress: Callable[[int], object]) -> Run:
         if step.iteration == 1:
             progress(started := started + 1)
 
-    mask = scene.mask and scene.mask.file.pixels != 0
+    mask = scene.mask.file.pixels != 0 if scene.mask else None
     return replace(run, result=run.preset.restore(scene.source.file, mask=mask, callback=count))
 
 
 def _scores(run: Run, truth: np.ndarray) -> dict[str, float]:
     image, white = run.restored.picture, run.scene.white
-    middle = Box.of(image.shape).central(_LARGEST_SCORED).index
+    middle = Box.of(image.shape).central(_LARGEST_SCORED).slices
     channel_axis = run.scene.file.channel_axis
     return {
         "psnr": metrics.psnr(image, truth, data_range=white),

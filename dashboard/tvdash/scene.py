@@ -93,7 +93,7 @@ class Scene:
     def inputs(self, region: Box) -> dict[str, Any]:
         """The arguments of `Preset.restore` for a part of the picture."""
         return {
-            "image": ImageFile(self.file.pixels[region.index], self.file.channel_axis),
-            "truth": self.truth and self.truth.picture[region.index],
-            "mask": self.mask and self.mask.file.pixels[region.index] != 0,
+            "image": ImageFile(self.file.pixels[region.slices], self.file.channel_axis),
+            "truth": self.truth and self.truth.picture[region.slices],
+            "mask": self.mask and self.mask.file.pixels[region.slices] != 0,
         }

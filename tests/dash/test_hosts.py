@@ -99,7 +99,8 @@ def test_live_in_jupyterlab(browser, tmp_path):
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
     nbformat.write(notebook, tmp_path / "live.ipynb")
-    options = "--no-browser --allow-root --ip=127.0.0.1 --IdentityProvider.token=test --LabApp.news_url= --LabApp.extension_manager=readonly"
+    options = "--no-browser --allow-root --ip=127.0.0.1 --IdentityProvider.token=test --LabApp.news_url="
+    options += " --LabApp.extension_manager=readonly"
     homes = {f"JUPYTER_{kind}_DIR": str(tmp_path / kind) for kind in ("CONFIG", "DATA", "RUNTIME")}
     command = (
         "-m",

@@ -27,12 +27,12 @@ def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None = None
         suffix = "." + suffix.lower().lstrip(".")
         format_for("picture" + suffix)
 
-    if not (target.is_dir() or os.fspath(output).endswith(("/", os.sep))) and target.suffix:
-        if len(sources) == 1 or target.suffix.lower() in SUFFIXES or target.exists():
-            format_for(target)
-            if len(sources) > 1:
-                raise InputError(f"{len(sources)} pictures cannot go into the one file {output}. Name a folder.")
-            return {sources[0]: target}
+    is_folder = target.is_dir() or os.fspath(output).endswith(("/", os.sep)) or not target.suffix
+    if not is_folder and (len(sources) == 1 or target.suffix.lower() in SUFFIXES or target.exists()):
+        format_for(target)
+        if len(sources) > 1:
+            raise InputError(f"{len(sources)} pictures cannot go into the one file {output}. Name a folder.")
+        return {sources[0]: target}
 
     root = os.path.commonpath([folder for _, folder in found])
     places = {source: target / source.relative_to(root) for source in sources}

@@ -81,7 +81,7 @@ class ImageFile:
         flips = [rows + axis for axis, codes in enumerate([(3, 4, 6, 7), (2, 3, 7, 8)]) if orientation in codes]
 
         def turn(array: np.ndarray) -> np.ndarray:
-            array = np.flip(array, flips)
+            array = np.flip(array, tuple(flips))
             return np.ascontiguousarray(array.swapaxes(rows, rows + 1) if orientation > 4 else array)
 
         resolution = self.metadata.resolution

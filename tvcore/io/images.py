@@ -164,7 +164,8 @@ def for_writing(
 ) -> ImageFile:
     """The picture with the samples and metadata that go into the file."""
     if isinstance(image, ImageFile):
-        image, like = image.pixels, like or image
+        like = like or image
+        image = image.pixels
     values = real_array(image, "The image")
     if like is None:
         if channel_axis is None:

@@ -44,7 +44,7 @@ class LargeImage:
                     f"Tiling takes one grey or colour picture, but {path} holds {array.dtype} of shape {shape}."
                 )
             has_alpha, metadata = (samples == 4 and not planar, Metadata()) if tiff is None else _describe(tiff, path)
-        return cls(path, shape[1:] if planar else shape[:2], array.dtype, planar, has_alpha, metadata)  # type: ignore[arg-type]
+        return cls(path, shape[1:] if planar else shape[:2], array.dtype, planar, has_alpha, metadata)
 
     def read(self, windows: Iterable[Window]) -> list[ImageFile]:
         with _opened(self.path) as (array, _):

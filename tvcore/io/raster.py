@@ -18,11 +18,15 @@ from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.limits import check_picture
 
 # The classes are called directly because `Image.open` applies Pillow's own, process-wide limit on pixels.
-_OPENERS = {
+_OPENERS: dict[str, Any] = {
     "PNG": PngImagePlugin.PngImageFile,
     "JPEG": JpegImagePlugin.JpegImageFile,
     "BMP": BmpImagePlugin.BmpImageFile,
     "WebP": WebPImagePlugin.WebPImageFile,
+}
+_SAVE_OPTIONS: dict[str, dict[str, Any]] = {
+    "JPEG": {"quality": 95, "subsampling": 0},
+    "WebP": {"lossless": True, "exact": True},
 }
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _PNG_HEADER = 33  # the signature and IHDR
@@ -69,7 +73,7 @@ def write(file: BinaryIO, image: ImageFile, format: str) -> None:
         warn(f"{format} cannot hold transparency, so the alpha channel is left out. PNG and TIFF keep it.")
         image = replace(image, alpha=None)
     options: dict[str, Any] = {"icc_profile": metadata.icc_profile, "dpi": metadata.dpi, "exif": metadata.exif}
-    options |= {"JPEG": {"quality": 95, "subsampling": 0}, "WebP": {"lossless": True, "exact": True}}.get(format, {})
+    options |= _SAVE_OPTIONS.get(format, {})
     Image.fromarray(image.samples()).save(file, format, **{k: v for k, v in options.items() if v is not None})
 
 

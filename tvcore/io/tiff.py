@@ -13,7 +13,12 @@ from tvcore.io.colour import cmyk_to_rgb, from_palette
 from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.limits import check_picture
 
-_UNITS_PER_INCH = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 2.54, RESUNIT.MILLIMETER: 25.4, RESUNIT.MICROMETER: 25400.0}
+_UNITS_PER_INCH: dict[int, float] = {
+    RESUNIT.INCH: 1.0,
+    RESUNIT.CENTIMETER: 2.54,
+    RESUNIT.MILLIMETER: 25.4,
+    RESUNIT.MICROMETER: 25400.0,
+}
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames")  # tifffile writes these itself
 

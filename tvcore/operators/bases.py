@@ -43,7 +43,7 @@ class Fourier:
     def transfer(self, kernel: np.ndarray) -> np.ndarray:
         """Eigenvalues of convolution with `kernel`, in its precision. Only the kernel's own rows are transformed."""
         rows = np.zeros((kernel.shape[0], self.shape[1]), kernel.dtype)
-        np.add.at(rows, (slice(None), _offsets(kernel.shape[1]) % self.shape[1]), kernel)
+        np.add.at(rows.T, _offsets(kernel.shape[1]) % self.shape[1], kernel.T)
         rows = scipy.fft.rfft(rows)
         spectrum = np.zeros((self.shape[0], rows.shape[1]), rows.dtype)
         np.add.at(spectrum, _offsets(kernel.shape[0]) % self.shape[0], rows)

@@ -1,6 +1,7 @@
 """Boundaries: the grid that a problem is solved on, and the blur on that grid."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -39,7 +40,7 @@ class Grid:
             self.shape = (_fast_length(self._scene[0]), _fast_length(self._scene[1]))
         if boundary == "unknown":
             self.domain = self._scene
-        self.window = (..., *(slice(at, at + n) for at, n in zip(self._origin, observed, strict=True)))
+        self.window: tuple[Any, ...] = (..., *(slice(at, at + n) for at, n in zip(self._origin, observed, strict=True)))
         self.wraps = self.padded or boundary == "periodic"
         self.basis: Basis = Fourier(self.shape) if self.wraps else Cosine(self.shape)
 

@@ -106,9 +106,9 @@ def _section(content: dict[str, Any], key: str) -> dict[str, Any]:
 
 
 def _kernel(rows: Any) -> np.ndarray:
-    if isinstance(rows, list) and all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows):
-        if all(type(value) in (int, float) for row in rows for value in row):
-            return as_kernel(rows)
+    regular = isinstance(rows, list) and all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
+    if regular and all(type(value) in (int, float) for row in rows for value in row):
+        return as_kernel(rows)
     raise InputError('In "blur": kernel must be a list of equally long rows of numbers.')
 
 

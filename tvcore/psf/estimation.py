@@ -136,7 +136,7 @@ def _fits(spectrum: Spectrum) -> dict[str, Fit]:
             fits += spectrum.fit(power, blurs, nuisance, 8, free=True)
         return min(fits, key=lambda fit: fit.cost)
 
-    gaussian = best(_gaussian, np.log([[0.3], [0.8], [1.5], [2.5], [4], [7]]))
+    gaussian = best(_gaussian, np.log([0.3, 0.8, 1.5, 2.5, 4, 7])[:, np.newaxis])
     radii = np.arange(np.log(1.2), np.log(spectrum.side / 7), 0.07)
     disc = best(_disc, radii[:, np.newaxis], gaussian.nuisance)
 

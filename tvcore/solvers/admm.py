@@ -155,9 +155,10 @@ class Splitting:
         if self._hessian:
             curvature = self._problem.second_order
             rhs += curvature * self._hessian.rhs
-        for split in filter(None, (self._constraint, self._wavelets)):
-            ridge += 1
-            rhs += split.target
+        for split in (self._constraint, self._wavelets):
+            if split:
+                ridge += 1
+                rhs += split.target
         return rhs, curvature, ridge
 
     def _update_priors(self, penalty: float, relaxation: float) -> float:

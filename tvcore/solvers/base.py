@@ -67,7 +67,7 @@ class Solver(Settings):
 
     max_iterations = iteration_cap(500)
     tolerance = tolerance(1e-4, "the relative change of the picture")
-    precision = param.Selector(
+    precision: param.Selector[str] = param.Selector(
         default="single",
         objects=["single", "double"],
         precedence=EXPERT,

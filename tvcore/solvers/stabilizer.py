@@ -66,7 +66,7 @@ class Stabilized(Solver):
     imports = ("pyamg", "scipy.optimize")
     bytes_per_value = 300
 
-    stabilizer = param.Selector(
+    stabilizer: param.Selector[str] = param.Selector(
         default="gamma",
         objects=["gamma", "epsilon", "delta", "five-point"],
         label="Stabilizer",
@@ -89,7 +89,7 @@ class Stabilized(Solver):
     )
     max_iterations = iteration_cap(5000)
     tolerance = tolerance(3e-4, "the normalised residual, relative to the first, (57) in the paper,")
-    precision = param.Selector(default="double")
+    precision: param.Selector[str] = param.Selector(default="double")
 
     def applies(self, key: str) -> bool:
         return {"shift": self.stabilizer != "five-point", "krylov_period": self.krylov_depth > 0}.get(key, True)

@@ -10,6 +10,7 @@ from tvdash.plots.style import INK, NO_DATA, plain_figure
 from tvdash.pyramid import Box, Window, grey
 
 _DIVERGING = palettes.interp_palette(palettes.RdBu11, 255)
+GESTURES = "Scroll to zoom, drag to pan, double-click to fit."
 SIDE_MARGIN = 16
 _CHANNELS = ("red", "green", "blue")
 
@@ -55,7 +56,7 @@ class Viewport:
     @property
     def view(self) -> Box:
         x, y = self.x.start, self.y.end
-        return Box(math.floor(x), math.floor(y), math.ceil(self.x.end), math.ceil(self.y.start))  # type: ignore[arg-type]
+        return Box(math.floor(x), math.floor(y), math.ceil(self.x.end), math.ceil(self.y.start))
 
 
 class PicturePanel:

@@ -19,7 +19,7 @@ WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0}
 class View(pn.viewable.Viewer):
     """Built once. The page calls `refresh` several times a second, on the views that can be seen."""
 
-    layout: pn.viewable.Viewable
+    layout: Any
 
     def __init__(self, state: State) -> None:
         super().__init__()

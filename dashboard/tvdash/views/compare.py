@@ -18,14 +18,14 @@ class Compare(PictureView):
     def __init__(self, state: State, looking: Looking) -> None:
         super().__init__(state, looking)
         narrow = FIELD | {"sizing_mode": None, "width": 150}
-        help = "They run one after another, with the current weight and one boundary. Their own settings are in the sidebar."
+        help = "They run in turn, with the current weight and one boundary. Their settings are in the sidebar."
         self._racers = pmui.MultiChoice(
             label="Solvers to race", description=help, visual_size="small", sizing_mode="stretch_width", margin=(6, 8)
         )
         race = self.button(
             "Race",
             "Run the chosen solvers on this problem, and pin each.",
-            lambda: state.race(self._racers.value),
+            lambda: state.race(self._racers.value or []),
             variant="contained",
         )
         name = pmui.TextInput(label="Name for a pin", description="Optional.", max_length=80, **narrow)

@@ -37,7 +37,8 @@ class NumberControl(View):
     def __init__(self, state: State, settings: Settings, key: str, chosen: Callable[[], float | None]) -> None:
         super().__init__(state)
         self._settings, self._key, self._chosen = settings, key, chosen
-        parameter = self._parameter = settings.declared()[key]
+        parameter: Any = settings.declared()[key]
+        self._parameter = parameter
         unset = "none" if key in _OPTIONAL else "automatic"
         field = pmui.TextInput(label=parameter.label, description=parameter.doc, placeholder=unset, **FIELD)
         self._field, self._auto, self._slider = self.on_choice(field, self._typed), None, None
@@ -95,6 +96,7 @@ class ChoiceControl(View):
         self._settings, self._key = settings, key
         parameter = settings.declared()[key]
         options = FIELD | {"label": parameter.label, "description": parameter.doc}
+        widget: Any
         if isinstance(parameter, param.Selector):
             widget = pmui.Select(options=list(parameter.objects), **options)
         else:

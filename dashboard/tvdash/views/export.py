@@ -22,7 +22,7 @@ _FLOATS = "TIFF, 32-bit float"
 class Export(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        help = "Write the values that were chosen for this picture, so that the result repeats exactly. Off, each picture gets its own."
+        help = "Keep the values chosen for this picture, so that it repeats exactly. Off, each picture gets its own."
         self._freeze = pmui.Switch(label="Freeze automatic values", description=help, **FIELD | {"margin": (6, 14)})
         preset = self._download(
             "Download the preset",

@@ -4,7 +4,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from tvdash.plots.curves import FactorPlot, QualityPlot, legend
-from tvdash.plots.pictures import PicturePanel, Viewport, symmetric_limits
+from tvdash.plots.pictures import GESTURES, PicturePanel, Viewport, symmetric_limits
 from tvdash.pyramid import Box
 from tvdash.runs import DIFFERENCES
 from tvdash.scene import CONTRASTS, Scene
@@ -24,7 +24,7 @@ class Looking(View):
         self.difference = pmui.Select(label="Difference", description=help, **options)
         help = "Which values are shown as black and white. It does not change the result."
         self._contrast = pmui.Select(label="Contrast", options=list(CONTRASTS), description=help, **options)
-        hint = plain_text("Scroll to zoom, drag to pan, double-click to fit.", opacity="0.7")
+        hint = plain_text(GESTURES, opacity="0.7")
         hint.align = "center"
         self.layout = pn.Row(self.difference, self._contrast, hint, **WIDE)
         self.view: Box | None = None
@@ -97,8 +97,8 @@ class Overview(PictureView):
             self._blurred.draw(scene.observed.window(view), limits, region)
         if self.changed("restored", run, view, limits):
             self._restored.plot.title.text = "Restored (preview of a region)" if region else "Restored"
-            self._restored.draw(run and run.restored.window(view), limits, region)
+            self._restored.draw(run.restored.window(view) if run else None, limits, region)
         if self.changed("difference", run, view, kind):
             self._difference.plot.title.text = DIFFERENCES[kind]
-            window = run and run.difference(kind, view)
+            window = run.difference(kind, view) if run else None
             self._difference.draw(window, symmetric_limits(window.values) if window else (-1, 1), region)

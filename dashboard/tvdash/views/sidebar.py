@@ -7,11 +7,11 @@ import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
-from tvcore import Blur
 from tvcore.arrays import default_range
 from tvcore.io.images import decode_image
 from tvcore.io.kernels import decode_kernel
 from tvcore.parameters import Settings
+from tvcore.psf.measured import as_kernel, check_sum, clean
 from tvdash import samples
 from tvdash.scene import Picture
 from tvdash.state import State
@@ -26,9 +26,9 @@ def _picture(data: bytes, name: str) -> Picture:
 
 
 def _kernel(data: bytes, name: str) -> np.ndarray:
-    blur = Blur.of(decode_kernel(data, name))
-    blur.replace(clean=blur.kernel.sum() <= 0).array()  # refused now, while the old kernel still stands
-    return blur.kernel
+    kernel = as_kernel(decode_kernel(data, name))
+    check_sum(kernel if kernel.sum() > 0 else clean(kernel))  # refused now, while the old kernel still stands
+    return kernel
 
 
 class Section(View):

@@ -59,8 +59,8 @@ class StatusBar(View):
         )
         self._figures.object = f'<div class="figures">{"".join(entries)}</div>'
 
-        box = state.scene and state.scene.box
-        partial = bool(box) and (box.width * box.height > LARGEST_LIVE or state.scene.source.frames > 1)
+        scene = state.scene
+        partial = scene is not None and (scene.box.width * scene.box.height > LARGEST_LIVE or scene.source.frames > 1)
         self._whole.visible = partial
         self._stop.disabled = not state.activity
         self._again.visible = not partial
