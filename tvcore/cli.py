@@ -168,7 +168,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
     for value, target, result in zip(
         values, targets, tvcore.batch.sweep(image, preset, setting, values, **options), strict=True
     ):
-        tvcore.write_image(target, result.image, like=image, dtype=arguments.dtype)
+        tvcore.write_image(target, result.image, like=image, dtype=arguments.dtype, data_range=preset.model.data_range)
         last = {key: float(getattr(result.history, key)[-1]) for key in ("residual", "isnr")}
         figures = {key: figure if math.isfinite(figure) else None for key, figure in last.items()}
         print(

@@ -47,10 +47,7 @@ def run(
     truth = None if truth is None else checked_truth(truth, array)
     clock = start_clock(preset, callback)
     preset = with_blur_found(preset, image, channel_axis)
-    kernel = preset.blur.array()
-    if preset.blur.family == "custom":
-        warn_if_displaced(kernel)
-    problem, units = prepare(image, kernel, preset.model, preset.solver, mask, channel_axis)
+    problem, units = prepare(image, kernel_of(preset), preset.model, preset.solver, mask, channel_axis)
     return solve(preset, problem, units, clock, truth, callback)
 
 
@@ -71,6 +68,13 @@ def with_blur_found(preset: "Preset", image: Any, channel_axis: int | None) -> "
     if found.family is None:
         warn(f"{found.message} Only noise is removed.")
     return replace(preset, blur=Blur.of(found))
+
+
+def kernel_of(preset: "Preset") -> np.ndarray:
+    kernel = preset.blur.array()
+    if preset.blur.family == "custom":
+        warn_if_displaced(kernel)
+    return kernel
 
 
 def with_mu_chosen(preset: "Preset", problem: Problem, units: Units) -> "Preset":
@@ -111,6 +115,9 @@ def _run_stack(preset: "Preset", stack: ImageFile, mask: Any, truth: Any, callba
     restored: np.ndarray = pixels.astype(result_type(pixels.dtype))
     frames = []
     for index in np.ndindex(stack.frame_shape):
+        if not np.isfinite(pixels[index]).any() and np.isfinite(pixels).any():
+            warn(f"Frame {', '.join(map(str, index))} has no finite pixel, and is left as it is.")
+            continue
         frame_mask = mask[index] if mask is not None and mask.shape == pixels.shape else mask
         frame_truth = None if truth is None else truth[index]
         result = run(preset, pixels[index], frame_mask, stack.channel_axis, frame_truth, callback)

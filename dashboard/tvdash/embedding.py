@@ -22,7 +22,7 @@ from tvdash.workbench import Workbench
 _TICK_SECONDS = 0.04
 _THEME = {
     "light": {"palette": {"primary": {"main": COLOURS[0]}}, "typography": {"fontSize": 13}},
-    "dark": {"palette": {"primary": {"main": COLOURS[4]}}, "typography": {"fontSize": 13}},
+    "dark": {"palette": {"primary": {"main": "#3399DD"}}, "typography": {"fontSize": 13}},
 }
 _cells: set[asyncio.Future[None]] = set()  # the event loop keeps only weak references
 

@@ -6,7 +6,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from tvdash.state import State
-from tvdash.views.base import FILL, View
+from tvdash.views.base import FILL, WIDE, View
 from tvdash.views.compare import Compare
 from tvdash.views.export import Export
 from tvdash.views.gallery import Gallery
@@ -33,9 +33,14 @@ class Workbench(View):
             "Export": lambda: Export(state),
         }
         self._tabs = pmui.TabMenu(items=list(self._makers), active=0, sizing_mode="stretch_width", margin=(0, 8, 6, 8))
-        self._tabs.sx = {"minHeight": 36, "& .MuiTab-root": {"minHeight": 36, "textTransform": "none", "fontSize": 14}}
+        self._tabs.sx = {
+            "minHeight": 36,
+            "& .MuiTab-root": {"minHeight": 36, "minWidth": 0, "px": 1.4, "textTransform": "none", "fontSize": 14},
+        }
         self._body = pn.Column(**FILL, styles={"min-height": "0"})  # not the sum of all tabs
-        self.layout = pn.Column(self._status, self._tabs, self._body, **FILL | {"margin": (0, 6)})
+        self.layout = pn.Column(
+            self._status, pn.Row(self._tabs, self._status.buttons, **WIDE), self._body, **FILL | {"margin": (0, 6)}
+        )
         self.refresh()
 
     def tick(self) -> None:

@@ -40,7 +40,7 @@ def test_options_override_the_preset():
     [
         (["in"], {"a.png", "a.tif", "deeper/a.png"}),
         (["in/**/*.png"], {"a.png", "deeper/a.png"}),
-        (["in/a.png", "in/a.tif", "--format", "tif"], {"a.png.tif", "a.tif"}),
+        (["in/a.png", "in/a.tif", "--format", "tif"], {"a.png.tif", "a.tif.tif"}),
         (["in/a.png", "in/a.png"], {"a.png"}),
     ],
 )
@@ -126,3 +126,16 @@ def test_a_killed_batch_leaves_nothing_partial_and_resumes_to_the_same_files(fol
     assert set(partial.values()) <= set(whole.values())
     assert main([*words, "out", "--resume"]) == 0
     assert files(folder / "out") == whole
+
+
+def test_data_range_sets_white_when_the_depth_changes():
+    tvcore.write_image("deep.tif", np.full((9, 9), 819, np.uint16))
+    for words, level in (([], 819), (["--dtype", "uint8"], 51)):
+        assert main(["restore", "deep.tif", "--data-range", "4095", "-o", "b.png", "--overwrite", *words]) == 0
+        assert tvcore.read_image("b.png").pixels[4, 4] == level
+
+
+def test_an_empty_frame_is_left_alone(capsys):
+    np.save("stack.npy", [PICTURE, PICTURE * np.nan])
+    assert main(["restore", "stack.npy", "-o", "b.npy"]) == 0
+    assert "Frame 1 has no finite pixel" in capsys.readouterr().err

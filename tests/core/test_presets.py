@@ -42,9 +42,14 @@ def test_automatic_stays_automatic_and_freezing_records_the_choice():
     assert (result.preset.blur.family, result.preset.model.mu) == ("motion", result.mu)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_any_ordinary_encoding_loads(encoding):
     assert Preset.from_json(TEXT.replace("\n", "\r\n").encode(encoding)) == Preset.load(VERSION_1)
+
+
+def test_a_code_page_loads_with_a_warning():
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert Preset.from_json(TEXT.encode("cp1252")) == Preset.load(VERSION_1)
 
 
 def test_a_description_stays_text():

@@ -105,7 +105,7 @@ def test_a_stack_has_a_frame_picker_and_downloads_whole(visitor, tmp_path):
         visitor.page.get_by_role("slider").first.press("ArrowRight")
     np.testing.assert_array_equal(visitor.pixels("blurred"), stack[1])
     with visitor.rerun():
-        visitor.press("Restore the whole")
+        visitor.press("Restore all")
     visitor.tab("Export")
     assert tifffile.imread(visitor.download("Download the restored picture", tmp_path)).shape == stack.shape
 
@@ -130,7 +130,7 @@ def test_24_megapixels_in_a_100_mb_upload(visitor, tmp_path):
     np.testing.assert_array_equal(visitor.pixels("blurred")[:20, :20].astype(np.float32), large[y : y + 20, x : x + 20])
 
     visitor.wait()
-    visitor.press("Restore the whole")
+    visitor.press("Restore all")
     visitor.until("restored", f"{TITLE} == 'Restored'")
     visitor.press("Stop")
     visitor.wait("cancelled")

@@ -65,8 +65,8 @@ def test_pin_race_pick_sweep_and_export(visitor, tmp_path, monkeypatch):
     with visitor.rerun():
         visitor.choose("Picture", "shapes")
     visitor.tab("Compare")
-    visitor.type("Name for a pin", name)
-    visitor.press("Pin current")
+    visitor.type("Pin name", name)
+    visitor.press("Pin as")
     expect(rows(visitor).nth(1)).to_contain_text(name)
     visitor.press("Race")
     expect(rows(visitor)).to_have_count(5)
@@ -135,7 +135,7 @@ def test_the_gallery_shows_divergence_and_the_true_factor(visitor):
     visitor.tab("Papers")
     visitor.press("FTVd: continuation")
     expect(rows(visitor).nth(1)).to_contain_text("with continuation")
-    visitor.until("factor", "m.title.text.startsWith('True')")
+    visitor.until("factor", "m.title.text.endsWith('(true)')")
 
 
 def test_two_visitors_each_get_their_own_result(visit, served):

@@ -120,7 +120,7 @@ def _restore_file(job: tuple[Path, Path], preset: Preset, dtype: DTypeLike | Non
             result = preset.restore(image, mask=mask)
             if result.stop_reason == "diverged":
                 raise InputError(f"{' '.join(warnings)} Nothing was written.")
-            write_image(target, result.image, like=image, dtype=dtype)
+            write_image(target, result.image, like=image, dtype=dtype, data_range=preset.model.data_range)
     except InputError as error:
         return failure(source, target, error)
     return Outcome(

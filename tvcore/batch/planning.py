@@ -16,7 +16,7 @@ def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None = None
     """Each input file's output.
 
     `output` is a file if it has a picture's suffix, and otherwise a folder. There, results keep their names and their
-    places below the inputs' common folder. Where a new `suffix` would make two names one, it is added to the old.
+    places below the inputs' common folder. Where a new `suffix` would make two names one, both keep their old one too.
     """
     target = _absolute(output)
     found = [pair for name in inputs for pair in _find(name, target)]
@@ -39,7 +39,7 @@ def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None = None
     suffixes = {source: suffix or _own_suffix(source) for source in sources}
     names = {source: place.with_suffix(suffixes[source]) for source, place in places.items()}
     taken = Counter(names.values())
-    for source in [source for source, name in names.items() if taken[name] > 1 and name != places[source]]:
+    for source in [source for source, name in names.items() if taken[name] > 1]:
         names[source] = places[source]
         while names[source] == places[source] or names[source] in taken:
             names[source] = names[source].with_name(names[source].name + suffixes[source])
@@ -71,9 +71,9 @@ def _find(name: PathLike, output: Path) -> list[tuple[Path, Path]]:
         matches = map(_absolute, sorted(glob.glob(os.fspath(name), recursive=True)))  # noqa: PTH207
         outputs_too = path.is_relative_to(output)
         files = [(m, m.parent) for m in matches if _is_picture(m) and (outputs_too or not m.is_relative_to(output))]
-    if not files:
+    if not files and path.is_dir():
         raise InputError(f"No picture was found in {name}.")
-    return files
+    return files or [(path, path.parent)]
 
 
 def _pictures_under(folder: Path, output: Path) -> Iterator[Path]:

@@ -131,7 +131,7 @@ def _shared_settings(image: LargeImage, preset: Preset, extremes: _Extremes) -> 
     if preset.blur.family == "auto":
         rows, columns = (slice(max(0, n - _OVERVIEW) // 2, (n + _OVERVIEW) // 2) for n in image.shape)
         preset = pipeline.with_blur_found(preset, image.read([(rows, columns)])[0], None)
-    kernel = preset.blur.array()
+    kernel = pipeline.kernel_of(preset)
     pixels, mask = _overview(image, kernel.shape)
     with collected_warnings():  # the survey has counted the holes
         problem, units = prepare(pixels, kernel, preset.model, preset.solver, mask, 0, extremes)
@@ -177,5 +177,4 @@ def _restore_tile(
             )
             restored = pipeline.solve(preset, problem, units, Clock(), None, None).image
     like = ImageFile(part.pixels[kept], part.channel_axis, None if part.alpha is None else part.alpha[kept])
-    white = preset.model.data_range if part.pixels.dtype.kind == "f" else None
-    return for_writing(restored[kept], SUFFIXES[".tif"], like, dtype, white)
+    return for_writing(restored[kept], SUFFIXES[".tif"], like, dtype, preset.model.data_range)

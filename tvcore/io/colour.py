@@ -24,6 +24,8 @@ def cmyk_to_rgb(inks: np.ndarray, profile: bytes | None) -> np.ndarray:
 
 
 def from_palette(indices: np.ndarray, palette: np.ndarray) -> np.ndarray:
-    """Look up a TIFF colour map, (3, entries) on 16 bits, as 8-bit samples: one if every entry is grey."""
-    colours = (palette.T >> 8 if palette.max() > 255 else palette.T).astype(np.uint8)
-    return (colours if np.ptp(colours, axis=1).any() else colours[:, :1])[indices]
+    """Look up a TIFF colour map, (3, entries) on 16 bits, at the indices' depth: one sample if every entry is grey."""
+    colours = (
+        palette.T if indices.itemsize > 1 else (palette.T >> 8 if palette.max() > 255 else palette.T).astype(np.uint8)
+    )
+    return (colours if np.ptp(colours, axis=1).any() else colours[:, :1])[indices.astype(np.intp)]

@@ -10,7 +10,7 @@ from tvcore.errors import InputError
 
 def as_dtype(dtype: Any) -> np.dtype:
     try:
-        if np.dtype(dtype).kind in "iuf":
+        if np.dtype(dtype).kind in "iuf" and np.dtype(dtype) != np.float16:
             return np.dtype(dtype)
     except TypeError:
         pass
@@ -21,7 +21,9 @@ def guess_white(values: np.ndarray) -> float:
     """Floats carry no depth. They are taken to be on 0-1, 0-255 or 0-65535, with room for overshoot."""
     finite = values[np.isfinite(values)]
     top = finite.max() + min(finite.min(), 0) if finite.size else 0  # ringing goes as far above as below
-    return 1.0 if top <= 8 else 255.0 if top <= 1.5 * 255 else 65535.0
+    if top <= 8 or (top <= 100 and 0.1 < np.percentile(finite, 99) <= 1.2):  # the latter: a few hot pixels
+        return 1.0
+    return 255.0 if top <= 1.5 * 255 else 65535.0
 
 
 def convert(values: np.ndarray, dtype: np.dtype, factor: float = 1) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import numbers
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +26,7 @@ class Format(NamedTuple):
     module: str
     depths: tuple[str, ...] | None = None
     """None for a format that holds any sample type, any number of channels, and stacks."""
+    longest_side: int = 2**31 - 1
 
     @property
     def codec(self) -> ModuleType:
@@ -33,10 +35,10 @@ class Format(NamedTuple):
 
 FORMATS = (
     Format("PNG", (".png",), (b"\x89PNG\r\n\x1a\n",), "raster", ("uint8", "uint16")),
-    Format("JPEG", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), "raster", ("uint8",)),
+    Format("JPEG", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), "raster", ("uint8",), 65500),
     Format("TIFF", (".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), "tiff"),
     Format("BMP", (".bmp",), (b"BM",), "raster", ("uint8",)),
-    Format("WebP", (".webp",), (b"RIFF",), "raster", ("uint8",)),
+    Format("WebP", (".webp",), (b"RIFF",), "raster", ("uint8",), 16383),
     Format("NPY", (".npy",), (b"\x93NUMPY",), "npy"),
     Format("FITS", (".fits", ".fit", ".fts"), (b"SIMPLE  =",), "fits"),
 )
@@ -122,8 +124,8 @@ def write_image(
     dtype
         Another sample type. Between integer types, white stays white. Floats keep their values.
     data_range
-        The value of white in `image`, for integer output. By default it is that of `like`, or of the array's integer
-        type. Floats are taken to be on 0-1, 0-255 or 0-65535, whichever first holds them.
+        The value of white in `image`, if it is converted to another integer type. By default it is the maximum of
+        the type of `like`, or of the array. Floats are taken to be on 0-1, 0-255 or 0-65535, whichever holds them.
     channel_axis
         For channels that are not on a last axis of up to 4. Any other leading axes are frames.
     """
@@ -144,6 +146,8 @@ def check_writable(image: ImageFile, format: Format, dtype: DTypeLike | None) ->
     """Refuse a picture that the format cannot hold. Cheap enough to call before restoring it."""
     if format.depths is None:
         return
+    if max(image.pixels.shape) > format.longest_side:
+        raise InputError(f"{format.name} holds at most {format.longest_side} pixels a side. Write a .tif instead.")
     if image.frame_shape or image.channels not in (1, 3):
         what = "a stack" if image.frame_shape else f"{image.channels} channels"
         raise InputError(f"{format.name} cannot hold {what}. Write a .tif instead.")
@@ -176,6 +180,11 @@ def for_writing(
     if values.shape != like.pixels.shape:
         raise InputError(f"The image has shape {values.shape}, but the file it should be like has {like.pixels.shape}.")
     check_writable(like, format, dtype)
+    if data_range is not None and not (isinstance(data_range, numbers.Real) and 0 < float(data_range) < np.inf):
+        raise InputError(f"data_range must be a number above 0, not {data_range!r}.")
+    if like.alpha is not None and like.metadata.native.get("premultiplied") and format.name != "TIFF":
+        cover = like.alpha / default_range(like.alpha.dtype)
+        values = values / np.where(cover > 0, cover, 1).reshape(cover.shape + (1,) * (values.ndim - cover.ndim))
 
     source = like.pixels.dtype
     if dtype is not None:
@@ -190,7 +199,7 @@ def for_writing(
     target = np.dtype(np.uint8) if target.kind == "b" else target.newbyteorder("=")
 
     factor = 1.0
-    if target.kind != "f" and (data_range or target != source):
+    if target.kind != "f" and target != source:
         white = data_range or (depth.guess_white(values) if source.kind == "f" else default_range(source))
         counts = source.kind == "f" and not data_range and 1 < white <= default_range(target)
         if source.kind == "f" and not data_range and white > default_range(target):

@@ -37,13 +37,13 @@ class LargeImage:
     @classmethod
     def open(cls, path: Path) -> "LargeImage":
         with _opened(path) as (array, tiff):
-            shape, planar = tuple(array.shape), len(array.shape) == 3 and array.shape[0] <= 4 < array.shape[2]
+            shape, axes = tuple(array.shape), tiff.series[0].axes if tiff else "YXS"
+            planar, stack = axes == "SYX", axes not in ("YX", "YXS", "SYX") or (tiff and _several(tiff))
             samples = 1 if len(shape) == 2 else shape[0 if planar else -1]
-            if len(shape) not in (2, 3) or samples > 4 or 0 in shape or array.dtype.kind not in "biuf":
-                raise InputError(
-                    f"Tiling takes one grey or colour picture, but {path} holds {array.dtype} of shape {shape}."
-                )
-            has_alpha, metadata = (samples == 4 and not planar, Metadata()) if tiff is None else _describe(tiff, path)
+            if stack or len(shape) not in (2, 3) or samples > 4 or 0 in shape or array.dtype.kind not in "biuf":
+                what = f"{'a stack' if stack else shape} of {array.dtype}"
+                raise InputError(f"Tiling takes one picture, with any channels last, but {path} holds {what}.")
+            has_alpha, metadata = (samples == 4, Metadata()) if tiff is None else _describe(tiff, path)
         return cls(path, shape[1:] if planar else shape[:2], array.dtype, planar, has_alpha, metadata)
 
     def read(self, windows: Iterable[Window]) -> list[ImageFile]:
@@ -81,6 +81,10 @@ def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
         raise InputError(f"Cannot read {path}: the {format} data is damaged or not a picture ({error}).") from error
 
 
+def _several(file: Any) -> bool:
+    return sum(not series.keyframe.is_reduced for series in file.series) > 1
+
+
 def _describe(file: Any, path: Path) -> tuple[bool, Metadata]:
     from tvcore.io import tiff
 
@@ -102,10 +106,8 @@ def write_tiles(path: Path, shape: tuple[int, int], side: int, tiles: Iterator[I
 
     from tvcore.io.tiff import write_options
 
-    options = write_options(first.metadata, first.channels, first.alpha is not None, dtype)
+    options = write_options(first.metadata, first.channels, first.alpha is not None, dtype, tiled=True)
     options |= {"tile": (side, side), "bigtiff": np.prod(np.add(shape, side)) * first.samples()[0, 0].nbytes > 2**31}
-    if options.pop("imagej", False):  # ImageJ's own layout cannot be tiled
-        del options["metadata"]
     with atomic_file(path) as file:
         tifffile.imwrite(file, samples, shape=full_shape, dtype=dtype, **options)
 

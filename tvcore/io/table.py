@@ -10,6 +10,8 @@ from tvcore.limits import check_kernel_side
 
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+[,;\t]).*")  # but not a spreadsheet's error value
+_BETWEEN_ROWS = re.compile(r"\] *, *\[")
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "[": " ", "]": " "})
 _RESAVE = "Save it with spaces between the numbers and points as decimal marks."
 
@@ -19,22 +21,44 @@ _Rows = dict[int, list[str]]
 
 def parse_table(text: str) -> np.ndarray:
     """Cells may be parted by commas, semicolons, tabs or spaces. Titles, comments and blank rows are skipped."""
-    lines = {n: line.partition("#")[0].translate(_TIDY) for n, line in enumerate(text.splitlines(), 1)}
+    text = _BETWEEN_ROWS.sub("\n", text)
+    lines = {n: _COMMENT.sub("", line).translate(_TIDY) for n, line in enumerate(text.splitlines(), 1)}
     lines = {n: line for n, line in lines.items() if line.strip(" \t,;|\"'")}
     first = next((n for n, line in lines.items() if _is_data(line)), None)
     if first is None:
         raise InputError("The file holds no rows of numbers.")
-    lines = {n: line for n, line in lines.items() if n >= first}
+    titles, lines = (
+        [line for n, line in lines.items() if n < first],
+        {n: line for n, line in lines.items() if n >= first},
+    )
     check_kernel_side(len(lines))
     delimiter = _delimiter(list(lines.values()))
     rows = _without_margins({n: _cells(line, delimiter) for n, line in lines.items()})
+    if titles:
+        rows = _under_title(rows, _words(titles[-1]))
     _check_cells(rows, delimiter)
     return np.array([[float(cell.replace(",", ".")) for cell in row] for row in rows.values()])
 
 
+def _words(line: str) -> list[str]:
+    return [word for word in re.split(r"[\s,;|\"']+", line) if word]
+
+
+def _under_title(rows: _Rows, title: list[str]) -> _Rows:
+    """Drop R's row numbers, which have no heading. Refuse a title that ends like a row of the kernel."""
+    width = len(next(iter(rows.values())))
+    if len(title) == width - 1 > 1 and len(rows) > 2 and [row[0] for row in rows.values()] == _counting(1, len(rows)):
+        return {n: row[1:] for n, row in rows.items()}
+    if len(title) >= width > 1 and all(_NUMBER.fullmatch(word.partition("/")[0]) for word in title[-width:]):
+        raise InputError(
+            f"The line {' '.join(title)[:40]!r} could be a title or a row. Leave only plain numbers on it."
+        )
+    return rows
+
+
 def _is_data(line: str) -> bool:
     """A row with a stray word in it is still data, to be refused by line number rather than skipped as a title."""
-    cells = [cell for cell in re.split(r"[\s,;|\"']+", line) if cell]
+    cells = _words(line)
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     return numbers > len(cells) / 2 and bool(_NUMBER.fullmatch(cells[0]) or numbers == len(cells) - 1 > 1)
 
@@ -70,7 +94,12 @@ def _without_margins(rows: _Rows) -> _Rows:
         if body and header == ["", *_counting(start, len(header) - 1)]:
             if [row[0] for _, row in body] == _counting(start, len(body)):
                 return _without_margins({n: row[1:] for n, row in body})
-        elif len(header) > 2 and header == _counting(start, len(header)) and any("." in c for _, r in body for c in r):
+        elif (
+            len(header) > 2
+            and header == _counting(start, len(header))
+            and body
+            and (len(body) == len(header) or any("." in cell for _, row in body for cell in row))
+        ):
             raise InputError(
                 f"Line {top} could be column numbers or part of the kernel. Delete it, or write it with decimals."
             )

@@ -4,7 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from tvcore.errors import InputError
+from tvcore.errors import InputError, warn
 from tvcore.limits import MAX_TEXT_BYTES
 
 _MARKS = {
@@ -25,8 +25,8 @@ def read_limited(path: str | os.PathLike[str]) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
-def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
+def decode(data: bytes, *, has_prose: bool = False) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252, which is a guess."""
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"The file is over the limit of {MAX_TEXT_BYTES // 2**20} MB for text.")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
@@ -39,6 +39,10 @@ def decode(data: bytes) -> str:
         if encoding:
             raise InputError(f"The file starts as {encoding} text but is not. Save it again as UTF-8.") from None
         text = data.decode("cp1252", "replace")
+        if has_prose and "\0" not in text:
+            warn(
+                "The file is not Unicode, so its words are read as Windows-1252. If they look wrong, save it as UTF-8."
+            )
     if "\0" in text:
         raise InputError("The file is binary, not text.")
     return text.strip("\ufeff\x1a")

@@ -13,12 +13,14 @@ from tvcore.io.colour import cmyk_to_rgb, from_palette
 from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.limits import check_picture
 
-_UNITS_PER_INCH: dict[int, float] = {
-    RESUNIT.INCH: 1.0,
-    RESUNIT.CENTIMETER: 2.54,
-    RESUNIT.MILLIMETER: 25.4,
-    RESUNIT.MICROMETER: 25400.0,
+_UNITS_PER_INCH: dict[Any, float] = {
+    **dict.fromkeys((RESUNIT.INCH, "inch"), 1.0),
+    **dict.fromkeys((RESUNIT.CENTIMETER, "cm"), 2.54),
+    **dict.fromkeys((RESUNIT.MILLIMETER, "mm"), 25.4),
+    **dict.fromkeys((RESUNIT.MICROMETER, "um", "micron", "\xb5m", "\\u00B5m"), 25.4e3),
+    "nm": 25.4e6,
 }
+"""By TIFF's resolution unit, or by ImageJ's name for it."""
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames")  # tifffile writes these itself
 
@@ -62,7 +64,7 @@ def _as_light(samples: np.ndarray, page: Any, has_alpha: bool, keep_indices: boo
     """Grey or RGB samples in which more is brighter. ImageJ's palettes only tint measurements, and are ignored."""
     colour, alpha = np.split(samples, [samples.shape[-1] - has_alpha], axis=-1)
     if page.photometric == PHOTOMETRIC.PALETTE and not keep_indices:
-        return np.concatenate([from_palette(colour[..., 0].astype(np.intp), page.colormap), alpha], axis=-1)
+        return np.concatenate([from_palette(colour[..., 0], page.colormap), alpha], axis=-1)
     bits = page.bitspersample if isinstance(page.bitspersample, int) else 8
     if bits < 8:
         colour, alpha = ((part * (255 / (2**bits - 1))).round().astype(np.uint8) for part in (colour, alpha))
@@ -83,23 +85,27 @@ def metadata_of(tiff: tifffile.TiffFile, axes: str) -> Metadata:
     if tiff.is_imagej:
         native["imagej"] = {k: v for k, v in (tiff.imagej_metadata or {}).items() if k not in _IMAGEJ_LAYOUT}
     elif tiff.is_ome:
-        native["ome"] = _ome_calibration(tiff.ome_metadata or "")
+        native["ome"] = _ome_calibration(tiff.ome_metadata or "", len(tiff.series[0]))
     elif not tiff.is_shaped:
         native["description"] = page.description
     resolution = page.resolution if "XResolution" in page.tags and min(page.resolution) > 0 else None
     profile = None if page.photometric == PHOTOMETRIC.SEPARATED else page.iccprofile
-    return Metadata("TIFF", profile, resolution, _UNITS_PER_INCH.get(page.resolutionunit), native=native)
+    unit = _UNITS_PER_INCH.get(native.get("imagej", {}).get("unit"), _UNITS_PER_INCH.get(page.resolutionunit))
+    return Metadata("TIFF", profile, resolution, unit, native=native)
 
 
-def _ome_calibration(xml: str) -> dict[str, Any]:
-    """Pixel sizes, time step and channel descriptions, in the form that tifffile writes back."""
-    pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
-    if pixels is None:
+def _ome_calibration(xml: str, planes: int) -> dict[str, Any]:
+    """Name, pixel sizes, and what describes each channel and plane, in the form that tifffile writes back."""
+    image = ElementTree.fromstring(xml).find("{*}Image")
+    if image is None or (pixels := image.find("{*}Pixels")) is None:
         return {}
     kept: dict[str, Any] = {k: v for k, v in pixels.items() if k.startswith(("PhysicalSize", "TimeIncrement"))}
-    channels = [dict(channel.items()) for channel in pixels.iterfind("{*}Channel")]
-    shared = set.intersection(*map(set, channels)) - {"ID", "SamplesPerPixel"} if channels else ()
-    return kept | {"Channel": {key: [channel[key] for channel in channels] for key in shared}}
+    kept |= {key: value for key, value in image.items() if key == "Name"}
+    for kind, own in (("Channel", {"ID", "SamplesPerPixel"}), ("Plane", {"TheC", "TheT", "TheZ"})):
+        parts = [dict(part.items()) for part in pixels.iterfind(f"{{*}}{kind}")]
+        if parts and (kind == "Channel" or len(parts) == planes):
+            kept[kind] = {key: [part[key] for part in parts] for key in set.intersection(*map(set, parts)) - own}
+    return kept
 
 
 def write(file: BinaryIO, image: ImageFile, format: str) -> None:
@@ -109,7 +115,12 @@ def write(file: BinaryIO, image: ImageFile, format: str) -> None:
 
 
 def write_options(
-    metadata: Metadata, channels: int, has_alpha: bool, dtype: np.dtype, frames: tuple[int, ...] = ()
+    metadata: Metadata,
+    channels: int,
+    has_alpha: bool,
+    dtype: np.dtype,
+    frames: tuple[int, ...] = (),
+    tiled: bool = False,
 ) -> dict[str, Any]:
     native, colours = metadata.native, 3 if channels == 3 else 1
     alpha = ["assocalpha" if native.get("premultiplied") else "unassalpha"] * has_alpha
@@ -121,14 +132,17 @@ def write_options(
         "resolution": metadata.resolution,
         "ome": False,
     }
-    if metadata.resolution:
-        units = (unit for unit, count in _UNITS_PER_INCH.items() if count == metadata.units_per_inch)
-        options["resolutionunit"] = next(units, RESUNIT.NONE)
+    if metadata.dpi and metadata.units_per_inch != 1:  # many readers know no metric unit but the centimetre
+        options |= {"resolution": (metadata.dpi[0] / 2.54, metadata.dpi[1] / 2.54), "resolutionunit": "centimeter"}
+    elif metadata.resolution:
+        options["resolutionunit"] = "inch" if metadata.dpi else "none"
     axes = native.get("axes", "")
     if len(axes) != len(frames) + 2:
         return options
     named = {"axes": axes + "S" * (channels + has_alpha > 1)}
-    if "imagej" in native and (dtype == np.uint8 or (channels == 1 and dtype in (np.uint16, np.int16, np.float32))):
+    fits_imagej = dtype == np.uint8 or (channels == 1 and dtype in (np.uint16, np.int16, np.float32))
+    if "imagej" in native and fits_imagej and not tiled:
+        options |= {"resolution": metadata.resolution, "resolutionunit": None}
         named["axes"] = named["axes"].replace("I", "Z")
         return options | {"imagej": True, "metadata": native["imagej"] | named}
     if "ome" in native:

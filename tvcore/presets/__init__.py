@@ -90,7 +90,8 @@ class Preset:
 
     @classmethod
     def from_json(cls, data: str | bytes) -> "Preset":
-        return cls(*document.parse(text.decode(data.encode(errors="replace") if isinstance(data, str) else data)))
+        encoded = data.encode(errors="replace") if isinstance(data, str) else data
+        return cls(*document.parse(text.decode(encoded, has_prose=True)))
 
     @classmethod
     def builtin(cls, name: str) -> "Preset":

@@ -84,7 +84,8 @@ def response(kernel: np.ndarray, side: int = 129) -> np.ndarray:
 
 def _separate(kernel: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
     """The kernel less its background, the background's noise, and the part that clearly rises above it."""
-    border = np.concatenate([kernel[0], kernel[-1], kernel[:, 0], kernel[:, -1]])
+    sides = [kernel.take([0, -1], axis).ravel() for axis in (0, 1) if kernel.shape[axis] > 1]
+    border = np.concatenate(sides or [kernel[0]])
     background = np.median(border)
     noise = 1.4826 * float(np.median(np.abs(border - background)))
     signal = kernel - background

@@ -20,6 +20,9 @@ class _Baseline(Solver):
     def applies(self, key: str) -> bool:
         return key not in ("max_iterations", "tolerance", "true_factor")
 
+    def _margins(self, shape: tuple[int, ...], reach: tuple[int, ...], wraps: bool) -> list[tuple[int, int]]:
+        return [(2 * k + 8, 2 * k + 8) for k in reach]
+
     def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, balance: float) -> np.ndarray:
         raise NotImplementedError
 
@@ -29,16 +32,14 @@ class _Baseline(Solver):
         kernel = np.pad(problem.kernel / gain, [(0, 1 - n % 2) for n in problem.kernel.shape]).astype(f.dtype)
         # The weight of ||D u||^2 that smooths about as much as TV does at this mu.
         balance = 1 / (problem.mu * gain * (problem.variation(f) / f[0].size + 1e-6))
-        margins = [(2 * n + 8,) * 2 for n in kernel.shape]
-        inside = tuple(slice(before, -after) for before, after in margins)
-        planes = [self._deconvolve(_padded(plane, margins, problem.boundary), kernel, balance)[inside] for plane in f]
+        wraps = problem.boundary == "periodic"
+        margins = self._margins(f.shape[1:], kernel.shape, wraps)
+        inside = tuple(slice(before, before + n) for (before, _), n in zip(margins, f.shape[1:], strict=True))
+        padded = (np.pad(plane, margins, "wrap" if wraps else "symmetric") for plane in f)
+        planes = [self._deconvolve(plane, kernel, balance)[inside] for plane in padded]
         u = np.array(planes, f.dtype) / gain
         misfit = problem.descent(u)[1]
         yield Iterate(u, problem.mu, problem.variation(u) + problem.mu / 2 * misfit, misfit, error=-np.inf)
-
-
-def _padded(plane: np.ndarray, margins: list[tuple[int, int]], boundary: str) -> np.ndarray:
-    return np.pad(plane, margins, "wrap" if boundary == "periodic" else "symmetric")
 
 
 class Wiener(_Baseline):
@@ -49,6 +50,11 @@ class Wiener(_Baseline):
     balance = positive(
         None, (1e-5, 10), label="Balance", doc="Weight of the squared gradient. Automatic follows from mu."
     )
+
+    def _margins(self, shape: tuple[int, ...], reach: tuple[int, ...], wraps: bool) -> list[tuple[int, int]]:
+        """Whole periods, longer than the kernel: the filter rings across the picture from any seam."""
+        periods = [n if wraps else 2 * n for n in shape]
+        return [(0, (k // period + 1) * period - n) for n, k, period in zip(shape, reach, periods, strict=True)]
 
     def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, balance: float) -> np.ndarray:
         from skimage.restoration import wiener

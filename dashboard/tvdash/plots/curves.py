@@ -11,14 +11,14 @@ from tvdash.plots.style import INK, plain_figure
 from tvdash.runs import Run
 
 _LABELS = {
-    "time": "Solver time with set-up (s)",
+    "time": "Time with set-up (s)",
     "iteration": "Iteration",
     "isnr": "ISNR (dB)",
-    "residual": "RMS of K u - f",
+    "residual": "RMS",
     "objective": "Objective",
     "mu": "mu",
-    "live_factor": "Live estimate",
-    "true_factor": "True factor",
+    "live_factor": "Ratio of steps",
+    "true_factor": "Ratio of errors",
     "relative_error": "Relative error",
 }
 _MOST_POINTS = 500
@@ -83,10 +83,10 @@ class FactorPlot(CurvePlot):
         """By default, the true factor if every run has it."""
         having = [run.preset.solver.true_factor for run in runs]
         if (bool(having) and all(having)) if true is None else true:
-            hint = "against a tight reference" if any(having) else "switch it on under Solver"
-            self.draw(runs, f"True convergence factor ({hint})", "iteration", "true_factor")
+            title = "Convergence factor (true)" if any(having) else "Switch on the true factor under Solver"
+            self.draw(runs, title, "iteration", "true_factor")
         else:
-            self.draw(runs, "Convergence factor (live, from successive steps)", "iteration", "live_factor")
+            self.draw(runs, "Convergence factor (live)", "iteration", "live_factor")
 
 
 def legend(runs: Sequence[Run]) -> str:

@@ -17,7 +17,7 @@ _FIRST_RACERS = ("admm", "ftvd", "ape-sba")
 class Compare(PictureView):
     def __init__(self, state: State, looking: Looking) -> None:
         super().__init__(state, looking)
-        narrow = FIELD | {"sizing_mode": None, "width": 150}
+        narrow = FIELD | {"sizing_mode": None, "width": 125}
         help = "They run in turn, with the current weight and one boundary. Their settings are in the sidebar."
         self._racers = pmui.MultiChoice(
             label="Solvers to race", description=help, visual_size="small", sizing_mode="stretch_width", margin=(6, 8)
@@ -28,9 +28,9 @@ class Compare(PictureView):
             lambda: state.race(self._racers.value or []),
             variant="contained",
         )
-        name = pmui.TextInput(label="Name for a pin", description="Optional.", max_length=80, **narrow)
+        name = pmui.TextInput(label="Pin name", description="Optional.", max_length=80, **narrow)
         pin = self.button(
-            "Pin current", "Keep the current run under that name.", lambda: state.pin(name.value_input or name.value)
+            "Pin as", "Keep the current run under that name.", lambda: state.pin(name.value_input or name.value)
         )
         self._remove = self.button(
             "Remove", "Remove the pinned run that is picked in the table.", lambda: state.unpin(state.picked)
@@ -51,8 +51,8 @@ class Compare(PictureView):
             pn.Row(self._racers, race, **WIDE),
             pn.FlexBox(self._x, self._kind, name, pin, self._remove, self._clear, align_items="center", **WIDE),
             pn.pane.Bokeh(self._table.widget, sizing_mode="stretch_width", margin=(2, 8)),
-            share(*map(figure, (self._quality.plot, self._factor.plot, self._picture.plot)), weight=5, least=180),
-            share(*(figure(curves.plot) for curves in self._others.values()), weight=4, least=160),
+            share(*map(figure, (self._quality.plot, self._factor.plot, self._picture.plot)), weight=5, least=200),
+            share(*(figure(curves.plot) for curves in self._others.values()), weight=4, least=175),
             **FILL,
         )
 

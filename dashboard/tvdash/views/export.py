@@ -50,7 +50,7 @@ class Export(View):
             "Download the restored picture", "At full size and depth.", self._restored, "restored.tif"
         )
         self._picture.variant = "contained"
-        self._hint = plain_text("Press Restore the whole first: so far there is only a preview.", opacity="0.7")
+        self._hint = plain_text("Press Restore all first: so far there is only a preview.", opacity="0.7")
         help = "The input that the code below reads."
         self._input = self._download(
             "Download the blurred picture", help, lambda run: encode_image(".tif", run.scene.source.file), "blurred.tif"

@@ -31,13 +31,15 @@ class StatusBar(View):
             "Stop", "End the work, and keep the picture reached so far.", state.stop, color="error"
         )
         self._again = self.button("Run again", "Restore with these settings once more.", state.restore)
-        help = "Until then, only the outlined region or the frame shown is restored."
-        self._whole = self.button("Restore the whole", help, lambda: state.restore(whole=True), variant="contained")
+        help = "The whole picture, or every frame. Until then, only the outlined region or the frame shown is restored."
+        self._whole = self.button("Restore all", help, lambda: state.restore(whole=True), variant="contained")
         self._pin = self.button("Pin", "Keep this run, to compare later ones with it.", state.pin)
         self._error, self._notes = _banner("#CC3311"), _banner("#DDAA33")
         self._error.css_classes, self._notes.css_classes = ["error"], ["notes"]
-        row = pn.Row(self._figures, self._whole, self._again, self._stop, self._pin, **WIDE)
-        self.layout = pn.Column(row, self._error, self._notes, **WIDE)
+        for button in (self._whole, self._again, self._stop, self._pin):
+            button.margin = (6, 3)
+        self.buttons = pn.Row(self._whole, self._again, self._stop, self._pin, margin=(-4, 0))
+        self.layout = pn.Column(self._figures, self._error, self._notes, **WIDE)
 
     def refresh(self) -> None:
         state, run = self.state, self.state.shown

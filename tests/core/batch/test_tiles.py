@@ -66,3 +66,11 @@ def test_refusals(tmp_path, output, options, message):
     (tmp_path / "mine.zarr").mkdir()
     with pytest.raises(tvcore.InputError, match=message):
         restore_tiled(tmp_path / "a.tif", tmp_path / output, **{"preset": tvcore.Preset()} | options)
+
+
+@pytest.mark.parametrize("imagej", [True, False])
+def test_a_stack_is_not_mistaken_for_one_picture(tmp_path, imagej):
+    for frames in [np.ones((3, 24, 32), "u1")] if imagej else np.ones((3, 24, 32), "u1"):
+        tifffile.imwrite(tmp_path / "a.tif", frames, imagej=imagej, append=not imagej)
+    with pytest.raises(tvcore.InputError, match="holds a stack"):
+        restore_tiled(tmp_path / "a.tif", tmp_path / "b.tif", tvcore.Preset())

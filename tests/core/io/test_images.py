@@ -216,3 +216,25 @@ def test_real_files_read_alike_and_survive(evaluation_data, tmp_path):
         assert (copy.pixels.shape, copy.pixels.dtype) == (image.pixels.shape, image.pixels.dtype)
         np.testing.assert_array_equal(copy.alpha, image.alpha)
         assert copy.metadata.icc_profile == image.metadata.icc_profile
+
+
+def test_deep_palettes_and_premultiplied_alpha(tmp_path):
+    values = pixels("u2")
+    tifffile.imwrite(
+        path := tmp_path / "a.tif", values, photometric="palette", colormap=[np.arange(2**16, dtype="u2")] * 3
+    )
+    np.testing.assert_array_equal(read_image(path).pixels, values, strict=True)
+    tifffile.imwrite(path, np.full((5, 5, 4), [100, 100, 100, 128], "u1"), extrasamples=["assocalpha"])
+    assert read_image(resaved(path, ".png")).samples()[0, 0].tolist() == [199, 199, 199, 128]
+
+
+@pytest.mark.parametrize(("suffix", "dtype"), [(".tif", None), (".tif", "float64"), (".png", None)])
+def test_imagej_pixel_size_reaches_other_layouts(tmp_path, suffix, dtype):
+    tifffile.imwrite(tmp_path / "a.tif", pixels("u2"), imagej=True, resolution=(4, 4), metadata={"unit": "um"})
+    write_image(tmp_path / f"b{suffix}", read_image(tmp_path / "a.tif"), dtype=dtype)
+    assert read_image(tmp_path / f"b{suffix}").metadata.dpi == pytest.approx((4 * 25400,) * 2)
+
+
+def test_a_hot_pixel_does_not_blacken_a_picture(tmp_path):
+    write_image(tmp_path / "a.png", np.pad([[30.0]], 10, constant_values=0.4))
+    assert read_image(tmp_path / "a.png").pixels[0, 0] == 102
