@@ -45,14 +45,14 @@ Callback = Callable[[Progress], object]
 
 def drive(
     problem: Problem, solver: Solver, units: Units, clock: Clock, truth: np.ndarray | None, callback: Callback | None
-) -> tuple[np.ndarray, float, StopReason, History]:
-    """Run a solver to its end. Returns the picture and mu, in the user's units, the reason and the history."""
+) -> tuple[Iterate, StopReason, History]:
+    """Run a solver to its end. Returns the last sound iterate, the reason and the history."""
     with clock.paused():
         gauges = [_isnr_gauge(units, truth)] if truth is not None else []
         gauges += [_error_gauge(problem, solver)] if solver.true_factor else []
     counted = problem.f.size if problem.trusted is None else np.count_nonzero(problem.trusted)
     rows: list[dict[str, float]] = []
-    u, mu = problem.f, problem.mu
+    last = Iterate(problem.f, problem.mu, math.nan, math.nan)
     for iterate, change, factor, reason in _steps(problem, solver):
         with clock.paused() as seconds, np.errstate(over="ignore", invalid="ignore"):
             row = {
@@ -70,12 +70,12 @@ def drive(
             if reason == "diverged":
                 warn(f"{solver.key} diverged at iteration {len(rows)}. The picture is the iterate before that.")
                 break
-            u, mu = iterate.u, iterate.mu
-            if callback and _asks_to_stop(callback, Progress(len(rows), u, units, rows)):
+            last = iterate
+            if callback and _asks_to_stop(callback, Progress(len(rows), last.u, units, rows)):
                 reason = reason or "cancelled"
                 break
             checkpoint()
-    return units.picture(u), mu / units.mu_factor, reason or "converged", History.from_rows(rows)
+    return last, reason or "converged", History.from_rows(rows)
 
 
 def _steps(problem: Problem, solver: Solver) -> Iterator[tuple[Iterate, float, float, StopReason | None]]:

@@ -93,11 +93,12 @@ def solve(
     model = preset.model.replace(noise_sigma=sigma)
     # Both numbers take the way that a frozen preset's would, so that it reproduces this run to the last bit.
     problem = replace(problem, mu=(model.mu or math.nan) * units.mu_factor, sigma=sigma / units.span)
-    image, mu, reason, history = drive(problem, preset.solver, units, clock, truth, callback)
+    last, reason, history = drive(problem, preset.solver, units, clock, truth, callback)
+    image = units.picture(last.u)
     if problem.bounded:
         image = _within(image, units, model.bounds)
     frozen = replace(preset, blur=preset.blur.replace(), model=model, solver=preset.solver.replace())
-    return Result(image, model.mu or mu, sigma, reason, history, frozen)
+    return Result(image, model.mu or last.mu / units.mu_factor, sigma, reason, history, frozen, dict(last.chosen))
 
 
 def _within(image: np.ndarray, units: Units, bounds: tuple[float, float]) -> np.ndarray:
@@ -128,4 +129,4 @@ def _run_stack(preset: "Preset", stack: ImageFile, mask: Any, truth: Any, callba
     reasons = {frame.stop_reason for frame in frames}
     reason = next(r for r in ("cancelled", "diverged", "max_iterations", "converged") if r in reasons)
     mu, sigma = np.median([(frame.mu, frame.noise_sigma) for frame in frames], axis=0).tolist()
-    return Result(restored, mu, sigma, reason, frames[-1].history, preset, tuple(frames))
+    return Result(restored, mu, sigma, reason, frames[-1].history, preset, frames=tuple(frames))

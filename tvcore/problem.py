@@ -1,8 +1,10 @@
 """The problem as solvers see it: checked, scaled to 0-1, with channels first."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -86,3 +88,5 @@ class Iterate(NamedTuple):
     """``||K u - f||^2`` over the trusted pixels."""
     error: float | None = None
     """What is compared with the tolerance. By default, the relative change of u."""
+    chosen: Mapping[str, float] = MappingProxyType({})
+    """The values in use of the solver's settings that can be automatic."""

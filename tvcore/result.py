@@ -27,6 +27,8 @@ class Result:
     history: History
     preset: "Preset" = field(repr=False)
     """The settings with every chosen value frozen. It reproduces this result."""
+    chosen: dict[str, float] = field(default_factory=dict, repr=False)
+    """What the solver's own automatic settings came to. They follow from the picture, so the preset leaves them."""
     frames: tuple["Result", ...] = field(default=(), repr=False)
     """For a stack, each frame's own result. The stack's `mu` and `noise_sigma` are then their medians, its `history`
     is the last frame's, and its `preset` leaves automatic what the frames chose for themselves."""

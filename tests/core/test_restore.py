@@ -159,3 +159,13 @@ def test_work_that_would_not_fit_is_refused_at_once(monkeypatch):
         tvcore.restore(np.broadcast_to(np.uint8(1), (10_000, 10_000)))
     with pytest.raises(tvcore.InputError, match=r"900 megapixels.*--tile"):
         tvcore.restore(np.broadcast_to(np.uint8(1), (30_000, 30_000)))
+
+
+@pytest.mark.parametrize(
+    "solver", [tvcore.APESBA, tvcore.BregmanAMG, tvcore.LaggedDiffusivity, tvcore.Wiener, tvcore.RichardsonLucy]
+)
+def test_giving_back_a_solvers_chosen_values_changes_nothing(solver):
+    first = tvcore.restore(IMAGE, "box:3", solver=solver(max_iterations=3))
+    assert first.chosen.keys() == {key for key, value in solver().values().items() if value is None}
+    again = tvcore.restore(IMAGE, "box:3", solver=solver(max_iterations=3, **first.chosen))
+    np.testing.assert_allclose(again.image, first.image, atol=1e-6)

@@ -17,7 +17,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def served():
     with server("-m", "tvdash", "--port", 0, "--no-browser") as (process, url):
         yield url

@@ -77,7 +77,8 @@ def restore_tiled(
         if not np.isfinite(ranges[:, 0]).any():
             raise InputError("No pixel can be trusted: all are NaN or infinite.")
         extremes = float(ranges[:, 0].min()), float(ranges[:, 1].max())
-        preset, reason = _shared_settings(image, preset, extremes)
+        busiest = windows[int(np.argmax(ranges[:, 1] - ranges[:, 0]))]
+        preset, reason = _shared_settings(image, preset, extremes, busiest)
         if holes := int(ranges[:, 2].sum()):
             warnings.append(f"{holes} values are NaN or infinite, and treated as masked.")
         task = functools.partial(_restore_tile, image=image, preset=preset, extremes=extremes, dtype=dtype)
@@ -126,19 +127,22 @@ def _survey(window: Window, image: LargeImage) -> tuple[float, float, int]:
     )
 
 
-def _shared_settings(image: LargeImage, preset: Preset, extremes: _Extremes) -> tuple[Preset, str]:
+def _shared_settings(image: LargeImage, preset: Preset, extremes: _Extremes, busiest: Window) -> tuple[Preset, str]:
     """The preset with nothing left for a tile to choose, and why the trial solve that fixed it stopped."""
-    if preset.blur.family == "auto":
-        rows, columns = (slice(max(0, n - _OVERVIEW) // 2, (n + _OVERVIEW) // 2) for n in image.shape)
-        preset = pipeline.with_blur_found(preset, image.read([(rows, columns)])[0], None)
+    starts = [max(0, min(part.start, n - _OVERVIEW)) for part, n in zip(busiest, image.shape, strict=True)]
+    trial = image.read([(slice(starts[0], starts[0] + _OVERVIEW), slice(starts[1], starts[1] + _OVERVIEW))])[0]
+    preset = pipeline.with_blur_found(preset, trial, None)
     kernel = pipeline.kernel_of(preset)
     pixels, mask = _overview(image, kernel.shape)
     with collected_warnings():  # the survey has counted the holes
         problem, units = prepare(pixels, kernel, preset.model, preset.solver, mask, 0, extremes)
-    preset = pipeline.with_mu_chosen(preset, problem, units)
-    model = preset.model.replace(noise_sigma=preset.model.noise_sigma or problem.sigma * units.span)
+        preset = pipeline.with_mu_chosen(preset, problem, units)
+        model = preset.model.replace(noise_sigma=preset.model.noise_sigma or problem.sigma * units.span)
+        if mask is not None:  # a mosaic's gutters converge slowly, and would set far too many iterations
+            pixels = _planes(trial)
+        problem, _ = prepare(pixels, kernel, model, preset.solver, None, 0, extremes)
     assert isinstance(preset.solver, ADMM)
-    solver, converged = preset.solver.fixed_for(replace(problem, mu=model.mu * units.mu_factor))
+    solver, converged = preset.solver.fixed_for(problem)
     return replace(preset, model=model, solver=solver), "converged" if converged else "max_iterations"
 
 

@@ -67,8 +67,7 @@ class ADMM(Solver):
         for count, iterate in enumerate(itertools.islice(self._split(problem), self.max_iterations), 1):  # noqa: B007
             if converged := (iterate.error or 0) < self.tolerance:
                 break
-        penalty = self.penalty or penalty_for(problem.variation(iterate.u), iterate.u.shape)
-        return self.replace(penalty=penalty, max_iterations=count, tolerance=0), converged
+        return self.replace(**iterate.chosen, max_iterations=count, tolerance=0), converged
 
     def _split(self, problem: Problem) -> Iterator[Iterate]:
         state = Splitting(problem, self.relaxation)
@@ -79,7 +78,8 @@ class ADMM(Solver):
                 penalty = state.good_penalty()
             objective, misfit = state.step(problem.mu, penalty)
             objectives.append(objective)
-            yield Iterate(state.picture(), problem.mu, objective, misfit, _gap(objectives, problem.f.size))
+            gap = _gap(objectives, problem.f.size)
+            yield Iterate(state.picture(), problem.mu, objective, misfit, gap, {"penalty": penalty})
 
 
 def _gap(objectives: list[float], size: int) -> float:

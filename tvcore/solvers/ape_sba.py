@@ -51,7 +51,8 @@ class APESBA(Solver):
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         grid, f = problem.grid, problem.f
         level = float(np.clip(bsnr(f, problem.sigma), *_BSNR_RANGE))  # (32)
-        c = (self.tau or 1.09 - 0.006 * level) * f.size * problem.sigma**2  # (33)
+        tau = self.tau or 1.09 - 0.006 * level  # (33)
+        c = tau * f.size * problem.sigma**2
         beta2 = _GREY_LEVELS * self.beta2
         beta1 = _GREY_LEVELS * self.beta1 if self.beta1 else 10 ** (level / 10 - 1) * beta2
 
@@ -71,4 +72,6 @@ class APESBA(Solver):
             np.multiply(b, (beta1 - mu) / (beta1 + mu), out=target)  # (30)
             target += f_spectrum
             b *= mu / (beta1 + mu)  # (23)
-            yield Iterate(u, mu, variation + mu / 2 * misfit, misfit)
+            yield Iterate(
+                u, mu, variation + mu / 2 * misfit, misfit, chosen={"tau": tau, "beta1": beta1 / _GREY_LEVELS}
+            )

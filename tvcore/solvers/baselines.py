@@ -1,6 +1,7 @@
 """Two classical methods without TV, from scikit-image, for comparison. Each yields its one final picture."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import param
@@ -20,10 +21,14 @@ class _Baseline(Solver):
     def applies(self, key: str) -> bool:
         return key not in ("max_iterations", "tolerance", "true_factor")
 
+    def _strength(self, balance: float) -> dict[str, Any]:
+        """The one setting, as given or as it follows from mu."""
+        raise NotImplementedError
+
     def _margins(self, shape: tuple[int, ...], reach: tuple[int, ...], wraps: bool) -> list[tuple[int, int]]:
         return [(2 * k + 8, 2 * k + 8) for k in reach]
 
-    def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, balance: float) -> np.ndarray:
+    def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, chosen: dict[str, Any]) -> np.ndarray:
         raise NotImplementedError
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
@@ -31,15 +36,15 @@ class _Baseline(Solver):
         # An odd kernel has the same centre for convolution and for scikit-image's correlation.
         kernel = np.pad(problem.kernel / gain, [(0, 1 - n % 2) for n in problem.kernel.shape]).astype(f.dtype)
         # The weight of ||D u||^2 that smooths about as much as TV does at this mu.
-        balance = 1 / (problem.mu * gain * (problem.variation(f) / f[0].size + 1e-6))
+        chosen = self._strength(1 / (problem.mu * gain * (problem.variation(f) / f[0].size + 1e-6)))
         wraps = problem.boundary == "periodic"
         margins = self._margins(f.shape[1:], kernel.shape, wraps)
         inside = tuple(slice(before, before + n) for (before, _), n in zip(margins, f.shape[1:], strict=True))
         padded = (np.pad(plane, margins, "wrap" if wraps else "symmetric") for plane in f)
-        planes = [self._deconvolve(plane, kernel, balance)[inside] for plane in padded]
+        planes = [self._deconvolve(plane, kernel, chosen)[inside] for plane in padded]
         u = np.array(planes, f.dtype) / gain
         misfit = problem.descent(u)[1]
-        yield Iterate(u, problem.mu, problem.variation(u) + problem.mu / 2 * misfit, misfit, error=-np.inf)
+        yield Iterate(u, problem.mu, problem.variation(u) + problem.mu / 2 * misfit, misfit, -np.inf, chosen)
 
 
 class Wiener(_Baseline):
@@ -51,16 +56,19 @@ class Wiener(_Baseline):
         None, (1e-5, 10), label="Balance", doc="Weight of the squared gradient. Automatic follows from mu."
     )
 
+    def _strength(self, balance: float) -> dict[str, Any]:
+        return {"balance": self.balance or balance}
+
     def _margins(self, shape: tuple[int, ...], reach: tuple[int, ...], wraps: bool) -> list[tuple[int, int]]:
         """Whole periods, longer than the kernel: the filter rings across the picture from any seam."""
         periods = [n if wraps else 2 * n for n in shape]
         return [(0, (k // period + 1) * period - n) for n, k, period in zip(shape, reach, periods, strict=True)]
 
-    def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, balance: float) -> np.ndarray:
+    def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, chosen: dict[str, Any]) -> np.ndarray:
         from skimage.restoration import wiener
 
         gradient = np.sqrt(np.add.outer(*laplacian_eigenvalues(Fourier(plane.shape)))).astype(complex)
-        return wiener(plane, kernel, self.balance or balance, reg=gradient, clip=False)
+        return wiener(plane, kernel, chosen["balance"], reg=gradient, clip=False)
 
 
 class RichardsonLucy(_Baseline):
@@ -76,8 +84,10 @@ class RichardsonLucy(_Baseline):
         doc="More steps are sharper and noisier. Automatic follows from mu.",
     )
 
-    def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, balance: float) -> np.ndarray:
+    def _strength(self, balance: float) -> dict[str, Any]:
+        return {"steps": self.steps or int(np.clip(1 / balance, 2, 100))}
+
+    def _deconvolve(self, plane: np.ndarray, kernel: np.ndarray, chosen: dict[str, Any]) -> np.ndarray:
         from skimage.restoration import richardson_lucy
 
-        steps = self.steps or int(np.clip(1 / balance, 2, 100))
-        return richardson_lucy(plane.clip(0), kernel.clip(0) / kernel.clip(0).sum(), steps, clip=False)
+        return richardson_lucy(plane.clip(0), kernel.clip(0) / kernel.clip(0).sum(), chosen["steps"], clip=False)

@@ -40,7 +40,8 @@ class BregmanAMG(Stabilized):
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         grid, mu, u = problem.grid, problem.mu, problem.f
         penalty = self.penalty_ratio * mu if self.penalty_ratio else penalty_for(problem.variation(u), u.shape)
-        ridge, diffusion = self.stabilizing_terms(grid)
+        ridge, diffusion, shift = self.stabilizing_terms(grid)
+        chosen = {"shift": shift, "penalty_ratio": penalty / mu}
         differences = multigrid.difference_matrix(grid.observed, problem.boundary == "periodic", u.dtype)
         laplacian = multigrid.diffusion_matrix(differences, 1, 0)
         matrix = multigrid.diffusion_matrix(differences, penalty + mu * diffusion, mu * ridge)
@@ -68,7 +69,7 @@ class BregmanAMG(Stabilized):
                     iterate, residual = trial
                 else:
                     split.state = before
-            yield iterate._replace(error=progress(residual / diagonal))
+            yield iterate._replace(error=progress(residual / diagonal), chosen=chosen)
 
     def tightened(self) -> Solver:
         return ADMM().tightened()  # the same minimiser, far sooner

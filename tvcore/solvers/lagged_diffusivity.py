@@ -33,7 +33,7 @@ class LaggedDiffusivity(Stabilized):
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         grid, mu, u = problem.grid, problem.mu, problem.f
-        ridge, diffusion = self.stabilizing_terms(grid)
+        ridge, diffusion, shift = self.stabilizing_terms(grid)
         differences = multigrid.difference_matrix(grid.observed, problem.boundary == "periodic", u.dtype)
         krylov, progress = Krylov(self.krylov_period, self.krylov_depth), ResidualRatio()
 
@@ -56,4 +56,5 @@ class LaggedDiffusivity(Stabilized):
             if leap := krylov.extrapolate(normalised, u):
                 u = leap[0]
                 matrix, residual, normalised, misfit = linearise(u)
-            yield Iterate(u, mu, problem.variation(u) + mu / 2 * misfit, misfit, progress(normalised))
+            objective = problem.variation(u) + mu / 2 * misfit
+            yield Iterate(u, mu, objective, misfit, progress(normalised), {"shift": shift})

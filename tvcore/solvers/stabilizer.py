@@ -94,8 +94,8 @@ class Stabilized(Solver):
     def applies(self, key: str) -> bool:
         return {"shift": self.stabilizer != "five-point", "krylov_period": self.krylov_depth > 0}.get(key, True)
 
-    def stabilizing_terms(self, grid: Grid) -> tuple[float, float]:
-        """B at mu = 1, as the weights of the identity and of D'D."""
+    def stabilizing_terms(self, grid: Grid) -> tuple[float, float, float]:
+        """B at mu = 1, as the weights of the identity and of D'D; and the `shift` that it amounts to."""
         kernel = grid.kernel.astype(np.float64)
         largest, diagonal = float(_eigenvalues(kernel)[1].max()), float(np.square(kernel).sum())
         # A mirror piles a lopsided kernel's weight onto edge pixels, which raises the norm by at most this.
@@ -104,13 +104,14 @@ class Stabilized(Solver):
         critical = pile_up * largest / 2
         if self.stabilizer == "five-point":
             a, b = _optimal_mask(kernel)
-            return max(pile_up * (a + 4 * b), _MARGIN * critical), -pile_up * b
-        if self.shift is None:
-            return max(_MARGIN * critical, diagonal), 0  # without blur, B = K'K = I
+            return max(pile_up * (a + 4 * b), _MARGIN * critical), -pile_up * b, np.nan
         base, slope = {"gamma": (diagonal, 1), "epsilon": (0, 1), "delta": (diagonal / 2, 1 / 2)}[self.stabilizer]
+        if self.shift is None:
+            ridge = max(_MARGIN * critical, diagonal)  # without blur, B = K'K = I
+            return ridge, 0, (ridge - base) / slope
         if base + slope * self.shift < critical * (1 - 1e-9):
             warn(
                 f"{self.stabilizer} = {self.shift:g} is below its critical value {(critical - base) / slope:.3g}, "
                 f"so {self.key} may diverge."
             )
-        return max(base + slope * self.shift, 0) + 1e-9, 0  # the paper's eta keeps the matrix definite
+        return max(base + slope * self.shift, 0) + 1e-9, 0, self.shift  # the paper's eta keeps the matrix definite

@@ -85,7 +85,7 @@ class NumberControl(View):
 
     def _toggled(self, automatic: bool) -> None:
         middle = self._value_at((self._slider.start + self._slider.end) / 2) if self._slider else 1
-        setattr(self._settings, self._key, None if automatic else float(f"{self._chosen() or middle:.4g}"))
+        setattr(self._settings, self._key, None if automatic else float(f"{self._chosen() or middle:.5g}"))
 
 
 class ChoiceControl(View):

@@ -32,7 +32,8 @@ class Looking(View):
 
     @property
     def scene(self) -> Scene | None:
-        return self.state.shown.scene if self.state.picked and self.state.shown else self.state.scene
+        """That of the run being shown, so that a blurred picture is redrawn along with its result and not before."""
+        return self.state.shown.scene if self.state.shown and not self.state.failed else self.state.scene
 
     def refresh(self) -> None:
         if (scene := self.scene) and self.changed("limits", scene, self._contrast.value):

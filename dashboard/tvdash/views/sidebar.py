@@ -182,6 +182,14 @@ class SolverSection(Section):
         self._name = pmui.Select(label="Solver", description=help, **FIELD)
         self.body.insert(0, self.on_choice(self._name, lambda name: setattr(self.inputs, "solver_name", name)))
 
+    def chosen(self, key: str) -> float | None:
+        run = self.state.current
+        return (
+            run.result.chosen.get(key)
+            if run and run.result and run.preset.solver.key == self.inputs.solver_name
+            else None
+        )
+
     def refresh(self) -> None:
         if self.changed("solver", self.inputs.revision):
             name, able = self.inputs.solver_name, self.inputs.capable_solvers()
