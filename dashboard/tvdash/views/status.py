@@ -36,6 +36,7 @@ class StatusBar(View):
         self._pin = self.button("Pin", "Keep this run, to compare later ones with it.", state.pin)
         self._error, self._notes = _banner("#CC3311"), _banner("#DDAA33")
         self._error.css_classes, self._notes.css_classes = ["error"], ["notes"]
+        # They stay enabled: fading them in and out at each run would have the browser compete with the solver.
         for button in (self._whole, self._again, self._stop, self._pin):
             button.margin = (6, 3)
         self.buttons = pn.Row(self._whole, self._again, self._stop, self._pin, margin=(-4, 0))
@@ -64,8 +65,6 @@ class StatusBar(View):
         scene = state.scene
         partial = scene is not None and (scene.box.width * scene.box.height > LARGEST_LIVE or scene.source.frames > 1)
         self._whole.visible = partial
-        self._stop.disabled = not state.activity
         self._again.visible = not partial
-        self._again.disabled = self._pin.disabled = bool(state.activity)
         self._error.param.update(object=state.error, visible=bool(state.error))
         self._notes.param.update(object="\n".join(state.notes), visible=bool(state.notes))
