@@ -42,6 +42,7 @@ class SweepView(View):
 
         self._source = models.ColumnDataSource({key: [] for key in _COLUMNS}, name="sweep")
         self._curve = plain_figure("", tools="tap", name="sweep-curve")
+        self._curve.y_range.range_padding = 0.3
         self._curve.line(
             "place", "score", source=models.ColumnDataSource({"place": [], "score": []}), color=COLOURS[0], line_width=2
         )
