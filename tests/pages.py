@@ -89,7 +89,7 @@ class Visitor:
         raise AssertionError(f"no new run ended as {status}: {cells}")
 
     def tab(self, name):
-        self.page.get_by_role("tab", name=name).click()
+        self.page.get_by_role("tab", name=name, exact=True).click()
 
     def press(self, label):
         self.page.locator("button:visible:not([role=tab])").filter(has_text=re.compile(f"^{re.escape(label)}$")).click()

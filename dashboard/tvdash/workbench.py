@@ -39,7 +39,10 @@ class Workbench(View):
         }
         self._body = pn.Column(**FILL, styles={"min-height": "0"})  # not the sum of all tabs
         self.layout = pn.Column(
-            self._status, pn.Row(self._tabs, self._status.buttons, **WIDE), self._body, **FILL | {"margin": (0, 6)}
+            self._status,
+            pn.Row(self._tabs, self._status.buttons, **WIDE),
+            self._body,
+            **FILL | {"margin": (0, 6, 6, 6)},
         )
         self.refresh()
 

@@ -124,10 +124,12 @@ def test_live_in_jupyterlab(browser, tmp_path):
             visitor.type("Data weight mu", 123)
         visitor.zoom("blurred", 60, 60, 3)
         visitor.until("restored", "m.renderers[0].data_source.data.dw[0] < 100")
+        visitor.tab("Inspect")
+        visitor.until("profile", "m.get_length() > 0")
         page.locator(".jp-Cell .cm-content").nth(1).click()
         page.keyboard.press("Control+Enter")
         expect(page.get_by_text("weight 123.0")).to_be_visible()
-        assert visitor.errors == []
+        assert visitor.outside == visitor.errors == []
         visitor.context.close()
 
 

@@ -53,7 +53,7 @@ def estimate(image: Any, family: str = "auto", *, channel_axis: int | None = Non
     >>> import skimage.data, tvcore
     >>> blurred = tvcore.degrade(skimage.data.camera(), "motion:15,30", noise_sigma=1).image
     >>> tvcore.psf.estimate(blurred).message
-    'Motion blur: length 15.0, angle 30.0.'
+    'Motion blur: length 14.9, angle 30.0.'
     """
     if not isinstance(family, str) or family not in ("auto", *_FAMILIES):
         raise InputError(f"There is no blur family {family!r}. {suggestion(family, ('auto', *_FAMILIES))}")

@@ -97,6 +97,21 @@ class CountedUpload(pmui.FileInput):
         self._receive(None if too_large else files[-1]["value"] if files else b"", self._name)
 
 
+class _TextOnly:
+    """A stock pane resends its stylesheets with each new text, and in a notebook then asks a CDN for them."""
+
+    def _update(self: Any, ref: str, model: Any) -> None:
+        model.text = self._transform_object(self.object)["object"]
+
+
+class Markup(_TextOnly, pn.pane.HTML):
+    """HTML that changes often. Users' words must be escaped."""
+
+
+class _Plain(_TextOnly, pn.pane.Str):
+    pass
+
+
 def show(widget: Any, **values: Any) -> None:
     """Set a widget from the state, without that counting as the visitor's choice."""
     widget._showing = True
@@ -109,7 +124,7 @@ def show(widget: Any, **values: Any) -> None:
 def plain_text(text: str = "", **styles: str) -> pn.pane.Str:
     """For anything that may hold a user's words: this pane never reads them as markup."""
     style = "pre { font: inherit; white-space: pre-wrap; overflow-wrap: anywhere; margin: 0; }"
-    return pn.pane.Str(
+    return _Plain(
         text, stylesheets=[style], styles={"font-size": "13px"} | styles, sizing_mode="stretch_width", margin=(2, 8)
     )
 

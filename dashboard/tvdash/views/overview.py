@@ -9,7 +9,7 @@ from tvdash.pyramid import Box
 from tvdash.runs import DIFFERENCES
 from tvdash.scene import CONTRASTS, Scene
 from tvdash.state import State
-from tvdash.views.base import FIELD, FILL, WIDE, View, figure, plain_text, share, show
+from tvdash.views.base import FIELD, FILL, WIDE, Markup, View, figure, plain_text, share, show
 
 
 class Looking(View):
@@ -74,7 +74,7 @@ class Overview(PictureView):
         for name, panel in panels.items():
             panel.plot.name = name
         self._quality, self._factor = QualityPlot(), FactorPlot()
-        self._legend = pn.pane.HTML(disable_math=True, sizing_mode="stretch_width", margin=(0, 8))
+        self._legend = Markup(disable_math=True, sizing_mode="stretch_width", margin=(0, 8))
         self.layout = pn.Column(
             looking,
             share(*(figure(panel.plot) for panel in panels.values()), weight=3, least=230),

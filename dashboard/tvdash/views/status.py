@@ -7,7 +7,7 @@ import panel as pn
 from tvdash.plots.style import short
 from tvdash.plots.table import FIGURES
 from tvdash.state import LARGEST_LIVE, State
-from tvdash.views.base import WIDE, View, plain_text
+from tvdash.views.base import WIDE, Markup, View, plain_text
 
 _STYLE = """
 .figures { display: flex; flex-wrap: wrap; gap: 2px 22px; }
@@ -24,7 +24,7 @@ def _banner(colour: str) -> pn.pane.Str:
 class StatusBar(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._figures = pn.pane.HTML(
+        self._figures = Markup(
             stylesheets=[_STYLE], disable_math=True, sizing_mode="stretch_width", margin=(4, 8), min_height=42
         )
         self._stop = self.button(
