@@ -13,6 +13,7 @@ import panel as pn
 import panel_material_ui as pmui
 from bokeh.models import CustomJS, Spacer
 from panel.io.state import set_curdoc
+from panel.models.esm import ReactiveESM
 
 from tvdash.hosts import session_is_foreign
 from tvdash.runs import COLOURS
@@ -56,23 +57,36 @@ def _tick_while_connected(workbench: Workbench, document: Any) -> None:
 
 
 def show_inline(state: State) -> None:
+    """Display a stub that carries the widgets' script, and put the workbench there once the browser listens."""
     pn.extension(inline=True, browser_info=False)  # so that it asks nothing of the network
-    workbench, echo = Workbench(state), Spacer(width=0, height=0)
+    echo = Spacer(width=0, height=0)
     echo.js_on_change("tags", CustomJS(code="cb_obj.name = 'heard'"))
-    sidebar = pn.Column(workbench.sidebar, width=270, sizing_mode="stretch_height", scroll="y-auto")
-    root = pn.Row(sidebar, workbench, pn.pane.Bokeh(echo, margin=0), sizing_mode="stretch_width", height=700)
+    stub = pmui.Typography("The dashboard appears here when this cell runs.")
+    root = pn.Row(stub, pn.pane.Bokeh(echo, margin=0), sizing_mode="stretch_width", height=700)
     sys.modules["IPython.display"].display(root)
-    _cells.add(ticking := asyncio.ensure_future(_tick_while_shown(workbench, root, echo)))
+    for ref in root._models:
+        wrapper: Any = pn.state._views[ref][0]
+        wrapper._hooks.append(_drop_script_copies)
+    _cells.add(ticking := asyncio.ensure_future(_tick_while_shown(Workbench(state), root, echo)))
     ticking.add_done_callback(_cells.discard)
 
 
+def _drop_script_copies(_: Any, root: Any, changed: Any, unchanged: Any) -> None:
+    """Every widget would bring the same 2 MB script, though the browser runs only the first copy."""
+    model, _ = changed._models.get(root.ref["id"], (root, None))
+    for widget in model.select({"type": ReactiveESM}):
+        widget.esm = ""
+
+
 async def _tick_while_shown(workbench: Workbench, root: Any, echo: Spacer) -> None:
-    """Changes sent before the browser listens are lost, so it is first called until it echoes."""
-    while root._models:
-        if echo.name == "heard":
-            workbench.tick()
-        elif all(comm._comm for comm, _ in root._comms.values()):
+    while root._models and echo.name != "heard":  # changes sent before the browser listens are lost
+        if all(comm._comm for comm, _ in root._comms.values()):
             echo.tags = [time.monotonic()]
         pn.io.push_notebook(root)
-        await asyncio.sleep(_TICK_SECONDS if echo.name else 0.2)
+        await asyncio.sleep(0.2)
+    root[:] = [pn.Column(workbench.sidebar, width=270, sizing_mode="stretch_height", scroll="y-auto"), workbench]
+    while root._models:
+        workbench.tick()
+        pn.io.push_notebook(root)
+        await asyncio.sleep(_TICK_SECONDS)
     workbench.state.stop()

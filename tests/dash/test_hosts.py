@@ -130,6 +130,7 @@ def test_live_in_jupyterlab(browser, tmp_path):
         page.keyboard.press("Control+Enter")
         expect(page.get_by_text("weight 123.0")).to_be_visible()
         assert visitor.outside == visitor.errors == []
+        assert page.evaluate("[...Bokeh.documents.at(-1).all_models].filter(m => m.esm).length") <= 2
         visitor.context.close()
 
 
