@@ -28,9 +28,8 @@ def _unless_tab_closed(loop: Any, context: dict[str, Any]) -> None:
 def serve(dashboard: Callable[[], Dashboard], address: str, port: int, browser: bool) -> None:
     """Serve a new dashboard to each visitor, until Ctrl-C."""
     try:
-        server = pn.serve(
-            lambda: page(dashboard()._state), address=address, port=port, start=False, show=False, verbose=False
-        )
+        quiet: dict[str, Any] = {"start": False, "show": False, "verbose": False}
+        server = pn.serve(lambda: page(dashboard()._state), address=address, port=port, title="tvdash", **quiet)
     except (OSError, SystemExit) as error:
         raise InputError(f"Cannot listen on {address}, port {port} ({error}). Try another --port.") from None
     if is_loopback(address):
