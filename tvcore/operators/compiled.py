@@ -25,7 +25,8 @@ _VALUES_PER_THREAD = 200_000
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use. The code is cached beside the source, else in the user's cache, else not at all."""
-    jit = functools.partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    # Unless helpers are inlined, freshly compiled and cached code call different copies, which round differently.
+    jit = functools.partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy", forceinline=True)
     try:
         return jit(cache=True)(function)
     except RuntimeError:
