@@ -20,7 +20,7 @@ let w, h
 try { w = plot.inner_width; h = plot.inner_height } catch { return }
 if (!(w > 1 && h > 1) || x.tags.length == 0) return
 const [left, top, right, bottom] = x.tags
-const covered = x.start <= left && x.end >= right && y.end <= top && y.start >= bottom
+const covered = Math.max(x.start - left, right - x.end, y.end - top, bottom - y.start) < 0.01  // a fit is rounded
 const [x0, y0, x1, y1] = refit || covered ? x.tags : [x.start, y.end, x.end, y.start]
 const scale = refit || covered ? Math.max((x1 - x0) / w, (y1 - y0) / h) : (x1 - x0) / w
 const [cx, cy] = [(x0 + x1) / 2, (y0 + y1) / 2]
