@@ -1,3 +1,4 @@
+import hashlib
 import json
 import signal
 import subprocess
@@ -25,7 +26,8 @@ def folder(tmp_path, monkeypatch):
 
 
 def files(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    paths = (path for path in folder.rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest()[:16] for path in paths}
 
 
 def test_options_override_the_preset():
@@ -123,7 +125,7 @@ def test_a_killed_batch_leaves_nothing_partial_and_resumes_to_the_same_files(fol
         process.send_signal(signal.SIGKILL)
     whole, partial = files(folder / "whole"), files(folder / "out")
     assert 3 <= len(partial) < len(whole)
-    assert set(partial.values()) <= set(whole.values())
+    assert partial.items() <= whole.items()
     assert main([*words, "out", "--resume"]) == 0
     assert files(folder / "out") == whole
 

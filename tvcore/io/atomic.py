@@ -19,23 +19,22 @@ def scratch_name(path: Path) -> Path:
 def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete.
 
-    On Linux it has no name until then, so that even a killed process leaves nothing behind.
+    On Linux a new file has no name until then, so that even a killed process leaves nothing behind. One that
+    replaces another must pass through a scratch name, since a link cannot overwrite.
     """
     path = Path(path).resolve()
     scratch = scratch_name(path)
     try:
         nameless = _open_nameless(path.parent)
-        with scratch.open("xb+") if nameless is None else Path(f"/proc/self/fd/{nameless}").open("rb+") as file:
-            try:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-                if nameless is not None:
-                    # Naming a directory descriptor makes Python call linkat, which can follow the link in /proc.
-                    os.link(f"/proc/self/fd/{nameless}", scratch, src_dir_fd=nameless)
-            finally:
-                if nameless is not None:
-                    os.close(nameless)
+        with nameless or scratch.open("xb+") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+            if nameless:
+                with suppress(FileExistsError):
+                    _link(nameless, path)
+                    return
+                _link(nameless, scratch)
         scratch.replace(path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
@@ -44,8 +43,23 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             scratch.unlink()
 
 
-def _open_nameless(folder: Path) -> int | None:
+def _open_nameless(folder: Path) -> BinaryIO | None:
     try:
-        return os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666) if Path("/proc/self/fd").is_dir() else None
+        descriptor = os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666)
     except (AttributeError, OSError):
         return None
+    try:
+        return _in_proc(descriptor).open("rb+")  # writers expect a file's `name` to be a path
+    except OSError:
+        return None
+    finally:
+        os.close(descriptor)
+
+
+def _link(file: BinaryIO, path: Path) -> None:
+    # Naming a directory descriptor makes Python call linkat, which can follow the link in /proc.
+    os.link(_in_proc(file.fileno()), path, src_dir_fd=file.fileno())
+
+
+def _in_proc(descriptor: int) -> Path:
+    return Path(f"/proc/self/fd/{descriptor}")

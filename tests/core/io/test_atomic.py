@@ -1,0 +1,36 @@
+import os
+import sys
+
+import pytest
+
+from tvcore.io.atomic import atomic_file
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere every file has a name")
+def test_a_new_file_never_shows_under_another_name(tmp_path):
+    """A process may be killed after any call, so look at the folder after each."""
+    seen = set()
+    sys.setprofile(lambda *_: seen.update(os.listdir(tmp_path)))  # noqa: PTH208
+    try:
+        with atomic_file(tmp_path / "a") as file:
+            file.write(b"whole")
+    finally:
+        sys.setprofile(None)
+    assert seen == {"a"}
+
+
+@pytest.mark.parametrize("nameless", [True, False])
+def test_a_file_is_replaced_whole_or_not_at_all(tmp_path, monkeypatch, nameless):
+    if not nameless:
+        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+
+    def write(content, then=lambda: None):
+        with atomic_file(tmp_path / "a") as file:
+            file.write(content)
+            then()
+
+    write(b"first")
+    write(b"second")
+    with pytest.raises(ZeroDivisionError):
+        write(b"half", then=lambda: 1 / 0)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"second"}
