@@ -132,7 +132,7 @@ def _error_gauge(problem: Problem, solver: Solver) -> _Gauge:
             return lambda u: {}
         reference = iterate.u
     norm = solver.error_norm(precise)
-    size, previous = float(np.sqrt(np.square(reference).sum())), norm(precise.f - reference)
+    size, previous = float(np.linalg.norm(reference)), norm(precise.f - reference)
 
     def gauge(u: np.ndarray) -> dict[str, float]:
         nonlocal previous
@@ -140,7 +140,7 @@ def _error_gauge(problem: Problem, solver: Solver) -> _Gauge:
         before, previous = previous, norm(error)
         return {
             "true_factor": previous / before if before else math.nan,
-            "relative_error": float(np.sqrt(np.square(error).sum())) / size if size else math.nan,
+            "relative_error": float(np.linalg.norm(error)) / size if size else math.nan,
         }
 
     return gauge

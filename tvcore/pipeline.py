@@ -115,8 +115,10 @@ def _run_stack(preset: "Preset", stack: ImageFile, mask: Any, truth: Any, callba
     check_memory(pixels.size * 8, "Restoring this stack")
     restored: np.ndarray = pixels.astype(result_type(pixels.dtype))
     frames = []
-    for index in np.ndindex(stack.frame_shape):
-        if not np.isfinite(pixels[index]).any() and np.isfinite(pixels).any():
+    indices = list(np.ndindex(stack.frame_shape))
+    empty = {index for index in indices if not np.isfinite(pixels[index]).any()}
+    for index in indices:
+        if index in empty and len(empty) < len(indices):  # a wholly empty stack is refused, as a picture is
             warn(f"Frame {', '.join(map(str, index))} has no finite pixel, and is left as it is.")
             continue
         frame_mask = mask[index] if mask is not None and mask.shape == pixels.shape else mask

@@ -6,7 +6,7 @@ from typing import Any
 from tvcore import Blur, InputError, Preset, Result
 from tvcore.io.atomic import atomic_file
 from tvcore.presets import as_preset
-from tvdash import embedding, reporting
+from tvdash import notebook, page, reporting
 from tvdash.inputs import Inputs
 from tvdash.scene import Picture
 from tvdash.state import State
@@ -66,7 +66,7 @@ class Dashboard:
 
     def servable(self) -> Any:
         """The whole page, marked for ``panel serve``. Make a new `Dashboard` for each visitor."""
-        return embedding.page(self._state).servable(title="tvdash")
+        return page.build(self._state).servable(title="tvdash")
 
     def _ipython_display_(self) -> None:
-        embedding.show_inline(self._state)
+        notebook.show(self._state)

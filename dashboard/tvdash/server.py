@@ -9,9 +9,8 @@ import panel as pn
 from tornado import routing, web, websocket
 
 from tvcore import InputError
-from tvdash import jobs
+from tvdash import jobs, page
 from tvdash.dashboard import Dashboard
-from tvdash.embedding import page
 from tvdash.hosts import is_foreign, is_loopback
 
 
@@ -29,7 +28,7 @@ def serve(dashboard: Callable[[], Dashboard], address: str, port: int, browser: 
     """Serve a new dashboard to each visitor, until Ctrl-C."""
     try:
         quiet: dict[str, Any] = {"start": False, "show": False, "verbose": False}
-        server = pn.serve(lambda: page(dashboard()._state), address=address, port=port, title="tvdash", **quiet)
+        server = pn.serve(lambda: page.build(dashboard()._state), address=address, port=port, title="tvdash", **quiet)
     except (OSError, SystemExit) as error:
         raise InputError(f"Cannot listen on {address}, port {port} ({error}). Try another --port.") from None
     if is_loopback(address):

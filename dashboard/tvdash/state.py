@@ -19,6 +19,7 @@ from tvdash import runs
 from tvdash.gallery import Experiment
 from tvdash.inputs import Inputs
 from tvdash.jobs import Job
+from tvdash.plots.style import short
 from tvdash.pyramid import Box
 from tvdash.runs import COLOURS, Run
 from tvdash.samples import sample
@@ -141,7 +142,7 @@ class State(param.Parameterized):
         if not (self.current and self.current.result):
             raise InputError("There is no finished run to pin yet.")
         colour = self._free_colours(1)[0]
-        name = name.strip() or f"{self.current.preset.solver.key}, mu {self.current.result.mu:.3g}"
+        name = name.strip() or f"{self.current.preset.solver.key}, mu {short(self.current.result.mu)}"
         self._record(replace(self.current, name=name, colour=colour))
 
     def unpin(self, colour: str | None = None) -> None:

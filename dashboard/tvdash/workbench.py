@@ -16,6 +16,8 @@ from tvdash.views.sidebar import Sidebar
 from tvdash.views.status import StatusBar
 from tvdash.views.sweep import SweepView
 
+TICK_SECONDS = 0.04
+
 
 class Workbench(View):
     """A tab's view is made when it is first opened, and refreshed only while it is open."""

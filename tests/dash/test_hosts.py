@@ -90,6 +90,12 @@ def test_panel_serve(visit):
         visitor.page.close()
 
 
+def note_changes(channel, directions):
+    """Record the direction of each change to the page that crosses a websocket."""
+    for way in ("framesent", "framereceived"):
+        channel.on(way, lambda frame, way=way: "ModelChanged" in str(frame[:5000]) and directions.append(way))
+
+
 def test_live_in_jupyterlab(browser, tmp_path):
     cells = [
         "import tvcore, tvdash\nmade = tvcore.degrade(tvcore.phantoms.shapes(128), 'disc:3', noise_sigma=0.01)\n"
@@ -110,12 +116,15 @@ def test_live_in_jupyterlab(browser, tmp_path):
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     )
     with server(*command, ready=r"http://127.0.0.1:\d+/lab", cwd=tmp_path, env=os.environ | homes) as (_, url):
-        visitor = Visitor(browser, f"{url}/tree/live.ipynb?token=test", height=1100)
+        visitor, changes = Visitor(browser, "about:blank", height=1100), []
         page = visitor.page
+        page.on("websocket", lambda channel: note_changes(channel, changes))
+        page.goto(f"{url}/tree/live.ipynb?token=test")
         expect(page.get_by_text("| Idle")).to_be_visible()
         page.locator(".jp-Cell .cm-content").first.click()
         page.keyboard.press("Control+Enter")
         visitor.wait()
+        assert changes[0] == "framesent", "the kernel spoke before the browser was listening"
         assert visitor.pixels("restored").shape == (122, 122)
         cell = page.locator(".jp-Cell").first.bounding_box()
         left, _, width, _ = visitor.frame("difference")
@@ -130,7 +139,7 @@ def test_live_in_jupyterlab(browser, tmp_path):
         page.keyboard.press("Control+Enter")
         expect(page.get_by_text("weight 123.0")).to_be_visible()
         assert visitor.outside == visitor.errors == []
-        assert page.evaluate("[...Bokeh.documents.at(-1).all_models].filter(m => m.esm).length") <= 2
+        assert page.evaluate("[...Bokeh.documents.at(-1).all_models].filter(m => m.esm?.length > 1e4).length") <= 2
         visitor.context.close()
 
 

@@ -90,4 +90,4 @@ class Solver(Settings):
 
     def error_norm(self, problem: Problem) -> Callable[[np.ndarray], float]:
         """The norm in which the true convergence factor is measured."""
-        return lambda error: float(np.sqrt(np.square(error).sum()))
+        return lambda error: float(np.linalg.norm(error))
