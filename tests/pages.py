@@ -70,14 +70,14 @@ class Visitor:
         return float(self.figure(name).inner_text())
 
     def wait(self, status="converged"):
-        expect(self.figure("Status")).to_have_text(status)
+        self.figure("Status").get_by_text(status, exact=True).wait_for()  # lighter on the page than `expect`
 
     @contextmanager
     def rerun(self, status="converged"):
         """Wait for the run that the enclosed action starts."""
         before = self.figure("Time (s)").inner_text() + self.figure("mu").inner_text()
         yield
-        for _ in range(TIMEOUT // 50):
+        for _ in range(TIMEOUT // 150):
             cells = dict(
                 self.page.locator("[data-figure]").evaluate_all(
                     "all => all.map(e => [e.dataset.figure, e.lastChild.textContent])"
@@ -85,7 +85,7 @@ class Visitor:
             )
             if cells.get("Status") == status and cells.get("Time (s)", "") + cells.get("mu", "") != before:
                 return
-            self.page.wait_for_timeout(50)
+            self.page.wait_for_timeout(150)
         raise AssertionError(f"no new run ended as {status}: {cells}")
 
     def tab(self, name):
@@ -132,15 +132,15 @@ class Visitor:
 
     def until(self, name, expression):
         self.page.wait_for_function(
-            f"name => {{ const m = window.Bokeh && {MODEL}; return m && ({expression}) }}", arg=name
+            f"name => {{ const m = window.Bokeh && {MODEL}; return m && ({expression}) }}", arg=name, polling=100
         )
 
     def pixels(self, name):
         """The values that a grey picture panel holds."""
         image = "m.renderers[0].data_source.data.image[0]"
         self.until(name, image)
-        shape, values = self.model(name, f"[{image}.shape, Array.from({image})]")
-        return np.reshape(np.array(values, float), shape)
+        shape, values = self.model(name, f"[{image}.shape, {image}.join()]")  # a list would take seconds to cross
+        return np.array(values.split(","), float).reshape(shape)
 
     def frame(self, name):
         """A figure's drawing area on the screen: left, top, width, height."""
