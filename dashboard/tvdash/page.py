@@ -13,6 +13,7 @@ from panel.io.state import set_curdoc
 from tvdash.hosts import session_is_foreign
 from tvdash.runs import COLOURS
 from tvdash.state import State
+from tvdash.views.base import WIDE
 from tvdash.workbench import TICK_SECONDS, Workbench
 
 _THEME = {
@@ -25,9 +26,8 @@ def build(state: State) -> Any:
     if session_is_foreign():
         return pn.pane.Str("This host name is not allowed. List it in BOKEH_ALLOW_WS_ORIGIN.")
     workbench = Workbench(state)
-    frame = pmui.Page(
-        title="tvdash", sidebar=[workbench.sidebar], main=[workbench], sidebar_width=300, theme_config=_THEME
-    )
+    sidebar = pmui.Column(workbench.sidebar, **WIDE)  # keeps a change of its controls from laying the plots out again
+    frame = pmui.Page(title="tvdash", sidebar=[sidebar], main=[workbench], sidebar_width=300, theme_config=_THEME)
     frame.param.update(busy=False, busy_indicator=None, sx={"& .MuiToolbar-root": {"minHeight": "48px"}})
     document = pn.state.curdoc
     if document and document.session_context:
