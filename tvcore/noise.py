@@ -1,5 +1,8 @@
 """Estimating the noise from the picture alone."""
 
+import itertools
+from collections.abc import Callable
+
 import numpy as np
 import scipy.fft
 
@@ -8,8 +11,15 @@ _COSINES = np.kron(*[scipy.fft.dct(np.eye(_SIDE), norm="ortho")] * 2)
 _MOST_BLOCKS = 768
 _QUIET_COEFFICIENTS = 12
 _LEVELS = 6
+_RINGS = (0.135, 0.2, 0.28, 0.36, 0.46, 1)  # cycles a pixel; below the first, shading outweighs the noise
+_TEXTURED = 2.0  # fall from the first ring to the second: noise shows up to 1.7, and texture from 2.4
+_COLOURED = 2.7  # fall from the third ring to the last
+_LOST_TO_MEAN = 0.2  # share of correlated noise that a block's coefficients miss, as it moves the block as a whole
 FLOOR = 1e-5
 """The least noise ever assumed, relative to the picture's span."""
+
+Spectrum = Callable[[np.ndarray], np.ndarray]
+"""Variance as a function of cycles a pixel."""
 
 
 def noise_covariance(f: np.ndarray, trusted: np.ndarray | None = None) -> np.ndarray:
@@ -40,19 +50,54 @@ def noise_level(f: np.ndarray, trusted: np.ndarray | None = None) -> float:
 
 
 def variance_map(f: np.ndarray, trusted: np.ndarray | None = None) -> np.ndarray:
-    """The noise's relative variance at each pixel, as a straight line in brightness. Shot noise makes it rise."""
+    """The noise's relative variance at each pixel. Shot noise makes it rise with brightness."""
+    return _variance_law(*_block_spectra(f, trusted))(f.mean(axis=0))
+
+
+def noise_spectrum(f: np.ndarray, trusted: np.ndarray | None = None) -> Spectrum | None:
+    """The noise's variance at each frequency, read from the flattest blocks. None if even those show texture.
+
+    Demosaicing, resampling and compression leave noise that is flat at low frequencies and weak at high ones. Texture
+    falls all the way.
+    """
     brightness, coefficients = _block_spectra(f, trusted)
     if brightness.size < 16 * _LEVELS:
-        return np.ones(f.shape[1:])
+        return None
+    law = _variance_law(brightness, coefficients)
+    energy = np.square(coefficients).mean(axis=0) / law(brightness)[:, np.newaxis]
+    down, across = np.divmod(np.arange(1, _SIDE**2), _SIDE)
+    frequency, odd = np.hypot(down, across) / (2 * _SIDE), (down + across) % 2 == 1
+    variance = np.empty(frequency.size)
+    for chosen in (odd, ~odd):
+        flat = np.argsort(energy[:, chosen & (frequency < 0.3)].sum(axis=1))[: brightness.size // 5]
+        variance[~chosen] = energy[flat][:, ~chosen].mean(axis=0)
+    rings = [(low < frequency) & (frequency <= high) for low, high in itertools.pairwise(_RINGS)]
+    centres, levels = (np.array([values[ring].mean() for ring in rings]) for values in (frequency, variance))
+    if not levels[0] < _TEXTURED * levels[1]:
+        return None
+    if levels[2] < _COLOURED * levels[-1]:
+        levels[:] = levels[-1]  # white, under a little texture
+    else:
+        levels /= 1 - _LOST_TO_MEAN
+    levels *= law(brightness).mean()
+    # Squared frequency doubles from the first ring to the second, so a bell falls as much again before the first.
+    top = levels[0] * max(1, levels[0] / levels[1])
+    return lambda at: np.interp(at, [0, *centres], [top, *levels])
+
+
+def _variance_law(brightness: np.ndarray, coefficients: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Relative variance as a straight line in brightness."""
+    if brightness.size < 16 * _LEVELS:
+        return np.ones_like
     energy = np.square(coefficients).sum(axis=0)
     quiet = energy[:, np.argsort(np.sqrt(energy).mean(axis=0))[: 3 * _QUIET_COEFFICIENTS]].mean(axis=1)
     groups = np.array_split(np.argsort(brightness), _LEVELS)
     levels = [brightness[group].mean() for group in groups]
     variances = np.array([np.percentile(quiet[group], 25) for group in groups])
     if np.ptp(levels) < 1e-6 or not variances.any():
-        return np.ones(f.shape[1:])
+        return np.ones_like
     line = np.polynomial.Polynomial.fit(levels, variances / variances.mean(), 1)
-    return line(f.mean(axis=0)).clip(0.1, 4)
+    return lambda level: line(level).clip(0.1, 4)
 
 
 def _block_spectra(f: np.ndarray, trusted: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

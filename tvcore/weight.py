@@ -14,7 +14,7 @@ import numpy as np
 
 from tvcore.clock import checkpoint
 from tvcore.filling import fill_in
-from tvcore.noise import noise_covariance, shows_jpeg_grid, variance_map
+from tvcore.noise import FLOOR, Spectrum, noise_covariance, noise_spectrum, shows_jpeg_grid, variance_map
 from tvcore.operators.bases import Fourier
 from tvcore.problem import Problem
 from tvcore.sampling import sample
@@ -37,6 +37,7 @@ _IMPULSE_SURVIVAL = 1.4
 def choose_mu(problem: Problem, *, trust_sigma: bool = False) -> float:
     """The weight expected to give the least error. With `trust_sigma`, the noise is white at ``problem.sigma``."""
     compressed = shows_jpeg_grid(problem.f)
+    spectrum = _known_noise(problem, trust_sigma)
     if problem.boundary != "periodic":
         problem = replace(problem, boundary="unknown")
     problem = sample(replace(problem, bounds=(-math.inf, math.inf))).in_precision("single")
@@ -44,9 +45,18 @@ def choose_mu(problem: Problem, *, trust_sigma: bool = False) -> float:
     problem = replace(problem, kernel=problem.kernel / gain)
     if problem.noise == "impulse":
         return 2 ** _by_holding_out(problem) / gain
-    if trust_sigma and problem.noise == "gaussian":
-        return 2 ** _by_known_noise(problem) / gain
+    if spectrum:
+        return 2 ** _by_known_noise(problem, spectrum) / gain
     return 2 ** _by_cross_validation(problem, compressed) / gain
+
+
+def _known_noise(problem: Problem, trust_sigma: bool) -> Spectrum | None:
+    """Under a blur the picture cannot tell, since errors in the kernel act as noise that no flat area shows."""
+    if problem.noise != "gaussian":
+        return None
+    if trust_sigma:
+        return lambda frequency: np.full(frequency.shape, problem.sigma**2)
+    return None if problem.blurs else noise_spectrum(problem.f, problem.trusted)
 
 
 class _Reading(NamedTuple):
@@ -104,14 +114,14 @@ def _by_cross_validation(problem: Problem, compressed: bool) -> float:
     that leaves the whitest residual. A residual that stays far from white is held down in any case.
     """
     path = _Path()
-    for reading in _readings(problem):
+    for reading in _readings(problem, _probe(problem)):
         if not compressed and reading.power[_ALL] > (_UNEXPLAINED * problem.sigma) ** 2:
             path.clear()  # still all signal, however the score moves
         path.append(reading)
         everything = path.turn(_ALL)
         low = path.turn(_LOW) if compressed else path.turn_with_spare((_LOW, _MIDDLE, _HIGH), 0.88)
         at_least = reading.octave - 0.5 if everything is None else everything
-        if low is not None and at_least > low + _DISAGREEMENT and (compressed or not path.gets_white()):
+        if low is not None and at_least > low + _DISAGREEMENT and (compressed or (problem.blurs and not path.gets_white())):
             if (lowest := path.turn_with_spare((_LOWEST,), 0.65)) is not None:
                 low = min(low, lowest - 0.5)  # a wide blur passes only this band, and even there the noise slopes
             # Kernel errors colour the low bands, and compression empties the high ones.
@@ -123,25 +133,33 @@ def _by_cross_validation(problem: Problem, compressed: bool) -> float:
     return best if path.gets_white(_WHITE + 1) else min(best, path.whitest(_ALL) + _WHITENESS_BIAS)
 
 
-def _by_known_noise(problem: Problem) -> float:
-    """Stein's unbiased estimate of the error in K u."""
-    risks = ((r, r.power[_ALL] + 2 * problem.sigma**2 * r.freedom[_ALL]) for r in _readings(problem))
-    return _first_minimum((r.octave, risk) for r, risk in risks)
+def _by_known_noise(problem: Problem, spectrum: Spectrum) -> float:
+    """Stein's unbiased estimate of the error in K u. For coloured noise it needs a probe of the same colour."""
+    basis = Fourier(problem.f.shape[1:])
+    variances = spectrum(_frequencies(basis)) + FLOOR**2
+    variance = float((variances * basis.parseval()).sum())
+    probe = basis.inverse(basis.forward(_probe(problem)) * np.sqrt(variances / variance, dtype=np.float32))
+    readings = _readings(replace(problem, sigma=math.sqrt(variance)), probe)
+    return _first_minimum((r.octave, r.power[_ALL] + 2 * variance * r.freedom[_ALL]) for r in readings)
 
 
-def _readings(problem: Problem) -> Iterator[_Reading]:
+def _frequencies(basis: Fourier) -> np.ndarray:
+    """Cycles a pixel at each entry of a spectrum."""
+    return np.hypot.reduce(np.meshgrid(*basis.angles(), indexing="ij")) / (2 * np.pi)
+
+
+def _readings(problem: Problem, probe: np.ndarray) -> Iterator[_Reading]:
     """Solve the problem beside a twin with a little added noise, whose trace in the fit counts its freedom."""
     f, window = problem.f, problem.grid.window
     counts_photons = problem.noise == "poisson"
     seen = np.ones(f.shape, np.float32) if problem.trusted is None else problem.trusted.astype(np.float32)
-    probe, nudge = _probe(problem) * seen, max(problem.sigma / 10, 3e-5)
+    probe, nudge = probe * seen, max(problem.sigma / 10, 3e-5)
     problem = replace(problem, trusted=seen > 0)
     nudged = f + nudge * probe
     run, twin = Splitting(problem), Splitting(replace(problem, f=nudged.clip(0) if counts_photons else nudged))
 
     basis = Fourier(problem.grid.shape)
-    frequency = np.hypot.reduce(np.meshgrid(*basis.angles(), indexing="ij")).ravel() / (2 * np.pi)
-    ring = np.searchsorted(_BANDS, frequency)
+    ring = np.searchsorted(_BANDS, _frequencies(basis).ravel())
 
     def spectrum(picture: np.ndarray) -> np.ndarray:
         return basis.forward(problem.grid.embed(picture * seen)).reshape(len(f), -1)

@@ -36,6 +36,19 @@ def test_the_weight_is_near_the_best(picture, psf, sigma, quality):
     assert shortfall(through_jpeg(made.image, quality) if quality else made.image, psf, made.truth) < 0.5
 
 
+@pytest.mark.parametrize("kind", ["demosaiced", "shot"])
+def test_denoising_allows_for_a_cameras_noise(kind):
+    truth = data.rocket()[150:350, 220:420].mean(axis=2) / 255
+    white = np.random.default_rng(0).normal(0, 0.06, truth.shape)
+    noise = ndimage.gaussian_filter(white, 0.6) if kind == "demosaiced" else white * np.sqrt(truth)
+    assert shortfall(truth + noise, None, truth) < 0.5
+
+
+def test_denoising_spares_texture():
+    made = tvcore.degrade(data.grass()[:200, :200] / 255, noise_sigma=0.02)
+    assert isnr(tvcore.restore(made.image).image, made.image, made.truth) > 0
+
+
 def test_the_weight_allows_for_a_wrong_kernel():
     made = tvcore.degrade(PICTURES["face"], "motion:13,40", noise_sigma=0.002, boundary="reflect")
     automatic, trusting = (
