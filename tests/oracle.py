@@ -24,7 +24,19 @@ def second(u, axis, boundary):
     return out
 
 
-def least(f, psf, mu, boundary, tv="isotropic", noise="gaussian", second_order=0, bounds=None, mask=None, at=None):
+def least(
+    f,
+    psf,
+    mu,
+    boundary,
+    tv="isotropic",
+    noise="gaussian",
+    second_order=0,
+    bounds=None,
+    mask=None,
+    mask_saturated=False,
+    at=None,
+):
     """The least objective and a minimiser. With `at`, the visible picture is held there."""
     f = np.atleast_3d(f)
     psf = np.ones((1, 1)) if psf is None else psf
@@ -51,6 +63,8 @@ def least(f, psf, mu, boundary, tv="isotropic", noise="gaussian", second_order=0
         )
     seen = np.flatnonzero(np.ones(f.shape[:2]) if mask is None else mask)
     fit, data = blur[seen] @ u, f.reshape(-1, f.shape[2])[seen]
+    if mask_saturated:  # light above the highest level is lost
+        fit = fit - cp.multiply(data == f.max(), cp.Variable(data.shape, nonneg=True))
     costs = {"gaussian": cp.sum_squares(fit - data) / 2, "impulse": cp.sum(cp.abs(fit - data))}
     objective += mu * (cp.sum(cp.kl_div(data, fit)) if noise == "poisson" else costs[noise])
     constraints = [] if bounds is None else [u >= bounds[0], u <= bounds[1]]

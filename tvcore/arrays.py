@@ -9,7 +9,8 @@ from tvcore.errors import InputError
 
 
 def real_array(values: Any, name: str) -> np.ndarray:
-    """`values` as a non-empty array of real numbers, without a copy."""
+    """`values`, or an `ImageFile`'s pixels, as a non-empty array of real numbers, without a copy."""
+    values = getattr(values, "pixels", values)
     if isinstance(values, str | bytes) or hasattr(values, "__fspath__"):
         raise InputError(f"{name} must be an array, not a file name. Read the file with tvcore.read_image.")
     try:

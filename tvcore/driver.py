@@ -50,7 +50,7 @@ def drive(
     with clock.paused():
         gauges = [_isnr_gauge(units, truth)] if truth is not None else []
         gauges += [_error_gauge(problem, solver)] if solver.true_factor else []
-    counted = problem.f.size if problem.trusted is None else np.count_nonzero(problem.trusted)
+    counted = problem.f.size if problem.trusted is None else np.count_nonzero(problem.trusted) or 1
     rows: list[dict[str, float]] = []
     last = Iterate(problem.f, problem.mu, math.nan, math.nan)
     for iterate, change, factor, reason in _steps(problem, solver):

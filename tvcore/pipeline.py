@@ -9,14 +9,15 @@ import numpy as np
 
 from tvcore.arrays import Layout, real_array, result_type
 from tvcore.clock import Clock
+from tvcore.diagnosis import warn_of_outliers, warn_of_ringing
 from tvcore.driver import Callback, drive
 from tvcore.errors import InputError, warn
 from tvcore.io.image_file import ImageFile
 from tvcore.limits import check_memory
-from tvcore.preparation import checked_truth, prepare
+from tvcore.preparation import checked_truth, prepare, with_holes
 from tvcore.problem import Problem
 from tvcore.psf import estimate
-from tvcore.psf.measured import warn_if_displaced
+from tvcore.psf.measured import warn_if_raw
 from tvcore.result import Result
 from tvcore.settings import Blur
 from tvcore.solvers import resolve_boundary
@@ -36,8 +37,6 @@ def run(
     callback: Callback | None = None,
 ) -> Result:
     """Restore an array, or each frame of an `ImageFile`."""
-    if isinstance(truth, ImageFile):
-        truth = truth.pixels
     if isinstance(image, ImageFile):
         if channel_axis is None and image.frame_shape:
             return _run_stack(preset, image, mask, truth, callback)
@@ -46,8 +45,9 @@ def run(
     Layout.of(array.shape, channel_axis)
     truth = None if truth is None else checked_truth(truth, array)
     clock = start_clock(preset, callback)
-    preset = with_blur_found(preset, image, channel_axis)
+    preset = with_blur_found(preset, image, channel_axis, mask)
     problem, units = prepare(image, kernel_of(preset), preset.model, preset.solver, mask, channel_axis)
+    warn_of_outliers(problem, units)
     return solve(preset, problem, units, clock, truth, callback)
 
 
@@ -59,12 +59,12 @@ def start_clock(preset: "Preset", callback: Callback | None) -> Clock:
     return Clock()
 
 
-def with_blur_found(preset: "Preset", image: Any, channel_axis: int | None) -> "Preset":
+def with_blur_found(preset: "Preset", image: Any, channel_axis: int | None, mask: Any = None) -> "Preset":
     """The preset with an 'auto' blur replaced by the one that the picture shows."""
     if preset.blur.family != "auto":
         return preset
     resolve_boundary(preset.solver, preset.model, np.ones((3, 3)))
-    found = estimate(image, channel_axis=channel_axis)
+    found = estimate(image if mask is None else with_holes(image, mask, channel_axis), channel_axis=channel_axis)
     if found.family is None:
         warn(f"{found.message} Only noise is removed.")
     return replace(preset, blur=Blur.of(found))
@@ -73,7 +73,7 @@ def with_blur_found(preset: "Preset", image: Any, channel_axis: int | None) -> "
 def kernel_of(preset: "Preset") -> np.ndarray:
     kernel = preset.blur.array()
     if preset.blur.family == "custom":
-        warn_if_displaced(kernel)
+        warn_if_raw(kernel)
     return kernel
 
 
@@ -88,12 +88,15 @@ def solve(
     preset: "Preset", problem: Problem, units: Units, clock: Clock, truth: np.ndarray | None, callback: Callback | None
 ) -> Result:
     sigma = preset.model.noise_sigma or problem.sigma * units.span
+    automatic = preset.model.mu is None
     if not preset.solver.chooses_mu:
         preset = with_mu_chosen(preset, problem, units)
     model = preset.model.replace(noise_sigma=sigma)
     # Both numbers take the way that a frozen preset's would, so that it reproduces this run to the last bit.
     problem = replace(problem, mu=(model.mu or math.nan) * units.mu_factor, sigma=sigma / units.span)
     last, reason, history = drive(problem, preset.solver, units, clock, truth, callback)
+    if automatic and reason != "diverged":
+        warn_of_ringing(last.u, problem, units)
     image = units.picture(last.u)
     if problem.bounded:
         image = _within(image, units, model.bounds)

@@ -40,39 +40,37 @@ def prepare(
 
     trusted = _trusted(planes, layout, mask, np.ma.getmask(image))
     low, high = extremes or _extremes(planes, trusted)
-    if model.mask_saturated and high > low:
-        unsaturated = planes < high - _SATURATION_MARGIN * (high - low)
-        trusted = unsaturated if trusted is None else trusted & unsaturated
-
-    units = Units(array, layout, model.data_range or default_range(array.dtype), model.linear_light)
-    low, high = units.light(np.array([low, high])).tolist()
-    if model.noise == "poisson":
-        if low < 0:
-            raise InputError(
-                f"Poisson noise needs counts of 0 or more, but the picture goes down to {low:.4g}. "
-                "Add the subtracted background back, or use Gaussian noise."
-            )
-        low = 0.0
-    span = high - low or abs(high) or units.data_range
-    units = replace(units, offset=low, span=span, gain=float(kernel.sum()), degree=1 + (model.noise == "gaussian"))
-
+    units = _units(array, layout, model, low, high, gain=float(kernel.sum()))
     f = units.observed(np.float64 if solver.precision == "double" else np.float32)
     if trusted is not None:
         f = fill_in(f, trusted)
+    saturated = None
+    if model.mask_saturated and high > low:
+        known = True if trusted is None else trusted
+        saturated = np.ascontiguousarray(known & (planes >= high - _SATURATION_MARGIN * (high - low)))
+        trusted = known & ~saturated
     lower, upper = model.bounds
     problem = Problem(
         f,
         kernel,
         boundary,
         mu=np.nan if model.mu is None else _scaled_mu(model.mu, units),
-        sigma=noise_level(f, trusted) if model.noise_sigma is None else model.noise_sigma / span,
+        sigma=noise_level(f, trusted) if model.noise_sigma is None else model.noise_sigma / units.span,
         trusted=trusted if "mask" in solver.supports else None,
+        saturated=saturated,
         noise=model.noise,
         isotropic=model.tv == "isotropic",
         second_order=model.second_order,
         bounds=(units.level(lower), units.level(upper)),
     )
     return problem, units
+
+
+def with_holes(image: Any, mask: Any, channel_axis: int | None) -> np.ndarray:
+    """The picture with NaN where it is not trusted."""
+    array = real_array(image, "The image")
+    layout = Layout.of(array.shape, channel_axis)
+    return layout.assemble(np.where(_checked_mask(mask, layout), layout.planes(array), np.nan), array)
 
 
 def checked_truth(truth: Any, image: np.ndarray) -> np.ndarray:
@@ -84,7 +82,34 @@ def checked_truth(truth: Any, image: np.ndarray) -> np.ndarray:
         raise InputError("The truth has no finite pixel.")
     if array.dtype.kind == image.dtype.kind == "u" and array.itemsize != image.itemsize:
         return array * (default_range(image.dtype) / default_range(array.dtype))
+    if (array.dtype.kind == "f") != (image.dtype.kind == "f"):
+        levels = [np.mean(np.abs(values), where=np.isfinite(values), dtype=np.float64) for values in (array, image)]
+        if 0 < 50 * min(levels) < max(levels):
+            warn(
+                f"The truth's values are about {levels[0]:.3g} but the image's about {levels[1]:.3g}, so the scores "
+                "mean little. Put both on one scale."
+            )
     return array
+
+
+def _units(array: np.ndarray, layout: Layout, model: Model, low: float, high: float, gain: float) -> Units:
+    """The units in which values from `low` to `high` span 0-1."""
+    units = Units(array, layout, model.data_range or default_range(array.dtype), model.linear_light)
+    if model.linear_light and high > 4 * units.data_range:
+        raise InputError(
+            f"Linear light needs the value of white. It is taken to be {units.data_range:g}, but the picture reaches "
+            f"{high:.4g}. Set data_range, to 255 for example."
+        )
+    low, high = units.light(np.array([low, high])).tolist()
+    if model.noise == "poisson":
+        if low < 0:
+            raise InputError(
+                f"Poisson noise needs counts of 0 or more, but the picture goes down to {low:.4g}. "
+                "Add the subtracted background back, or use Gaussian noise."
+            )
+        low = 0.0
+    span = high - low or abs(high) or units.data_range
+    return replace(units, offset=low, span=span, gain=gain, degree=1 + (model.noise == "gaussian"))
 
 
 def _scaled_mu(mu: float, units: Units) -> float:
@@ -122,6 +147,8 @@ def _trusted(planes: np.ndarray, layout: Layout, mask: Any, hidden: Any) -> np.n
 def _checked_mask(mask: Any, layout: Layout) -> np.ndarray:
     array = real_array(mask, "The mask")
     size = tuple(n for axis, n in enumerate(layout.shape) if axis != layout.channel_axis)
+    if array.shape == (*size, 3) != layout.shape:
+        array = array.max(axis=2)  # black and white, saved in colour
     if array.shape not in (size, layout.shape):
         raise InputError(f"The mask has shape {array.shape} but the image has {layout.shape}. Make them match.")
     if array.dtype != bool and not ((array == 0) | ((array == array.max()) & (array >= 1))).all():

@@ -24,13 +24,15 @@ class Problem:
     """
 
     f: np.ndarray
-    """The observed picture. Untrusted pixels hold a guess. Never written to."""
+    """The observed picture. Masked pixels hold a guess. Never written to."""
     kernel: np.ndarray
     boundary: str
     mu: float = math.nan
     """NaN until it has been chosen."""
     sigma: float = math.nan
     trusted: np.ndarray | None = None
+    saturated: np.ndarray | None = None
+    """Untrusted pixels that were at least as bright as f says. They pay the cost only where K u is darker."""
     noise: str = "gaussian"
     isotropic: bool = True
     second_order: float = 0.0

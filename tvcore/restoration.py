@@ -25,7 +25,7 @@ def restore(
     second_order: float = 0.0,
     boundary: str = "auto",
     bounds: tuple[float | None, float | None] | None = None,
-    mask: ArrayLike | None = None,
+    mask: ArrayLike | ImageFile | None = None,
     mask_saturated: bool = False,
     linear_light: bool = False,
     channel_axis: int | None = None,
@@ -66,7 +66,7 @@ def restore(
     mask
         True where a pixel is trusted. The others are filled in.
     mask_saturated
-        Also distrust the pixels at the picture's highest level.
+        Take the pixels at the picture's highest level to be that bright or brighter.
     linear_light
         Undo the sRGB curve before restoring, and reapply it after.
     channel_axis

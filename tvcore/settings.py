@@ -1,7 +1,8 @@
 """What is to be solved: the blur and the model. Each solver declares its own settings in its own file."""
 
+import numbers
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import param
@@ -16,7 +17,7 @@ SPEC_HELP = "gaussian:SIGMA[,SIZE], disc:RADIUS, box:SIZE, motion:LENGTH,ANGLE, 
 
 
 class Blur(Settings):
-    """The point-spread function."""
+    """The point-spread function. Without a `family`, it is the one that the other settings belong to."""
 
     SHAPES: ClassVar[dict[str, tuple[str, ...]]] = {
         "gaussian": ("sigma", "size"),
@@ -61,9 +62,21 @@ class Blur(Settings):
         doc="Divide the kernel by its sum, so that blurring keeps the brightness.",
     )
 
+    _KEYS: ClassVar[dict[str, tuple[str, ...]]] = SHAPES | {"custom": ("kernel", "clean", "normalize")}
+
+    def __init__(self, /, **values: Any) -> None:
+        if "family" not in values:
+            meant = [family for family, keys in self._KEYS.items() if values.keys() & set(keys)]
+            if len(meant) > 1:
+                raise InputError(f"These settings belong to {' and '.join(meant)} blur. Choose one with family.")
+            values["family"] = meant[0] if meant else "none"
+        super().__init__(**values)
+
     def applies(self, key: str) -> bool:
-        custom = ("kernel", "clean", "normalize") if self.family == "custom" else ()
-        return key in ("family", *self.SHAPES.get(self.family, custom))
+        return key in ("family", *self._KEYS.get(self.family, ()))
+
+    def replace(self, **changes: Any) -> Self:
+        return super().replace(**{"family": self.family} | changes)
 
     @classmethod
     def of(cls, psf: Any) -> "Blur":
@@ -72,6 +85,8 @@ class Blur(Settings):
             return cls()
         if isinstance(psf, Blur):
             return psf.replace()
+        if isinstance(psf, numbers.Number):
+            raise InputError(f"The number {psf} is not a blur. Give a kernel, or a spec such as 'gaussian:{psf}'.")
         if isinstance(psf, Estimate):
             return cls(family=psf.family or "none", **psf.parameters)
         if isinstance(psf, str) and psf in ("auto", "none"):
@@ -82,13 +97,13 @@ class Blur(Settings):
 
     @classmethod
     def _parse(cls, spec: str) -> "Blur":
-        family, colon, numbers = spec.partition(":")
+        family, colon, listed = spec.partition(":")
         if family not in cls.SHAPES:
             hint = suggestion(family, cls.SHAPES) if colon else f"A blur is {SPEC_HELP}."
             raise InputError(f"There is no kernel file or blur named {spec!r}. {hint}")
         keys = cls.SHAPES[family]
         try:
-            values = [float(number) for number in numbers.split(",")]
+            values = [float(number) for number in listed.split(",")]
             values += [None] * (family == "gaussian" and len(values) == 1)  # type: ignore[list-item]
             named = dict(zip(keys, values, strict=True))
         except ValueError:
@@ -171,8 +186,9 @@ class Model(Settings):
     mask_saturated = param.Boolean(
         False,
         precedence=EXPERT,
-        label="Ignore saturated pixels",
-        doc="Distrust pixels at the picture's highest level, so that clipped highlights leave no dark halo.",
+        label="Allow for saturation",
+        doc="Take pixels at the picture's highest level to be that bright or brighter, so that clipped highlights "
+        "leave no dark halo.",
     )
     linear_light = param.Boolean(
         False,

@@ -40,7 +40,7 @@ def choose_mu(problem: Problem, *, trust_sigma: bool = False) -> float:
     spectrum = _known_noise(problem, trust_sigma)
     if problem.boundary != "periodic":
         problem = replace(problem, boundary="unknown")
-    problem = sample(replace(problem, bounds=(-math.inf, math.inf))).in_precision("single")
+    problem = sample(replace(problem, bounds=(-math.inf, math.inf), saturated=None)).in_precision("single")
     gain = float(problem.kernel.sum())
     problem = replace(problem, kernel=problem.kernel / gain)
     if problem.noise == "impulse":
@@ -121,7 +121,11 @@ def _by_cross_validation(problem: Problem, compressed: bool) -> float:
         everything = path.turn(_ALL)
         low = path.turn(_LOW) if compressed else path.turn_with_spare((_LOW, _MIDDLE, _HIGH), 0.88)
         at_least = reading.octave - 0.5 if everything is None else everything
-        if low is not None and at_least > low + _DISAGREEMENT and (compressed or (problem.blurs and not path.gets_white())):
+        if (
+            low is not None
+            and at_least > low + _DISAGREEMENT
+            and (compressed or (problem.blurs and not path.gets_white()))
+        ):
             if (lowest := path.turn_with_spare((_LOWEST,), 0.65)) is not None:
                 low = min(low, lowest - 0.5)  # a wide blur passes only this band, and even there the noise slopes
             # Kernel errors colour the low bands, and compression empties the high ones.

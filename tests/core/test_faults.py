@@ -121,7 +121,7 @@ def test_a_measured_kernel():
     measured = np.random.default_rng(0).normal(2e-4, 3e-4, (64, 64))
     measured[32 - 6 + 9 : 32 + 7 + 9, 32 - 6 - 4 : 32 + 7 - 4] += true
     made = tvcore.degrade(face(64), true, noise_sigma=0.005, boundary="reflect")
-    with pytest.warns(UserWarning, match=r"offset of \+9.0 rows and -4.0 columns"):
+    with pytest.warns(UserWarning, match=r"offset of \+9.0 rows and -4.0 columns"), pytest.warns(match="rings"):
         assert np.isfinite(tvcore.restore(made.image, measured).image).all()
     result = tvcore.restore(made.image, tvcore.Blur(family="custom", kernel=measured, clean=True))
     assert tvcore.metrics.isnr(result.image, made.image, made.truth) > 3
@@ -133,6 +133,38 @@ def test_masked_highlights_leave_no_black_halo():
     clipped = tvcore.degrade(scene, "disc:4", noise_sigma=0.003, boundary="reflect").image.clip(0, 1)
     assert tvcore.restore(clipped, "disc:4", mu=5000).image.min() < 0.1
     assert tvcore.restore(clipped, "disc:4", mu=5000, mask_saturated=True).image.min() > 0.2
+
+
+def test_a_blown_out_sky_stays_white():
+    scene = np.full((64, 64), 0.3)
+    scene[:30] = 1.6
+    clipped = tvcore.degrade(scene, "disc:4", noise_sigma=0.005, boundary="reflect").image.clip(0, 1)
+    restored = tvcore.restore(clipped, "disc:4", mask_saturated=True).image
+    assert restored[:28].min() > 0.97
+    assert restored.min() > 0.2
+
+
+@pytest.mark.parametrize("value", [-9999, 65535])
+def test_a_wild_pixel_is_pointed_out(value):
+    image = noisy_face() * 255
+    image[5, 7] = value
+    with pytest.warns(UserWarning, match=f"{value} at row 5, column 7"):
+        tvcore.restore(image, "gaussian:2", mu=1)
+
+
+def test_ringing_is_pointed_out():
+    random = np.random.default_rng(0)
+    stars = random.poisson(100 + ndimage.gaussian_filter(1e5 * (random.random((96, 96)) > 0.997), 1))
+    with pytest.warns(UserWarning, match="rings.*lower bound of 0"):
+        tvcore.restore(stars, "gaussian:2", noise_sigma=1)
+    assert tvcore.Preset.builtin("astronomy").restore(stars).image.min() >= 0
+
+
+def test_mixed_scales_are_pointed_out():
+    with pytest.raises(tvcore.InputError, match="Set data_range"):
+        tvcore.restore(255 * noisy_face(), "box:3", linear_light=True)
+    with pytest.warns(UserWarning, match="Put both on one scale"):
+        tvcore.restore(noisy_face(), "box:3", truth=(255 * face(40)).astype(np.uint8))
 
 
 @pytest.mark.parametrize("white", [1.0, np.uint8(255)])

@@ -67,7 +67,7 @@ def test_the_clock_stands_during_callbacks(monkeypatch):
     ("given", "returned"), [("f8", "f8"), ("f4", "f4"), ("f2", "f4"), ("u1", "f4"), ("i2", "f4"), ("i8", "f4")]
 )
 def test_types(given, returned):
-    assert tvcore.restore((IMAGE * 100).astype(given), "box:3").image.dtype == returned
+    assert tvcore.restore((IMAGE.clip(0) * 100).astype(given), "box:3").image.dtype == returned
 
 
 def test_channels_may_be_on_any_axis_and_alpha_passes_through():

@@ -13,12 +13,24 @@ class DataSplit:
     """The splitting ``x = K u`` with scaled multiplier b, stored as ``v = x + b``. `target` holds ``x - b``.
 
     Only pixels that are in the window and trusted pay the data term. Unknown boundaries, masks and the three
-    kinds of noise differ in nothing else.
+    kinds of noise differ in nothing else. Saturated pixels pay it only for being too dark.
     """
 
-    def __init__(self, grid: Grid, f: np.ndarray, trusted: np.ndarray | None, noise: str, first: np.ndarray) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        f: np.ndarray,
+        trusted: np.ndarray | None,
+        noise: str,
+        first: np.ndarray,
+        saturated: np.ndarray | None = None,
+    ) -> None:
         self._f = grid.embed(f)
         self._trusted = grid.embed(np.ones(f.shape, bool) if trusted is None else trusted).view(np.uint8)
+        self._saturated = np.zeros((*first.shape[:2], 0), np.uint8)  # empty rows cost nothing
+        if saturated is not None:
+            self._saturated = grid.embed(saturated).view(np.uint8)
+            self._trusted = self._trusted | self._saturated
         self._noise = NOISES.index(noise)
         self._v = first.copy()
         self._sums = np.zeros((grid.shape[0], 2))
@@ -29,7 +41,7 @@ class DataSplit:
         """Step towards `blurred`, which is K u. Returns the data term without mu, and ``||K u - f||^2``."""
         (mu_before, penalty_before), self._before = self._before or (mu, penalty), (mu, penalty)
         factors = mu_before / penalty_before, mu / penalty, penalty_before / penalty, relaxation
-        arguments = self._v, self._f, self._trusted, self._noise, *map(blurred.dtype.type, factors)
+        arguments = self._v, self._f, self._trusted, self._saturated, self._noise, *map(blurred.dtype.type, factors)
         over_rows(_split_data, blurred, *arguments, self.target, self._sums)
         cost, misfit = self._sums.sum(axis=0).tolist()
         return misfit / 2 if self._noise == _GAUSSIAN else cost, misfit
@@ -70,6 +82,14 @@ def _proximal(v: np.ndarray, f: np.ndarray, trusted: np.ndarray, noise: int, ste
 
 
 @kernel
+def _level(f: np.ndarray, saturated: np.ndarray, x: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """The data that a row x is held to. A saturated pixel agrees with any x above it."""
+    for j in range(saturated.size):
+        out[j] = max(f[j], x[j]) if saturated[j] else f[j]
+    return out if saturated.size else f
+
+
+@kernel
 def _split_data(
     start: int,
     stop: int,
@@ -77,6 +97,7 @@ def _split_data(
     v: np.ndarray,
     f: np.ndarray,
     trusted: np.ndarray,
+    saturated: np.ndarray,
     noise: int,
     before: float,
     step: float,
@@ -86,18 +107,19 @@ def _split_data(
     sums: np.ndarray,
 ) -> None:
     real = v.dtype.type
-    x = np.empty(v.shape[2], v.dtype)
+    x, level = np.empty(v.shape[2], v.dtype), np.empty(v.shape[2], v.dtype)
     for i in range(start, stop):
         cost, misfit = 0.0, real(0)
         for c in range(len(v)):
-            ku, row, data, seen, out = blurred[c, i], v[c, i], f[c, i], trusted[c, i], target[c, i]
-            _proximal(row, data, seen, noise, before, x)
+            ku, row, seen, clipped, out = blurred[c, i], v[c, i], trusted[c, i], saturated[c, i], target[c, i]
+            _proximal(row, _level(f[c, i], clipped, row, level), seen, noise, before, x)
             for j in range(x.size):
                 row[j] = x[j] + relaxation * (ku[j] - x[j]) + rescale * (row[j] - x[j])
-                misfit += real(seen[j]) * (ku[j] - data[j]) * (ku[j] - data[j])
-            _proximal(row, data, seen, noise, step, x)
+            _proximal(row, _level(f[c, i], clipped, row, level), seen, noise, step, x)
+            data = _level(f[c, i], clipped, ku, level)
             for j in range(x.size):
                 out[j] = x[j] + x[j] - row[j]
+                misfit += real(seen[j]) * (ku[j] - data[j]) * (ku[j] - data[j])
             if noise == _IMPULSE:
                 for j in range(x.size):
                     cost += real(seen[j]) * abs(ku[j] - data[j])

@@ -54,7 +54,7 @@ class Preset:
         self,
         image: ArrayLike | ImageFile,
         *,
-        mask: ArrayLike | None = None,
+        mask: ArrayLike | ImageFile | None = None,
         channel_axis: int | None = None,
         truth: ArrayLike | ImageFile | None = None,
         callback: Callback | None = None,
@@ -68,6 +68,9 @@ class Preset:
         for name, group in groups.items():
             if setting in group.values():
                 return replace(self, **{name: group.replace(**{setting: value})})  # type: ignore[arg-type]
+        for family, keys in Blur.SHAPES.items():
+            if setting in keys:
+                raise InputError(f"{setting} is a setting of {family} blur, but the blur is {self.blur.family!r}.")
         applying = [key for group in groups.values() for key in group.values()]
         raise InputError(f"No setting {setting!r} applies to this blur and solver. {suggestion(setting, applying)}")
 

@@ -35,11 +35,11 @@ def check_sum(kernel: np.ndarray) -> None:
         raise InputError("The kernel's sum is negative. Invert it if it is dark on light, or have it cleaned up.")
 
 
-def warn_if_displaced(kernel: np.ndarray) -> None:
-    """A kernel whose light misses its centre shifts the picture, and one on a noise floor veils it."""
+def warn_if_raw(kernel: np.ndarray) -> None:
+    """A kernel whose light misses its centre shifts the picture, and one on a background makes it ring."""
     if kernel.size == 1:
         return
-    _, noise, light = _separate(kernel)
+    signal, noise, light = _separate(kernel)
     if not light.any():
         return
     offset, spread = _moments(light)
@@ -49,13 +49,19 @@ def warn_if_displaced(kernel: np.ndarray) -> None:
             f"The kernel is off centre: its light has an offset of {offset[0]:+.1f} rows and {offset[1]:+.1f} "
             "columns, which will shift the picture. Kernel clean-up (tvcore.psf.clean) recentres it."
         )
+    elif min(kernel.shape) > 6 and signal.max() > kernel.max() / 2 and (share := 1 - signal.sum() / kernel.sum()) > 0.1:
+        warn(
+            f"{share:.0%} of the kernel's light is an even background, such as a camera's offset. Kernel clean-up "
+            "(tvcore.psf.clean) subtracts it."
+        )
 
 
 def clean(kernel: ArrayLike) -> np.ndarray:
     """Prepare a measured kernel, such as the picture of a bead or a star.
 
-    The background, read from the border, is subtracted. Whatever is not joined to the main patch of light is
-    dropped, the rest is cropped and centred on its centroid to the nearest pixel, and its sum is set to 1.
+    The background is read from the border, unless the light reaches that far, and subtracted. Whatever is not joined
+    to the main patch of light is dropped, the rest is cropped and centred on its centroid to the nearest pixel, and
+    its sum is set to 1.
     """
     import scipy.ndimage
 
@@ -88,10 +94,19 @@ def _separate(kernel: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
     border = np.concatenate(sides or [kernel[0]])
     background = np.median(border)
     noise = 1.4826 * float(np.median(np.abs(border - background)))
+    if _is_cropped(kernel, background):
+        return kernel, 0.0, kernel.clip(0)
     signal = kernel - background
     # Among n noise values the largest is about sqrt(2 log n) deviations.
     level = noise * max(_SIGNIFICANT, np.sqrt(2 * np.log(kernel.size)))
     return signal, noise, np.where(signal > level, signal, 0)
+
+
+def _is_cropped(kernel: np.ndarray, background: float) -> bool:
+    """Whether the border holds the kernel's own wings: then the light still falls clearly towards the corners."""
+    marks = kernel[np.ix_(*([0, n // 2, -1] for n in kernel.shape))].ravel()
+    corners, middles = marks[[0, 2, 6, 8]], marks[1::2]
+    return bool(corners.min() >= 0 and corners.max() + np.ptp(corners) < 0.75 * background <= 0.75 * middles.min())
 
 
 def _moments(light: np.ndarray) -> tuple[np.ndarray, float]:

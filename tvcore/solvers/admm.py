@@ -7,7 +7,7 @@ bounds. One exact solve in the transform basis then couples them.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import param
@@ -52,6 +52,9 @@ class ADMM(Solver):
         doc="1 is plain ADMM. About 1.7 takes the fewest iterations.",
     )
 
+    _opening: Sequence[float] = ()
+    """The penalties of the first steps, if they are to repeat another run's."""
+
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         return _denoise(problem) if self._projects(problem) and problem.quadratic else self._split(problem)
 
@@ -61,21 +64,26 @@ class ADMM(Solver):
         return plain and not problem.blurs and self.penalty is None
 
     def fixed_for(self, problem: Problem) -> tuple["ADMM", bool]:
-        """Settings that adapt to nothing and end about where these do on `problem`, and whether these converge."""
+        """Settings that take, on any picture, the steps that these take on `problem`; and whether these converge."""
         if self._projects(problem):
             return self, True  # stopped by a true duality gap, which leaves no visible error
-        for count, iterate in enumerate(itertools.islice(self._split(problem), self.max_iterations), 1):  # noqa: B007
+        penalties = []
+        for iterate in itertools.islice(self._split(problem), self.max_iterations):
+            penalties.append(iterate.chosen["penalty"])
             if converged := (iterate.error or 0) < self.tolerance:
                 break
-        return self.replace(**iterate.chosen, max_iterations=count, tolerance=0), converged
+        fixed = self.replace(penalty=penalties[-1], max_iterations=len(penalties), tolerance=0)
+        fixed._opening = penalties[:_ADAPTING_STEPS]
+        return fixed, converged
 
     def _split(self, problem: Problem) -> Iterator[Iterate]:
         state = Splitting(problem, self.relaxation)
         objectives: list[float] = []
-        penalty = self.penalty or state.good_penalty()
         for step in itertools.count():
-            if self.penalty is None and step < _ADAPTING_STEPS:
-                penalty = state.good_penalty()
+            if step < len(self._opening):
+                penalty = self._opening[step]
+            elif step < _ADAPTING_STEPS:
+                penalty = self.penalty or state.good_penalty()
             objective, misfit = state.step(problem.mu, penalty)
             objectives.append(objective)
             gap = _gap(objectives, problem.f.size)
@@ -110,7 +118,9 @@ class Splitting:
         self._hessian = HessianSplit(grid, len(f), problem.isotropic) if problem.second_order else None
         self._wavelets = WaveletSplit(f.shape) if problem.wavelet else None
         self._constraint = ConstraintSplit(grid, problem.bounds, self.u) if problem.bounded or grid.mirrored else None
-        self._data = None if problem.quadratic else DataSplit(grid, f, problem.trusted, problem.noise, self.blurred)
+        self._data = None
+        if not problem.quadratic:
+            self._data = DataSplit(grid, f, problem.trusted, problem.noise, self.blurred, problem.saturated)
         self._spectrum = grid.basis.forward(f) if problem.quadratic else None
         self._brightness = max(float(f.mean()), 1e-6) if problem.noise == "poisson" else 1.0
 

@@ -14,11 +14,12 @@ from tvcore.batch import restore_tiled, tiles
         ("gaussian:2", 0.01, {}),
         ("motion:15,30", 0.004, {}),
         (None, 0.08, {}),
+        (None, 0, {"noise": "impulse"}),
         ("disc:3", 0.01, {"second_order": 0.4, "lower_bound": 0}),
     ],
 )
 def test_tiles_agree_with_the_whole_at_the_seams_too(tmp_path, psf, sigma, model):
-    image = tvcore.degrade(data.camera()[:400, 100:] / 255, psf, noise_sigma=sigma).image
+    image = tvcore.degrade(data.camera()[:400, 100:] / 255, psf, noise_sigma=sigma, impulses=0 if sigma else 0.2).image
     tifffile.imwrite(tmp_path / "a.tif", image, tile=(64, 64), compression="zlib")
     preset = tvcore.Preset(psf, tvcore.Model(**model))
     outcome, whole = restore_tiled(tmp_path / "a.tif", tmp_path / "b.zarr", preset, tile=160), preset.restore(image)

@@ -48,6 +48,36 @@ def test_clean_finds_the_spot():
     assert np.abs(np.pad(cleaned, [((21 - n) // 2,) * 2 for n in cleaned.shape]) - psf.gaussian(2, 21)).sum() < 0.02
 
 
+@pytest.mark.parametrize("kernel", [psf.gaussian(1.5, 5), psf.gaussian(3, 9), psf.disc(4), psf.box(7)])
+def test_a_tightly_cropped_kernel_has_no_background(kernel):
+    np.testing.assert_allclose(psf.clean(kernel), kernel)
+    tvcore.restore(np.eye(20), kernel, mu=1)  # any warning fails a test
+
+
+def test_a_cameras_offset_is_pointed_out():
+    bead = np.random.default_rng(0).poisson(100 + 5e4 * psf.gaussian(2, 33))
+    with pytest.warns(UserWarning, match="69% of the kernel's light is an even background"):
+        tvcore.restore(np.eye(40), bead, mu=1)
+
+
+def test_a_blurs_family_follows_from_its_settings():
+    assert (tvcore.Blur(sigma=3).spec(), tvcore.Blur(kernel=np.eye(2)).family) == ("gaussian:3", "custom")
+    assert tvcore.Blur().replace(sigma=3).family == "none"
+    for make, message in (
+        (lambda: tvcore.Blur(sigma=1, radius=2), "gaussian and disc"),
+        (lambda: tvcore.Blur.of(2), "not a blur"),
+    ):
+        with pytest.raises(tvcore.InputError, match=message):
+            make()
+
+
+def test_the_estimate_leaves_masked_pixels_out():
+    image = tvcore.degrade(data.camera()[:256, 150:400], "gaussian:2", noise_sigma=1).image
+    mask = np.random.default_rng(0).random(image.shape) > 0.002
+    found = tvcore.restore(np.where(mask, image, -9999), "auto", mask=mask, mu=1).preset.blur
+    assert (found.family, found.sigma) == ("gaussian", pytest.approx(2, rel=0.1))
+
+
 PHOTOGRAPHS = [
     data.camera() / 255,
     *(color.rgb2gray(p) for p in (data.astronaut(), data.coffee(), data.chelsea(), data.stereo_motorcycle()[1])),
