@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,6 +23,7 @@ _SOLVER_SETTINGS = {key: p for solver in reversed(SOLVERS.values()) for key, p i
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)  # an abbreviation would break when an option is added
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # as from Python 3.14, so that -1e3 is a value
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {one_line(message)} (see {self.prog} --help)\n")
@@ -96,6 +98,8 @@ def preset_from(arguments: argparse.Namespace) -> Preset:
     for key in given.keys() & _SOLVER_SETTINGS.keys() - solver.declared().keys():
         owners = ", ".join(name for name, owner in SOLVERS.items() if key in owner.declared())
         raise InputError(f"{flag(key)} is a setting of {owners}, not of {solver.key}. Choose one with --solver.")
+    for key in given.keys() & set(_KERNEL_SETTINGS) if blur.family != "custom" else ():
+        raise InputError(f"{flag(key)} applies to a kernel file. Give one with --psf.")
     return replace(
         preset,
         blur=overridden(blur, _KERNEL_SETTINGS),

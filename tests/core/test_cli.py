@@ -51,6 +51,11 @@ def test_inputs_with_one_stem_do_not_collide(folder, words, names):
     assert files(folder / "out").keys() == names
 
 
+def test_a_pattern_gives_the_same_places_whatever_else_it_matches(folder):
+    assert main(["restore", "in/*/*.png", "-o", "out"]) == 0
+    assert files(folder / "out").keys() == {"deeper/a.png"}
+
+
 def test_one_bad_file_does_not_stop_the_rest(folder, capsys):
     (folder / "in" / "0 bad\n.png").write_bytes(b"\x89PNG\r\n\x1a\nrubbish")
     assert main(["restore", "in", "missing.png", "-o", "out", "--json"]) == 1
@@ -85,6 +90,8 @@ def test_outputs_are_replaced_only_when_told_and_inputs_never(folder, capsys):
         (["--preset", "foto"], "Did you mean 'photo'"),
         (["--beta", "4"], "--beta is a setting of ftvd"),
         (["--solver", "ftvd", "--noise", "impulse"], "can do this: admm"),
+        (["--lower-bound", "-1e3", "--upper-bound", "-2e3", "--psf-clean"], "applies to a kernel file"),
+        (["-o", "one.png", "--format", "tif"], "not that of the output"),
         (["--workers", "0"], "workers must be"),
         (["-o", "one.png"], "cannot go into the one file"),
         (["--format", "gif"], "suffix '.gif'"),
@@ -141,3 +148,14 @@ def test_an_empty_frame_is_left_alone(capsys):
     np.save("stack.npy", [PICTURE, PICTURE * np.nan])
     assert main(["restore", "stack.npy", "-o", "b.npy"]) == 0
     assert "Frame 1 has no finite pixel" in capsys.readouterr().err
+
+
+def test_heavy_clipping_is_pointed_out():
+    tvcore.write_image("star.tif", (np.pad(tvcore.psf.gaussian(2), 8) * 1e6).astype(np.uint16))
+    (outcome,) = tvcore.batch.restore_files("star.tif", "b.tif", tvcore.Preset("gaussian:2", tvcore.Model(mu=1e7)))
+    assert "far outside the range of uint16" in outcome.warnings[0]
+
+
+def test_a_batch_takes_a_presets_name_and_a_colour_mask():
+    (outcome,) = tvcore.batch.restore_files("in/a.png", "b.png", "denoise", mask=np.ones((*PICTURE.shape, 3), bool))
+    assert outcome.status == "restored"

@@ -13,8 +13,8 @@ from numpy.typing import DTypeLike
 from tvcore.batch.planning import PathLike, identity, plan
 from tvcore.batch.workers import start_workers
 from tvcore.errors import InputError, collected_warnings
-from tvcore.io.images import check_writable, format_for, read_image, write_image
-from tvcore.presets import Preset
+from tvcore.io.images import check_writable, for_writing, format_for, read_image, store
+from tvcore.presets import Preset, as_preset
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Outcome:
 def restore_files(
     inputs: PathLike | Iterable[PathLike],
     output: PathLike,
-    preset: Preset,
+    preset: Preset | PathLike,
     *,
     format: str | None = None,
     dtype: DTypeLike | None = None,
@@ -65,6 +65,7 @@ def restore_files(
     progress
         Called with each outcome, in order, and the number of files.
     """
+    preset = as_preset(preset)
     jobs = plan([inputs] if isinstance(inputs, str | os.PathLike) else inputs, output, format)
     read = set(map(identity, jobs))
     settled = {source: held_back(source, target, read, overwrite, resume) for source, target in jobs.items()}
@@ -115,12 +116,13 @@ def _restore_file(job: tuple[Path, Path], preset: Preset, dtype: DTypeLike | Non
     try:
         with collected_warnings() as warnings:
             image = read_image(source)
-            check_writable(image, format_for(target), dtype)
+            format, white = format_for(target), preset.model.data_range
+            check_writable(image, format, dtype)
             make_folder(target.parent)
             result = preset.restore(image, mask=mask)
             if result.stop_reason == "diverged":
                 raise InputError(f"{' '.join(warnings)} Nothing was written.")
-            write_image(target, result.image, like=image, dtype=dtype, data_range=preset.model.data_range)
+            store(target, for_writing(result.image, format, image, dtype, white, warn_of_clipping=True))
     except InputError as error:
         return failure(source, target, error)
     return Outcome(

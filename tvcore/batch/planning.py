@@ -1,6 +1,7 @@
 """Which files a batch reads, and where each result goes."""
 
 import glob
+import itertools
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -16,7 +17,8 @@ def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None = None
     """Each input file's output.
 
     `output` is a file if it has a picture's suffix, and otherwise a folder. There, results keep their names and their
-    places below the inputs' common folder. Where a new `suffix` would make two names one, both keep their old one too.
+    places below the inputs' common folder, a pattern's being its fixed part. Where a new `suffix` would make two names
+    one, both keep their old one too.
     """
     target = _absolute(output)
     found = [pair for name in inputs for pair in _find(name, target)]
@@ -29,7 +31,8 @@ def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None = None
 
     is_folder = target.is_dir() or os.fspath(output).endswith(("/", os.sep)) or not target.suffix
     if not is_folder and (len(sources) == 1 or target.suffix.lower() in SUFFIXES or target.exists()):
-        format_for(target)
+        if format_for(target) is not SUFFIXES[suffix or target.suffix.lower()]:
+            raise InputError(f"The format {suffix} is not that of the output {output}. Leave the format out.")
         if len(sources) > 1:
             raise InputError(f"{len(sources)} pictures cannot go into the one file {output}. Name a folder.")
         return {sources[0]: target}
@@ -65,15 +68,20 @@ def _find(name: PathLike, output: Path) -> list[tuple[Path, Path]]:
     path = _absolute(name)
     if path.is_dir():
         files = [(file, path) for file in _pictures_under(path, output)]
-    elif path.exists() or not any(mark in str(name) for mark in "*?["):
+    elif path.exists() or not _is_pattern(os.fspath(name)):
         return [(path, path.parent)]  # a missing file fails in its turn, and does not stop the others
     else:
         matches = map(_absolute, sorted(glob.glob(os.fspath(name), recursive=True)))  # noqa: PTH207
         outputs_too = path.is_relative_to(output)
-        files = [(m, m.parent) for m in matches if _is_picture(m) and (outputs_too or not m.is_relative_to(output))]
+        fixed = _absolute(Path(*itertools.takewhile(lambda part: not _is_pattern(part), Path(name).parts)))
+        files = [(m, fixed) for m in matches if _is_picture(m) and (outputs_too or not m.is_relative_to(output))]
     if not files and path.is_dir():
         raise InputError(f"No picture was found in {name}.")
     return files or [(path, path.parent)]
+
+
+def _is_pattern(name: str) -> bool:
+    return any(mark in name for mark in "*?[")
 
 
 def _pictures_under(folder: Path, output: Path) -> Iterator[Path]:

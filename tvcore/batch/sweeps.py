@@ -6,16 +6,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from tvcore.batch.planning import PathLike
 from tvcore.batch.workers import start_workers
 from tvcore.errors import collected_warnings, warn
 from tvcore.io.image_file import ImageFile
-from tvcore.presets import Preset
+from tvcore.presets import Preset, as_preset
 from tvcore.result import Result
 
 
 def sweep(
     image: ArrayLike | ImageFile,
-    preset: Preset,
+    preset: Preset | PathLike,
     setting: str,
     values: Iterable[Any],
     *,
@@ -33,6 +34,7 @@ def sweep(
     >>> max(results, key=lambda result: result.history.isnr[-1]).mu
     10.0
     """
+    preset = as_preset(preset)
     presets = [preset.varied(setting, value) for value in values]
     with start_workers(scheduler, workers) as pool:
         runs = list(pool.map(functools.partial(_restore, image=image, truth=truth), presets))

@@ -26,7 +26,7 @@ from tvcore.io.image_file import ImageFile
 from tvcore.io.images import SUFFIXES, for_writing
 from tvcore.io.large import TILED_SUFFIXES, LargeImage, Window, write_tiles
 from tvcore.preparation import prepare
-from tvcore.presets import Preset
+from tvcore.presets import Preset, as_preset
 from tvcore.sampling import mosaic
 from tvcore.solvers import resolve_boundary
 from tvcore.solvers.admm import ADMM
@@ -38,7 +38,7 @@ _Extremes = tuple[float, float]
 def restore_tiled(
     source: PathLike,
     output: PathLike,
-    preset: Preset,
+    preset: Preset | PathLike,
     *,
     tile: int = 1024,
     dtype: DTypeLike | None = None,
@@ -60,6 +60,7 @@ def restore_tiled(
         Called with the number of tiles done, and their total.
     """
     started, source, output = time.perf_counter(), Path(source).absolute(), Path(output).absolute()
+    preset = as_preset(preset)
     _check_request(source, output, preset, tile)
     if outcome := held_back(source, output, {identity(source)}, overwrite, resume):
         if outcome.error:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tvcore.arrays import default_range
-from tvcore.errors import InputError
+from tvcore.errors import InputError, warn
 
 
 def as_dtype(dtype: Any) -> np.dtype:
@@ -24,6 +24,27 @@ def guess_white(values: np.ndarray) -> float:
     if top <= 8 or (top <= 100 and 0.1 < np.percentile(finite, 99) <= 1.2):  # the latter: a few hot pixels
         return 1.0
     return 255.0 if top <= 1.5 * 255 else 65535.0
+
+
+def factor_for(values: np.ndarray, source: np.ndarray, target: np.dtype, data_range: float | None) -> float:
+    """What `values`, restored from `source`, are multiplied by on their way to the type `target`."""
+    if target.kind == "f" or target == source.dtype:
+        return 1.0
+    if data_range or source.dtype.name in ("bool", "uint8", "uint16"):
+        return default_range(target) / (data_range or default_range(source.dtype))
+    white = guess_white(values) if source.dtype.kind == "f" else float(source.max())  # other integers hold counts
+    if white > default_range(target):
+        raise InputError(f"The values are too large for {target}. Give data_range, the value of white.")
+    return default_range(target) if source.dtype.kind == "f" and white == 1 else 1.0
+
+
+def warn_if_clipped(values: np.ndarray, dtype: np.dtype, factor: float) -> None:
+    """Any sharpened picture overshoots a little. Only a loss that would change a measurement is worth a warning."""
+    if dtype.kind == "f" or values.dtype.kind != "f":
+        return
+    low, high = np.iinfo(dtype).min / factor, default_range(dtype) / factor
+    if lost := np.count_nonzero((values > 2 * high - low) | (values < 2 * low - high)):
+        warn(f"{lost} values lie far outside the range of {dtype}, and are clipped. A float32 TIFF keeps them.")
 
 
 def convert(values: np.ndarray, dtype: np.dtype, factor: float = 1) -> np.ndarray:

@@ -62,10 +62,16 @@ def sniff(path: str | os.PathLike[str]) -> Format | None:
 
 
 def format_for(path: str | os.PathLike[str]) -> Format:
-    suffix = Path(path).suffix.lower()
+    suffix = _as_path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"Cannot tell the format to write from the suffix {suffix!r}. {suggestion(suffix, SUFFIXES)}")
     return SUFFIXES[suffix]
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"The first argument must be the file's path, not {type(path).__name__}.")
+    return Path(path)
 
 
 def read_image(path: str | os.PathLike[str]) -> ImageFile:
@@ -75,7 +81,7 @@ def read_image(path: str | os.PathLike[str]) -> ImageFile:
     inverted, fewer than 8 bits are spread over 0-255, and FITS scaling is applied.
     """
     try:
-        with Path(path).open("rb") as file:
+        with _as_path(path).open("rb") as file:
             return _read(file, str(path))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
@@ -122,15 +128,20 @@ def write_image(
         The file that they were restored from. Its depth, alpha, colour profile, pixel size, stack layout and FITS
         header are kept. NPY output is left unrounded.
     dtype
-        Another sample type. Between integer types, white stays white. Floats keep their values.
+        Another sample type. From 8 or 16 unsigned bits to another integer type, white stays white. Other integers
+        are counts, and keep their values, as does anything written as floats.
     data_range
-        The value of white in `image`, if it is converted to another integer type. By default it is the maximum of
-        the type of `like`, or of the array. Floats are taken to be on 0-1, 0-255 or 0-65535, whichever holds them.
+        The value of white in `image`, if it is converted to another integer type. Without it, floats are taken to
+        be on 0-1, 0-255 or 0-65535, whichever holds them.
     channel_axis
         For channels that are not on a last axis of up to 4. Any other leading axes are frames.
     """
+    store(path, for_writing(image, format_for(path), like, dtype, data_range, channel_axis))
+
+
+def store(path: str | os.PathLike[str], output: ImageFile) -> None:
+    """Write what `for_writing` has made."""
     format = format_for(path)
-    output = for_writing(image, format, like, dtype, data_range, channel_axis)
     with atomic_file(path) as file:
         format.codec.write(file, output, format.name)
 
@@ -165,11 +176,13 @@ def for_writing(
     dtype: DTypeLike | None = None,
     data_range: float | None = None,
     channel_axis: int | None = None,
+    warn_of_clipping: bool = False,
 ) -> ImageFile:
     """The picture with the samples and metadata that go into the file."""
     if isinstance(image, ImageFile):
-        like = like or image
-        image = image.pixels
+        like = image if like is None else like
+    if not (like is None or isinstance(like, ImageFile)):
+        raise InputError(f"like must be a picture from tvcore.read_image, not {type(like).__name__}.")
     values = real_array(image, "The image")
     if like is None:
         if channel_axis is None:
@@ -198,13 +211,9 @@ def for_writing(
         target = np.dtype(np.uint16 if deep else np.uint8)
     target = np.dtype(np.uint8) if target.kind == "b" else target.newbyteorder("=")
 
-    factor = 1.0
-    if target.kind != "f" and target != source:
-        white = data_range or (depth.guess_white(values) if source.kind == "f" else default_range(source))
-        counts = source.kind == "f" and not data_range and 1 < white <= default_range(target)
-        if source.kind == "f" and not data_range and white > default_range(target):
-            raise InputError(f"The values are too large for {target}. Give data_range, the value of white.")
-        factor = 1.0 if counts else default_range(target) / white
+    factor = depth.factor_for(values, like.pixels, target, data_range)
+    if warn_of_clipping:
+        depth.warn_if_clipped(values, target, factor)
     alpha = like.alpha
     if alpha is not None:
         whole = source.kind != "f" and target.kind != "f"  # then `data_range` says nothing about alpha

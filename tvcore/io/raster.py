@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -41,12 +42,15 @@ def read(file: BinaryIO, format: str) -> ImageFile:
     check_picture(picture.size, bytes_per_pixel=12)
     if (frames := getattr(picture, "n_frames", 1)) > 1:
         warn(f"Only the first of this animation's {frames} frames is read. Stacks belong in TIFF, FITS or NPY.")
-    native, samples = {}, None
+    native: dict[str, Any] = {}
+    samples = None
     if format == "PNG":
         file.seek(0)
         data = file.read()
         native["chunks"] = [(kind, body) for kind, body in _png_chunks(data) if kind in _COLOUR_CHUNKS]
         samples = imagecodecs.png_decode(data) if data[24] == 16 else None
+    elif format == "JPEG":
+        native["notes"] = {key: picture.info[key] for key in ("comment", "xmp") if key in picture.info}
     profile = picture.info.get("icc_profile")
     if picture.mode == "CMYK":
         samples, profile = cmyk_to_rgb(np.asarray(picture), profile), None
@@ -55,6 +59,8 @@ def read(file: BinaryIO, format: str) -> ImageFile:
 
     exif = picture.getexif()
     orientation = exif.pop(ExifTags.Base.Orientation, None)
+    if "xmp" in native.get("notes", {}):  # it may repeat the orientation, and the pixels are now upright
+        native["notes"]["xmp"] = re.sub(rb'(tiff:Orientation(?:="|=\'|>))\d', rb"\g<1>1", native["notes"]["xmp"])
     dpi = tuple(map(float, picture.info.get("dpi", (0, 0))))
     resolution = (dpi[0], dpi[1]) if min(dpi) > 0 else None
     metadata = Metadata(format, profile, resolution, 1.0, _exif_bytes(exif), native)
@@ -73,7 +79,7 @@ def write(file: BinaryIO, image: ImageFile, format: str) -> None:
         warn(f"{format} cannot hold transparency, so the alpha channel is left out. PNG and TIFF keep it.")
         image = replace(image, alpha=None)
     options: dict[str, Any] = {"icc_profile": metadata.icc_profile, "dpi": metadata.dpi, "exif": metadata.exif}
-    options |= _SAVE_OPTIONS.get(format, {})
+    options |= _SAVE_OPTIONS.get(format, {}) | metadata.native.get("notes", {})
     Image.fromarray(image.samples()).save(file, format, **{k: v for k, v in options.items() if v is not None})
 
 

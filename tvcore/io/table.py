@@ -45,9 +45,9 @@ def _words(line: str) -> list[str]:
 
 
 def _under_title(rows: _Rows, title: list[str]) -> _Rows:
-    """Drop R's row numbers, which have no heading. Refuse a title that ends like a row of the kernel."""
-    width = len(next(iter(rows.values())))
-    if len(title) == width - 1 > 1 and len(rows) > 2 and [row[0] for row in rows.values()] == _counting(1, len(rows)):
+    """Drop the row numbers of R or pandas, which have no heading. Refuse a title that ends like a row of the kernel."""
+    width, firsts = len(next(iter(rows.values()))), [row[0] for row in rows.values()]
+    if len(title) == width - 1 > 1 and len(rows) > 2 and firsts in (_counting(0, len(rows)), _counting(1, len(rows))):
         return {n: row[1:] for n, row in rows.items()}
     if len(title) >= width > 1 and all(_NUMBER.fullmatch(word.partition("/")[0]) for word in title[-width:]):
         raise InputError(

@@ -23,6 +23,8 @@ _UNITS_PER_INCH: dict[Any, float] = {
 """By TIFF's resolution unit, or by ImageJ's name for it."""
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames")  # tifffile writes these itself
+_CREDITS = (269, 271, 272, 306, 315, 33432)  # document name, make, model, date, artist, copyright
+_PLACES = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)  # GeoTIFF's and GDAL's
 
 
 def read(file: BinaryIO, format: str) -> ImageFile:
@@ -82,6 +84,7 @@ def _as_light(samples: np.ndarray, page: Any, has_alpha: bool, keep_indices: boo
 def metadata_of(tiff: tifffile.TiffFile, axes: str) -> Metadata:
     page = tiff.series[0].keyframe
     native: dict[str, Any] = {"axes": axes, "premultiplied": EXTRASAMPLE.ASSOCALPHA in page.extrasamples}
+    native["tags"] = [_copied(tag) for tag in page.tags if tag.code in _CREDITS + _PLACES]
     if tiff.is_imagej:
         native["imagej"] = {k: v for k, v in (tiff.imagej_metadata or {}).items() if k not in _IMAGEJ_LAYOUT}
     elif tiff.is_ome:
@@ -91,16 +94,27 @@ def metadata_of(tiff: tifffile.TiffFile, axes: str) -> Metadata:
     resolution = page.resolution if "XResolution" in page.tags and min(page.resolution) > 0 else None
     profile = None if page.photometric == PHOTOMETRIC.SEPARATED else page.iccprofile
     unit = _UNITS_PER_INCH.get(native.get("imagej", {}).get("unit"), _UNITS_PER_INCH.get(page.resolutionunit))
+    if "PhysicalSizeX" in (ome := native.get("ome", {})) and not (resolution and unit):
+        sizes = [float(ome.get(f"PhysicalSize{axis}", ome["PhysicalSizeX"])) for axis in "XY"]
+        if min(sizes) > 0:
+            resolution = 1 / sizes[0], 1 / sizes[1]
+            unit = _UNITS_PER_INCH.get(ome.get("PhysicalSizeXUnit", "um"))
     return Metadata("TIFF", profile, resolution, unit, native=native)
 
 
+def _copied(tag: Any) -> tuple[Any, ...]:
+    """A tag in the form that tifffile writes back."""
+    return tag.code, tag.dtype, tag.count, tag.value.encode() if isinstance(tag.value, str) else tag.value, True
+
+
 def _ome_calibration(xml: str, planes: int) -> dict[str, Any]:
-    """Name, pixel sizes, and what describes each channel and plane, in the form that tifffile writes back."""
+    """Name, date, pixel sizes, and what describes each channel and plane, in the form that tifffile writes back."""
     image = ElementTree.fromstring(xml).find("{*}Image")
     if image is None or (pixels := image.find("{*}Pixels")) is None:
         return {}
     kept: dict[str, Any] = {k: v for k, v in pixels.items() if k.startswith(("PhysicalSize", "TimeIncrement"))}
     kept |= {key: value for key, value in image.items() if key == "Name"}
+    kept |= {key: text for key in ("AcquisitionDate", "Description") if (text := image.findtext(f"{{*}}{key}"))}
     for kind, own in (("Channel", {"ID", "SamplesPerPixel"}), ("Plane", {"TheC", "TheT", "TheZ"})):
         parts = [dict(part.items()) for part in pixels.iterfind(f"{{*}}{kind}")]
         if parts and (kind == "Channel" or len(parts) == planes):
@@ -130,6 +144,7 @@ def write_options(
         "extrasamples": ["unspecified"] * (channels - colours) + alpha or None,
         "iccprofile": metadata.icc_profile,
         "resolution": metadata.resolution,
+        "extratags": native.get("tags"),
         "ome": False,
     }
     if metadata.dpi and metadata.units_per_inch != 1:  # many readers know no metric unit but the centimetre
@@ -145,6 +160,8 @@ def write_options(
         options |= {"resolution": metadata.resolution, "resolutionunit": None}
         named["axes"] = named["axes"].replace("I", "Z")
         return options | {"imagej": True, "metadata": native["imagej"] | named}
+    if "imagej" in native:
+        warn(f"ImageJ's layout cannot hold {'tiles' if tiled else dtype}, so only the pixel size is kept of its notes.")
     if "ome" in native:
         return options | {"ome": True, "metadata": native["ome"] | named}
     description = native.get("description", "")

@@ -1,3 +1,4 @@
+import contextlib
 import io
 import struct
 import zlib
@@ -231,10 +232,47 @@ def test_deep_palettes_and_premultiplied_alpha(tmp_path):
 @pytest.mark.parametrize(("suffix", "dtype"), [(".tif", None), (".tif", "float64"), (".png", None)])
 def test_imagej_pixel_size_reaches_other_layouts(tmp_path, suffix, dtype):
     tifffile.imwrite(tmp_path / "a.tif", pixels("u2"), imagej=True, resolution=(4, 4), metadata={"unit": "um"})
-    write_image(tmp_path / f"b{suffix}", read_image(tmp_path / "a.tif"), dtype=dtype)
+    with pytest.warns(UserWarning, match="only the pixel size is kept") if dtype else contextlib.nullcontext():
+        write_image(tmp_path / f"b{suffix}", read_image(tmp_path / "a.tif"), dtype=dtype)
     assert read_image(tmp_path / f"b{suffix}").metadata.dpi == pytest.approx((4 * 25400,) * 2)
 
 
 def test_a_hot_pixel_does_not_blacken_a_picture(tmp_path):
     write_image(tmp_path / "a.png", np.pad([[30.0]], 10, constant_values=0.4))
     assert read_image(tmp_path / "a.png").pixels[0, 0] == 102
+
+
+@pytest.mark.parametrize("dtype", ["int16", "int32", "int64"])
+def test_counts_keep_their_values_in_another_type(tmp_path, dtype):
+    counts = np.array([[0, 7, 4000]], dtype)
+    write_image(tmp_path / "a.png", counts, dtype="uint16")
+    np.testing.assert_array_equal(read_image(tmp_path / "a.png").pixels, counts)
+    with pytest.raises(tvcore.InputError, match="too large for uint8"):
+        write_image(tmp_path / "a.png", counts, dtype="uint8")
+
+
+def test_credits_and_places_survive(tmp_path):
+    tags = [(315, "s", 0, "Zo\xeb".encode(), True), (33550, "d", 3, (0.5, 0.25, 0), True)]
+    tifffile.imwrite(path := tmp_path / "a.tif", pixels("u2"), extratags=tags, datetime="2020:01:02 03:04:05")
+    with tifffile.TiffFile(resaved(path, ".tif")) as file:
+        kept = [file.pages[0].tags.valueof(code) for code in (306, 315, 33550)]
+    assert kept == ["2020:01:02 03:04:05", "Zo\xeb", (0.5, 0.25, 0)]
+
+    notes = {"comment": b"mine", "xmp": b'<x dc:rights="mine" tiff:Orientation="6"/>'}
+    Image.fromarray(pixels("u1")).save(path := tmp_path / "b.jpg", **notes)
+    with Image.open(resaved(path, ".jpg")) as saved:
+        assert (saved.info["comment"], saved.info["xmp"]) == (b"mine", notes["xmp"].replace(b"6", b"1"))
+        assert saved.size == pixels("u1").shape
+
+
+def test_ome_pixel_size_reaches_png(tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.ome.tif", pixels("u2"), metadata={"PhysicalSizeX": 0.5, "PhysicalSizeY": 2})
+    assert read_image(resaved(path, ".png")).metadata.dpi == pytest.approx((50800, 12700))
+
+
+@pytest.mark.parametrize(
+    "call", [lambda a: read_image(a), lambda a: write_image(a, "a.png"), lambda a: write_image("a.png", a, like=a)]
+)
+def test_muddled_arguments_are_refused(call):
+    with pytest.raises(tvcore.InputError, match="not ndarray"):
+        call(np.eye(3))
