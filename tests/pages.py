@@ -75,18 +75,9 @@ class Visitor:
     @contextmanager
     def rerun(self, status="converged"):
         """Wait for the run that the enclosed action starts."""
-        before = self.figure("Time (s)").inner_text() + self.figure("mu").inner_text()
+        before = self.page.locator(".figures").get_attribute("data-finished")
         yield
-        for _ in range(TIMEOUT // 150):
-            cells = dict(
-                self.page.locator("[data-figure]").evaluate_all(
-                    "all => all.map(e => [e.dataset.figure, e.lastChild.textContent])"
-                )
-            )
-            if cells.get("Status") == status and cells.get("Time (s)", "") + cells.get("mu", "") != before:
-                return
-            self.page.wait_for_timeout(150)
-        raise AssertionError(f"no new run ended as {status}: {cells}")
+        self.page.locator(f'.figures:not([data-finished="{before}"])').get_by_text(status, exact=True).wait_for()
 
     def tab(self, name):
         self.page.get_by_role("tab", name=name, exact=True).click()

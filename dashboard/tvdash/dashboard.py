@@ -46,12 +46,12 @@ class Dashboard:
         """The result of the settings as they stand, once any work is done. A large picture is restored whole."""
         state = self._state
         state.settle()
-        if not state.failed and not (state.current and state.current.is_whole):
+        if state.outdated or not (state.current and state.current.whole):
             state.restore(whole=True)
             state.settle()
-        if state.failed or not (state.current and state.current.result):
+        if state.outdated or not (state.current and state.current.whole):
             raise InputError(state.error)
-        return state.current.result
+        return state.current.whole
 
     @property
     def preset(self) -> Preset:

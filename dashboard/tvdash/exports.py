@@ -32,15 +32,15 @@ def output_name(picture: Picture, suffix: str | None = None) -> str:
 
 def restored_file(run: Run, suffix: str, floats: bool = False) -> bytes:
     """At the input's depth, or unrounded."""
-    if run.result is None or run.is_preview:
+    if run.whole is None:
         raise InputError("Restore the whole picture first.")
     scene = run.scene
-    like = scene.source.file if run.result.frames else scene.file
+    like = scene.source.file if run.stack else scene.file
     white = scene.limits(None) == (0, 1) and like.pixels.dtype.kind == "f"
     options = (
         {"dtype": "float32"} if floats else {"dtype": "uint16", "data_range": 1} if white and suffix == ".png" else {}
     )
-    return encode_image(suffix, run.result.image, like=like, **options)
+    return encode_image(suffix, run.whole.image, like=like, **options)
 
 
 def history_csv(runs: Sequence[Run]) -> str:

@@ -39,8 +39,9 @@ class Inputs(param.Parameterized):
         self.blur, self.model = Blur(**_FIRST_BLUR), Model()
         self.degradation = Degradation(noise_sigma=0.005, boundary="reflect")
         self.solvers = {name: solver() for name, solver in SOLVERS.items()}
-        self._last_blur = self.blur.replace()
-        self.blur.param.watch(self._hold_for_automatic, list(Blur.declared()), precedence=0)
+        self._last_blur, self._blur_chosen = self.blur.replace(), False
+        self._other_mask: Picture | None = None  # that of the mode not shown
+        self.blur.param.watch(self._blur_changed, list(Blur.declared()), precedence=0)
         for group in (self.blur, self.model, self.degradation, *self.solvers.values()):
             group.param.watch(self._revise, list(group.declared()), precedence=1)
         self.param.watch(self._revise, [key for key in self.param if key not in ("name", "revision")])
@@ -65,16 +66,21 @@ class Inputs(param.Parameterized):
 
     def switch(self, mode: str) -> None:
         """The opening blur belongs to the opening experiment. Any other picture starts with its own, estimated."""
-        if mode == "restore" and self.blur.values() == _FIRST_BLUR:
-            self.mode, self.blur.family = mode, "auto"
+        if mode == "restore" and not self._blur_chosen:
+            self.blur.family = "auto"
         elif mode == "experiment" and self.blur.family == "auto":
             self.blur.assign(_FIRST_BLUR)
+            self._blur_chosen = False
+        if mode != self.mode:
+            self.mask, self._other_mask = self._other_mask, self.mask
         self.param.update(mode=mode, frame=0, held_blur=None)
 
     def show(self, picture: Picture, mode: str) -> None:
         """A truth and a mask belong to the picture before."""
         self.switch(mode)
-        self.param.update({"clean" if mode == "experiment" else "blurred": picture}, truth=None, mask=None)
+        self.param.update(
+            {"clean": picture} if mode == "experiment" else {"blurred": picture, "truth": None}, mask=None
+        )
 
     def set_truth(self, truth: Picture | None) -> None:
         if truth:
@@ -109,7 +115,8 @@ class Inputs(param.Parameterized):
         key = picture, frame, mask, Preset(blur).to_json(), repr(degradation)
         return key, lambda: Scene.spoiled(picture, frame, blur, degradation, mask)
 
-    def _hold_for_automatic(self, *_: Any) -> None:
+    def _blur_changed(self, *_: Any) -> None:
+        self._blur_chosen = True
         if self.blur.family == "auto":
             self.hold_picture()
         elif self.blur.family != "custom" or self.blur.kernel is not None:

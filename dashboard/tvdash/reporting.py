@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,15 +52,17 @@ def report(
     preset
         A `tvcore.Preset`, a preset file or a built-in name; or a list of them, to compare.
     """
-    presets = [as_preset(one) for one in (preset if isinstance(preset, list | tuple) else [preset])]
+    sources = preset if isinstance(preset, list | tuple) else [preset]
+    presets = list(map(as_preset, sources))
     if not 0 < len(presets) <= len(COLOURS):
         raise InputError(f"A report holds from 1 to {len(COLOURS)} runs, not {len(presets)}.")
     scene = Scene(Picture.of(image), 0, None if truth is None else Picture.of(truth).frame(0).pixels, None)
     with atomic_file(output) as file:  # first, so that a bad path is refused before the work
         done = []
-        for number, (one, colour) in enumerate(zip(presets, COLOURS, strict=False), 1):
-            one = one if psf is None else Preset(Blur.of(psf), one.model, one.solver, one.description)
-            done.append(runs.solve(scene, one, name=one.description or f"Run {number}", colour=colour))
+        for number, (source, one, colour) in enumerate(zip(sources, presets, COLOURS, strict=False), 1):
+            one = one if psf is None else Preset(Blur.of(psf), one.model, one.solver)  # its description is void
+            name = Path(source).stem if isinstance(source, str | os.PathLike) else f"Run {number}"
+            done.append(runs.solve(scene, one, name=one.description or name, colour=colour))
         file.write(render(done).encode())
 
 
@@ -69,7 +72,7 @@ def render(all_runs: Sequence[Run]) -> str:
     if not finished:
         raise InputError("There is no finished run to report yet.")
     scene, box = finished[0].scene, finished[0].restored.box
-    shown = [run for run in finished if run.scene is scene and run.restored.box == box]
+    shown = [run for run in finished if run.scene.origin == scene.origin and run.restored.box == box]
     step = step_for(box, _LARGEST_SIDE)
     kinds = ["truth", "input"] if scene.truth else ["input"]
 
@@ -119,8 +122,8 @@ def render(all_runs: Sequence[Run]) -> str:
     )
     table.widget.js_on_change("tags", script)
 
-    reduced = f" Pictures are reduced {step} times." if step > 1 else ""
-    heading = f"<b style='font-size: 18px'>{html.escape(scene.source.name[:80])}</b><br>{GESTURES}{reduced}"
+    remarks = _remarks(shown[0], step, [run for run in finished if run not in shown])
+    heading = f"<b style='font-size: 18px'>{html.escape(scene.source.name[:80])}</b><br>{html.escape(remarks)}"
     page = layouts.column(
         layouts.row(_text(heading), *controls.values(), sizing_mode="stretch_width"),
         _band([panel.plot for panel in panels.values()], "46vh"),
@@ -135,6 +138,17 @@ def render(all_runs: Sequence[Run]) -> str:
     document.js_on_event(events.DocumentReady, script)
     bundles = Resources("inline", log_level="warn")
     return _PANEL_EXTENSIONS.sub("", file_html(document, bundles, "Restoration report", template=_PAGE))
+
+
+def _remarks(first: Run, step: int, left_out: Sequence[Run]) -> str:
+    box, remarks = first.restored.box, [GESTURES]
+    if first.is_preview:
+        remarks.append(f"This is a preview of rows {box.top}-{box.bottom} and columns {box.left}-{box.right}.")
+    if step > 1:
+        remarks.append(f"Pictures are reduced {step} times.")
+    if left_out:
+        remarks.append(f"Left out, being of another picture or region: {', '.join(run.name for run in left_out)}.")
+    return " ".join(remarks)
 
 
 def _text(markup: str) -> Any:

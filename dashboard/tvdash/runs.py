@@ -35,15 +35,24 @@ class Run:
     history: History
     result: Result | None = None
     scores: dict[str, float] = field(default_factory=dict)
+    stack: Result | None = None
+    """That of every frame, of which `result` is one."""
 
     @property
     def is_preview(self) -> bool:
         return self.restored.box != self.scene.box
 
     @property
-    def is_whole(self) -> bool:
-        """Whether it has ended, with a result for every pixel of every frame."""
-        return self.result is not None and self.result.image.shape == self.scene.source.file.pixels.shape
+    def whole(self) -> Result | None:
+        """The result for every pixel of every frame, if there is one."""
+        if self.scene.source.frames > 1:
+            return self.stack
+        return None if self.is_preview else self.result
+
+    def label(self, beside: "Run") -> str:
+        """The name, kept short, with a mark if it cannot be compared with the other run."""
+        name = self.name if len(self.name) <= 48 else self.name[:47].rsplit(" ", 1)[0] + "\N{HORIZONTAL ELLIPSIS}"
+        return name + " (another picture)" * (self.scene.origin != beside.scene.origin)
 
     def figures(self) -> dict[str, float | str]:
         """What the table shows. NaN is not known."""
@@ -103,7 +112,7 @@ def solve(
 
 
 def solve_stack(run: Run, progress: Callable[[int], object]) -> Run:
-    """The run with its result replaced by that of the whole stack that its frame is from."""
+    """The run with the result of the whole stack that its frame is from."""
     scene, started = run.scene, 0
 
     def count(step: Progress) -> None:
@@ -112,11 +121,11 @@ def solve_stack(run: Run, progress: Callable[[int], object]) -> Run:
             progress(started := started + 1)
 
     mask = scene.mask.file.pixels != 0 if scene.mask else None
-    return replace(run, result=run.preset.restore(scene.source.file, mask=mask, callback=count))
+    return replace(run, stack=run.preset.restore(scene.source.file, mask=mask, callback=count))
 
 
 def _scores(run: Run, truth: np.ndarray) -> dict[str, float]:
-    image, white = run.restored.picture, run.scene.white
+    image, white = run.restored.picture, run.preset.model.data_range or run.scene.white
     middle = Box.of(image.shape).central(_LARGEST_SCORED).slices
     channel_axis = run.scene.file.channel_axis
     return {

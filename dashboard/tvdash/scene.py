@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 import tvcore
-from tvcore import Blur, ImageFile, InputError
+from tvcore import Blur, ImageFile, InputError, Preset
 from tvcore.arrays import default_range, real_array
 from tvcore.degradation import Degradation
+from tvcore.io.depth import guess_white
 from tvcore.preparation import checked_truth
 from tvdash.pyramid import Box, Pyramid
 
@@ -50,6 +51,8 @@ class Scene:
 
     def __init__(self, source: Picture, frame: int, truth: np.ndarray | None, mask: Picture | None) -> None:
         self.source, self.mask = source, mask
+        self.origin: object = source, frame
+        """Equal for two scenes with the same observed picture."""
         self.file = source.frame(frame)
         pixels = self.file.pixels
         self.observed = Pyramid(pixels)
@@ -63,18 +66,22 @@ class Scene:
 
     @classmethod
     def spoiled(cls, clean: Picture, frame: int, blur: Blur, degradation: Degradation, mask: Picture | None) -> "Scene":
-        """An experiment. It is put on 0-1, where mu means what it does for the integer file."""
+        """An experiment, on 0-1. A picture that is far from filling its type's range is divided by its own peak."""
         file = clean.frame(frame)
-        pixels = file.pixels.astype(np.float32) / np.float32(default_range(file.pixels.dtype))
+        pixels, white = file.pixels.astype(np.float32), default_range(file.pixels.dtype)
+        peak = np.abs(pixels).max(where=np.isfinite(pixels), initial=0) or white
+        pixels /= np.float32(white if white / 4 < peak < 2 * white else peak)
         made = tvcore.degrade(ImageFile(pixels, file.channel_axis), blur, **degradation.values())
         name = f"{Path(clean.name).stem.replace(', ', '-')}-blurred.tif"
-        return cls(Picture(name, ImageFile(made.image, file.channel_axis)), 0, made.truth, mask)
+        scene = cls(Picture(name, ImageFile(made.image, file.channel_axis)), 0, made.truth, mask)
+        scene.origin = clean, frame, Preset(blur), repr(degradation)
+        return scene
 
     @property
     def white(self) -> float:
         """The peak for PSNR and SSIM."""
-        low, high = self.limits(None)
-        return high - low
+        dtype = self.file.pixels.dtype
+        return guess_white((self.truth or self.observed).picture) if dtype.kind == "f" else default_range(dtype)
 
     def limits(self, clipped: float | None) -> tuple[float, float]:
         """The values shown as black and white. By default the full range of a picture that fills much of it."""

@@ -28,6 +28,7 @@ from tvdash.scene import Scene
 LARGEST_LIVE = 1_500_000
 """Pixels that are restored at every change. Of a larger picture, only a region is."""
 _PREVIEW_SIDE = 768
+_RESTORING = "Restoring"
 _Task = Callable[[Job, Scene], None]
 
 
@@ -57,8 +58,16 @@ class State(param.Parameterized):
         self.view: Box | None = None
         self._previewed: Box | None = None
         self._kept_notes: list[str] = []
-        self.failed = False
-        """Whether the settings as they stand were refused, so that `current` is of earlier ones."""
+        self._job_revision = self._current_revision = inputs.revision
+        self.refusal = ""
+        """Why the settings as they stand cannot be run, if they cannot."""
+        self.finished = 0
+        """How many runs have ended."""
+
+    @property
+    def outdated(self) -> bool:
+        """Whether `current` is missing, or of earlier settings."""
+        return self.current is None or self._current_revision != self.inputs.revision
 
     @property
     def shown(self) -> Run | None:
@@ -87,7 +96,7 @@ class State(param.Parameterized):
         if self._revision != self.inputs.revision:
             self.restore()
         elif (job := self._job) and job.deliver():
-            self._job, self.failed = None, job.error is not None
+            self._job, self.refusal = None, job.error or ""
             notes, self._kept_notes = [*self._kept_notes, *job.warnings], []
             self.param.update(activity="", error=job.error or self.error, notes=notes)
 
@@ -108,7 +117,7 @@ class State(param.Parameterized):
 
     def errand(self, work: Callable[[], Any], then: Callable[[Any], object]) -> None:
         """Do something slow off the loop, such as decoding a file, without disturbing the run."""
-        self.error = ""
+        self.error = self.refusal
         self._errands.append(Job(lambda job: job.post(functools.partial(then, work()))))
 
     def stop(self) -> None:
@@ -120,7 +129,8 @@ class State(param.Parameterized):
     def look_at(self, view: Box) -> None:
         """Say what is in view. A preview follows it."""
         self.view = view
-        if self._previewed and self.scene and not self.picked and self._previewed != self._region(self.scene):
+        following = self._previewed and not self.picked and self.activity in ("", _RESTORING)
+        if following and self.scene and self._previewed != self._region(self.scene):
             self.restore()
 
     def restore(self, whole: bool = False) -> None:
@@ -135,8 +145,8 @@ class State(param.Parameterized):
                 stack = runs.solve_stack(run, lambda frame: say(f"Restoring frame {frame} of {frames}"))
                 job.post(lambda: self._record(stack))
 
-        self.picked = None
-        self._start("Restoring", task)
+        self.picked = self._previewed = None
+        self._start(_RESTORING, task)
 
     def pin(self, name: str = "") -> None:
         if not (self.current and self.current.result):
@@ -151,7 +161,7 @@ class State(param.Parameterized):
 
     def race(self, solvers: list[str]) -> None:
         """Run solvers in turn on one problem: the same weight, and the first boundary that all support."""
-        if not (solvers and self.current and self.current.result):
+        if self.outdated or not (solvers and self.current and self.current.result):
             raise InputError("Choose solvers to race, once the current run has finished.")
         chosen, model = self.current.result.preset, self.inputs.model.replace(mu=self.current.result.mu)
         presets = {name: Preset(chosen.blur, model, self.inputs.solvers[name].replace()) for name in solvers}
@@ -170,8 +180,11 @@ class State(param.Parameterized):
 
     def start_sweep(self, setting: str, values: list[float]) -> None:
         presets = [self.inputs.preset().varied(setting, value) for value in values]
+        unfinished = self.inputs.preset() if self.outdated or not (self.current and self.current.result) else None
 
         def task(job: Job, scene: Scene) -> None:
+            if unfinished:
+                self._solve(job, scene, unfinished, self._region(scene), "Current", COLOURS[0])
             done: list[Run] = []
             for preset in presets:
                 self._announcer(job)(f"Sweeping, {len(done) + 1} of {len(values)}")
@@ -190,14 +203,18 @@ class State(param.Parameterized):
         setattr(group, setting, value)
 
     def estimate_blur(self) -> None:
+        key, make_scene = self._scene_recipe()
+        asked = key, Preset(self.inputs.blur.replace())
+
         def fill_in(found: tvcore.psf.Estimate) -> None:
+            if asked != (self.inputs.scene_recipe()[0], Preset(self.inputs.blur)):
+                return  # the visitor has moved on
             self._kept_notes = self.notes = [found.message]
             if found.family:
                 self.inputs.hold_picture()
                 self.inputs.blur.assign(Blur.of(found).values())
 
-        if scene := self.scene:
-            self.errand(lambda: tvcore.psf.estimate(scene.file), fill_in)
+        self.errand(lambda: tvcore.psf.estimate(make_scene().file), fill_in)
 
     def _run_all(self, presets: dict[str, Preset], first: Preset | None = None) -> None:
         """Pin a run for each preset. A name that is already pinned keeps its colour, and is replaced."""
@@ -217,23 +234,25 @@ class State(param.Parameterized):
         """Replace the job at work. What the old one has posted, or will, is dropped."""
         if self._job:
             self._job.stopping.set()
-        self._revision, self._job, self._previewed = self.inputs.revision, None, None
-        self.param.update(activity="", error="", pins=[run for run in self.pins if run.result])
-        self.failed = True
-        with self.refusals():
-            key, make_scene = self.inputs.scene_recipe()
-            ready = self.scene if key == self._scene_key else None
+        self._revision = self._job_revision = self.inputs.revision
+        key, make_scene = self._scene_recipe()
 
-            def work(job: Job) -> None:
-                scene = ready or make_scene()
-                job.show(lambda: self._set_scene(key, scene))
-                task(job, scene)
+        def work(job: Job) -> None:
+            scene = make_scene()
+            job.show(lambda: self._set_scene(key, scene))
+            task(job, scene)
 
-            self._job, self.activity, self.failed = Job(work), activity, False
+        self._job, self.refusal = Job(work), ""
+        self.param.update(activity=activity, error="", pins=[run for run in self.pins if run.result])
+
+    def _scene_recipe(self) -> tuple[object, Callable[[], Scene]]:
+        key, make = self.inputs.scene_recipe()
+        ready = self.scene if key == self._scene_key else None
+        return key, lambda: ready or make()
 
     def _set_scene(self, key: object, scene: Scene) -> None:
         if self.scene and (scene.source.name, scene.box) != (self.scene.source.name, self.scene.box):
-            self.current = None  # of another picture altogether
+            self.current = self.sweep = self.view = None  # of another picture altogether
         self._scene_key, self.scene = key, scene
 
     def _solve(self, job: Job, scene: Scene, preset: Preset, region: Box | None, name: str, colour: str) -> Run:
@@ -248,8 +267,9 @@ class State(param.Parameterized):
         return lambda activity: job.show(lambda: setattr(self, "activity", activity))
 
     def _record(self, run: Run) -> None:
+        self.finished += run.result is not None
         if run.colour == COLOURS[0]:
-            self.current = run
+            self.current, self._current_revision = run, self._job_revision
         else:
             self.pins = list(({pin.colour: pin for pin in self.pins} | {run.colour: run}).values())
 

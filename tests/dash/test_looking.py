@@ -129,7 +129,13 @@ def test_24_megapixels_in_a_100_mb_upload(visitor, tmp_path):
     x, y = visitor.model("blurred", f"[{place}.x[0], {place}.y[0]]")
     np.testing.assert_array_equal(visitor.pixels("blurred")[:20, :20].astype(np.float32), large[y : y + 20, x : x + 20])
 
-    visitor.wait()
+    visitor.tab("Inspect")
+    visitor.until("after", f"{place}.x[0] < 700 && {place}.x[0] + {place}.dw[0] > 700 && m.x_range.span < 2000")
+    visitor.tab("Overview")
+
+    visitor.more("solver")
+    visitor.type("Tolerance", 0)  # so that it cannot end before it is stopped
+    visitor.wait("Restoring")
     visitor.press("Restore all")
     visitor.until("restored", f"{TITLE} == 'Restored'")
     visitor.press("Stop")

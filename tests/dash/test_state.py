@@ -8,11 +8,11 @@ import pytest
 
 import tvcore
 import tvdash
-from scenes import noisy_face
+from scenes import face, noisy_face
 from tvcore import cli, command_line
 from tvcore.degradation import Degradation
 from tvcore.solvers import SOLVERS
-from tvdash import exports, jobs, state
+from tvdash import exports, jobs, reporting, state
 from tvdash.gallery import EXPERIMENTS
 from tvdash.inputs import Inputs
 from tvdash.pyramid import Box, Pyramid
@@ -34,6 +34,84 @@ def test_a_refused_setting_is_raised_not_answered_with_an_old_result():
     dashboard._state.inputs.model.noise = "poisson"
     with pytest.raises(tvcore.InputError, match="counts"):
         _ = dashboard.result
+
+
+def settled(image=None, psf="box:3"):
+    """A dashboard whose first run has ended, and its state."""
+    dashboard = tvdash.Dashboard(noisy_face() if image is None else image, psf)
+    dashboard._state.settle()
+    return dashboard, dashboard._state
+
+
+def test_an_old_result_does_not_pass_for_that_of_new_settings():
+    dashboard, bench = settled()
+    bench.inputs.blur.width = 5
+    bench.stop()
+    assert bench.outdated
+    with pytest.raises(tvcore.InputError, match="once the current run has finished"):
+        bench.race(["ftvd"])
+    assert dashboard.result.preset.blur.width == 5
+
+    bench.inputs.blur.width = 2
+    bench.start_sweep("mu", [1, 10])
+    bench.settle()
+    assert (bench.outdated, bench.current.preset.blur.width, len(bench.sweep.runs)) == (False, 2, 2)
+
+
+def test_a_refusal_keeps_its_reason():
+    _, bench = settled()
+    bench.inputs.blur.family = "custom"
+    bench.settle()
+    base.View(bench).act(bench.pin)
+    assert "no kernel was given" in bench.error
+
+
+def test_an_estimate_is_of_the_present_picture_or_dropped():
+    bench = State(Inputs())
+    bench.settle()
+    bench.inputs.blur.assign({"family": "motion", "angle": 40})
+    bench.estimate_blur()
+    bench.settle()
+    assert (bench.inputs.blur.family, bench.inputs.blur.angle) == ("motion", pytest.approx(40, abs=3))
+    bench.estimate_blur()
+    bench.inputs.blur.family = "box"
+    bench.settle()
+    assert bench.inputs.blur.family == "box"
+
+
+def test_scores_are_the_librarys_whatever_the_contrast():
+    dashboard = tvdash.Dashboard(noisy_face() / 10, "box:3", truth := face(40) / 10)
+    expected = tvcore.metrics.psnr(dashboard.result.image, truth)
+    assert dashboard._state.current.scores["psnr"] == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_stack_keeps_its_frames_values_and_is_exported_only_whole():
+    dashboard, bench = settled(np.array([noisy_face(), noisy_face().T]))
+    with pytest.raises(tvcore.InputError, match="whole picture first"):
+        exports.restored_file(bench.current, ".tif")
+    assert dashboard.result.frames[0].mu == bench.current.result.preset.model.mu
+
+
+def test_the_report_keeps_pins_of_the_same_picture_and_names_the_others():
+    bench = State(Inputs())
+    bench.inputs.show(Picture.of(face(40)), "experiment")
+    for radius, name in ((2, "first"), (3, "second"), (2, "third")):
+        bench.inputs.blur.radius = radius
+        bench.settle()
+        bench.pin(name)
+    assert "another picture or region: second." in reporting.render(bench.runs)
+
+
+def test_each_mode_keeps_what_was_given_for_it():
+    inputs, picture = tvdash.Dashboard(noisy_face(), "disc:4")._state.inputs, Picture.of(face(40))
+    inputs.show(picture, "restore")
+    inputs.set_truth(picture)
+    inputs.set_mask(picture)
+    inputs.switch("experiment")
+    assert inputs.mask is None
+    inputs.show(Picture.of(face(30)), "experiment")
+    inputs.switch("restore")
+    assert (inputs.truth, inputs.mask, inputs.blur.spec()) == (picture, picture, "disc:4")
 
 
 def test_solves_are_bounded():

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shlex
 
 import numpy as np
@@ -38,7 +39,7 @@ def test_settings_errors_estimate_and_stop(visitor):
     visitor.choose("Kind of blur", "gaussian")
     visitor.press("Estimate blur")
     expect(page.locator(".notes")).to_contain_text("Motion blur")
-    assert float(visitor.field("Angle").locator("input").input_value()) == pytest.approx(40, abs=3)
+    expect(visitor.field("Angle").locator("input")).to_have_value(re.compile(r"^(3[7-9]|4[0-2])(\.\d+)?$"))
 
     visitor.choose("Kind of noise", "impulse")
     visitor.field("Solver").get_by_role("combobox").click()
@@ -108,7 +109,8 @@ def test_pin_race_pick_sweep_and_export(visitor, tmp_path, monkeypatch):
     np.testing.assert_array_equal(tvcore.read_image("shapes-restored.tif").pixels, expected)
     assert "&lt;b onmouseover" in visitor.download("Download the report", tmp_path).read_text().replace("&amp;", "&")
 
-    saved = visitor.download("Download the preset", tmp_path)
+    saved, again = (visitor.download("Download the preset", tmp_path / place) for place in ("once", "twice"))
+    assert saved.read_text() == again.read_text()
     assert tvcore.Preset.load(saved) == tvcore.Preset("disc:4", tvcore.Model(mu=400))
     with visitor.rerun():
         visitor.choose("Built-in preset", "denoise")

@@ -33,6 +33,7 @@ class CurvePlot:
             "", name=name, y_axis_type="log" if log else "linear", tools="box_zoom", **options
         )
         plot.js_on_event("doubletap", models.CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
+        plot.xaxis[0].ticker.desired_num_ticks = plot.yaxis[0].ticker.desired_num_ticks = 4
         self._log = log
         self.source = models.ColumnDataSource({key: [] for key in ("xs", "ys", "x", "y", "colour", "run")})
         lines = plot.multi_line("xs", "ys", line_color="colour", line_width=2, source=self.source)
@@ -56,6 +57,7 @@ class CurvePlot:
                 ):
                     data[key].append(value)
         self.source.data = data
+        self.plot.xaxis[0].ticker.min_interval = int(x == "iteration")
         self.plot.title.text, self.plot.xaxis.axis_label, self.plot.yaxis.axis_label = title, _LABELS[x], _LABELS[y]
 
 
@@ -69,7 +71,7 @@ class QualityPlot(CurvePlot):
         if has_truth:
             self.draw(runs, f"ISNR against {x}", x, "isnr")
         else:
-            self.draw(runs, f"Residual against {x} (ISNR needs a truth)", x, "residual")
+            self.draw(runs, "Residual (ISNR needs a truth)", x, "residual")
 
 
 class FactorPlot(CurvePlot):
@@ -91,5 +93,5 @@ class FactorPlot(CurvePlot):
 
 def legend(runs: Sequence[Run]) -> str:
     """The runs' colours and names, as HTML."""
-    entries = (f'<b style="color: {run.colour}">&#9632;</b>&nbsp;{html.escape(run.name[:40])}' for run in runs)
+    entries = (f'<b style="color: {run.colour}">&#9632;</b>&nbsp;{html.escape(run.label(runs[0]))}' for run in runs)
     return f'<span class="tex2jax_ignore">{" &ensp; ".join(entries)}</span>'

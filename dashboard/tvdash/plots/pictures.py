@@ -53,6 +53,15 @@ class Viewport:
         self.y.update(start=box.bottom, end=box.top)
         self.x.tags = [*box, self._fits]
 
+    def move_to(self, view: Box, whole: Box) -> None:
+        """Take over another viewport's middle and width, and keep this one's shape."""
+        if view == whole:
+            self.fit(whole)
+            return
+        middle, half = (view.top + view.bottom) / 2, (self.y.start - self.y.end) / (self.x.end - self.x.start) / 2
+        self.x.update(start=view.left, end=view.right)
+        self.y.update(start=middle + half * view.width, end=middle - half * view.width)
+
     @property
     def view(self) -> Box:
         x, y = self.x.start, self.y.end

@@ -10,7 +10,8 @@ NO_DATA = "#80808040"
 
 
 def plain_figure(title: str, **options: Any) -> Any:
-    plot: Any = figure(title=title, sizing_mode="stretch_both", toolbar_location=None, **options)
+    # An empty title gets no room, and a later one would leave its feet on the canvas's edge.
+    plot: Any = figure(title=title or " ", sizing_mode="stretch_both", toolbar_location=None, **options)
     plot.update(background_fill_alpha=0, border_fill_alpha=0, outline_line_color=INK, outline_line_alpha=0.3)
     plot.min_border_right = 12
     plot.title.update(text_color=INK, text_font_size="13px")

@@ -49,7 +49,7 @@ class RunTable:
         )
         rows = []
         for number, run in enumerate(runs):
-            name = html.escape(run.name) + " (another picture)" * (run.scene is not runs[0].scene)
+            name = html.escape(run.label(runs[0]))
             cells = [f'<b style="color: {run.colour}">&#9632;</b> {name}', run.preset.solver.key]
             cells += [short(value, FIGURES[key][1]) for key, value in run.figures().items()]
             pick = f'onclick="{widget}.tags = [{number}]" onkeydown="if (event.key == \'Enter\') this.click()"'

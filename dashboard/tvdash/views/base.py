@@ -45,7 +45,7 @@ class View(pn.viewable.Viewer):
 
     def act(self, action: Callable[[], object]) -> None:
         """Do what the visitor asked. A refusal shows in the page, and changes nothing else."""
-        self.state.error = ""
+        self.state.error = self.state.refusal
         with self.state.refusals():
             action()
 

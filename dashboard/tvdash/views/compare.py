@@ -47,12 +47,13 @@ class Compare(PictureView):
         self._others = {key: CurvePlot(key, log=True) for key in ("objective", "residual", "mu")}
         self._picture = PicturePanel("Restored (pick a row)", self.viewport, bar=False)
         self._picture.plot.name = "picked"
+        self._panes = {key: figure(curves.plot) for key, curves in self._others.items()}
         self.layout = pn.Column(
             pn.Row(self._racers, race, **WIDE),
             pn.FlexBox(self._x, self._kind, name, pin, self._remove, self._clear, align_items="center", **WIDE),
             pn.pane.Bokeh(self._table.widget, sizing_mode="stretch_width", margin=(2, 8)),
             share(*map(figure, (self._quality.plot, self._factor.plot, self._picture.plot)), weight=5, least=200),
-            share(*(figure(curves.plot) for curves in self._others.values()), weight=4, least=175),
+            share(*self._panes.values(), weight=4, least=175),
             **FILL,
         )
 
@@ -69,7 +70,8 @@ class Compare(PictureView):
             self._table.draw(runs, state.shown)
             self._remove.disabled, self._clear.disabled = not state.picked, not state.pins
         if self.changed("curves", *runs, x := self._x.value, self._kind.value):
-            self._quality.show(runs, x, has_truth=any(run.scene.truth for run in runs))
+            self._quality.show(runs, x, has_truth := any(run.scene.truth for run in runs))
+            self._panes["residual"].visible = has_truth  # or it is drawn above already
             self._factor.show(runs, _FACTORS[self._kind.value])
             for key, curves in self._others.items():
                 curves.draw(runs, f"{key if key == 'mu' else key.title()} against {x}", x, key)

@@ -50,7 +50,7 @@ class Export(View):
             "Download the restored picture", "At full size and depth.", self._restored, "restored.tif"
         )
         self._picture.variant = "contained"
-        self._hint = plain_text("Press Restore all first: so far there is only a preview.", opacity="0.7")
+        self._hint = plain_text("Press Restore all first: so far only a part is restored.", opacity="0.7")
         help = "The input that the code below reads."
         self._input = self._download(
             "Download the blurred picture", help, lambda run: encode_image(".tif", run.scene.source.file), "blurred.tif"
@@ -88,11 +88,13 @@ class Export(View):
 
     def _download(self, label: str, help: str, make: Callable[[Any], str | bytes], filename: str) -> pmui.FileDownload:
         async def content() -> io.BytesIO:
+            button.data = None  # the browser saves only what has changed, and the same file may be wanted again
             made = await asyncio.to_thread(make, self.state.shown)
             return io.BytesIO(made.encode(errors="replace") if isinstance(made, str) else made)
 
         options = FIELD | {"variant": "outlined", "sx": {"textTransform": "none"}}
-        return pmui.FileDownload(callback=content, filename=filename, label=label, description=help, **options)
+        button = pmui.FileDownload(callback=content, filename=filename, label=label, description=help, **options)
+        return button
 
     def _load_builtin(self, name: str) -> None:
         if name != _CHOOSE:
@@ -115,8 +117,8 @@ class Export(View):
         done = bool(run and run.result) and not self.state.busy
         for button in self._needing_a_result:
             button.disabled = not done
-        self._picture.disabled = not done or bool(run and run.is_preview)
-        self._hint.visible = bool(run and run.is_preview)
+        self._picture.disabled = not (done and run and run.whole)
+        self._hint.visible = bool(run and run.result and not run.whole)
         if self.inputs.revision != self._loaded_at:
             show(self._builtin, value=_CHOOSE)
         if run is None:
@@ -130,7 +132,7 @@ class Export(View):
             source, ".tif" if self._format.value == _FLOATS else self._format.value
         )
         self._input.param.update(filename=exports.input_name(source), visible=source.file.metadata.format is None)
-        arguments = source, self._preset(run), run.scene.mask
+        arguments = source, run.result.preset if run.result and self._freeze.value else run.preset, run.scene.mask
         self._python.object, self._shell.object = exports.python_lines(*arguments), exports.shell_command(*arguments)
 
 

@@ -79,7 +79,8 @@ class Inspect(PictureView):
             pictures = (kernel, (min(kernel.min(), 0), kernel.max())), (response(kernel), (-60, 0))
             for (viewport, panel), (values, limits) in zip(self._small.values(), pictures, strict=True):
                 viewport.fit(whole := Box.of(values.shape))
-                panel.draw(Pyramid(values).window(whole), limits)
+                blank = np.ptp(values) < 1e-6 * (limits[1] - limits[0])  # all white, like the page
+                panel.draw(Pyramid(values).window(whole), limits, outline=whole if blank else None)
 
     def _draw_profile(self, run: Run) -> None:
         """The pixels that the line passes through, as the mean of their channels."""

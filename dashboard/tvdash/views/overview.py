@@ -27,13 +27,12 @@ class Looking(View):
         hint = plain_text(GESTURES, opacity="0.7")
         hint.align = "center"
         self.layout = pn.Row(self.difference, self._contrast, hint, **WIDE)
-        self.view: Box | None = None
         self.limits = 0.0, 1.0
 
     @property
     def scene(self) -> Scene | None:
         """That of the run being shown, so that a blurred picture is redrawn along with its result and not before."""
-        return self.state.shown.scene if self.state.shown and not self.state.failed else self.state.scene
+        return self.state.shown.scene if self.state.shown and not self.state.refusal else self.state.scene
 
     def refresh(self) -> None:
         if (scene := self.scene) and self.changed("limits", scene, self._contrast.value):
@@ -50,17 +49,23 @@ class PictureView(View):
         super().__init__(state)
         self.looking, self.viewport = looking, Viewport()
         self._settled: Box | None = None
+        self._reported: Box | None = None
 
     def follow(self, scene: Scene) -> Box | None:
         """What is in view, or None while that is still moving."""
         if self.changed("picture", scene.source.name, scene.box):
             self.viewport.fit(scene.box)
             self._settled = self.viewport.view
+        elsewhere = self.state.view if self.state.scene and self.state.scene.box == scene.box else None
+        if elsewhere and elsewhere is not self._reported:
+            self.viewport.move_to(elsewhere, scene.box)
+            self._settled, self._reported = self.viewport.view, elsewhere
         view = self.viewport.view.within(scene.box)
         moving, self._settled = view != (self._settled or view).within(scene.box), view
         if moving:
             return None
         if self.changed("view", view):
+            self._reported = view
             self.state.look_at(view)
         return view
 

@@ -31,7 +31,10 @@ class StatusBar(View):
             "Stop", "End the work, and keep the picture reached so far.", state.stop, color="error"
         )
         self._again = self.button("Run again", "Restore with these settings once more.", state.restore)
-        help = "The whole picture, or every frame. Until then, only the outlined region or the frame shown is restored."
+        help = (
+            "The whole picture, or every frame. Until then, only the outlined region or the frame shown is restored, "
+            "and an automatic weight is chosen for that alone."
+        )
         self._whole = self.button("Restore all", help, lambda: state.restore(whole=True), variant="contained")
         self._pin = self.button("Pin", "Keep this run, to compare later ones with it.", state.pin)
         self._error, self._notes = _banner("#CC3311"), _banner("#DDAA33")
@@ -44,23 +47,26 @@ class StatusBar(View):
 
     def refresh(self) -> None:
         state, run = self.state, self.state.shown
-        if not self.changed("all", run, state.scene, state.activity, state.waiting, state.error, state.notes):
+        outdated = state.outdated and not state.picked
+        if not self.changed("all", run, outdated, state.scene, state.activity, state.waiting, state.error, state.notes):
             return
         figures = run.figures() if run else {}
         cells = {FIGURES[key][0]: short(value, FIGURES[key][1]) for key, value in figures.items() if value == value}
         ending = cells.pop(FIGURES["stop"][0], "")
         if state.activity:
             status = "Waiting for a free core" if state.waiting and not run else state.activity
-        elif state.scene is None and not state.failed:
+        elif state.refusal:
+            status = "refused"
+        elif state.scene is None:
             status = "Starting"
         else:
-            status = "refused" if state.failed else ending if run and run.result else "cancelled"
+            status = "cancelled" if not (run and run.result) else "out of date" if outdated else ending
         cells = {"Status": status} | ({"Showing": run.name[:24]} if run and state.picked else {}) | cells
         entries = (
             f'<div data-figure="{key}"><small>{key}</small><b>{html.escape(text)}</b></div>'
             for key, text in cells.items()
         )
-        self._figures.object = f'<div class="figures">{"".join(entries)}</div>'
+        self._figures.object = f'<div class="figures" data-finished="{state.finished}">{"".join(entries)}</div>'
 
         scene = state.scene
         partial = scene is not None and (scene.box.width * scene.box.height > LARGEST_LIVE or scene.source.frames > 1)

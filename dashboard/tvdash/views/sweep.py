@@ -91,7 +91,7 @@ class SweepView(View):
         run = self.state.current
         now = next(getattr(group, key) for group in self.inputs.groups.values() if key in group.values())
         now = getattr(run.result, key, None) if now is None and run else now
-        low, high, log = slider_range(self._numbers()[key]) or (0, 1, False)
+        low, high, log = slider_range(self._numbers()[key]) or (0.1, 1, False)
         if not now or now < 0:
             return low, high
         reach = 10 if log and high / low > 1e3 else 1.5
@@ -106,10 +106,7 @@ class SweepView(View):
                 value=self._setting.value if self._setting.value in options.values() else "mu",
             )
         run = self.state.current
-        if (
-            self.changed("range", self._setting.value, self.state.scene, run is not None and run.result is not None)
-            and not self.state.activity
-        ):
+        if not self.state.activity and self.changed("range", self._setting.value, self.state.scene, run is None):
             for end, value in zip(self._ends, self._suggested(self._setting.value), strict=True):
                 end.value = end.value_input = f"{float(f'{value:.2g}'):g}"
         sweep = self.state.sweep
