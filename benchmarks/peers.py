@@ -94,8 +94,9 @@ class Problem:
         )
         return u.reshape(shape)
 
-    def chambolle(self, iterations):
-        return restoration.denoise_tv_chambolle(self.f, 1 / self.mu, eps=0, max_num_iter=iterations)
+    def chambolle(self, iterations, real=np.float32):
+        """It works in the picture's precision, which for an integer picture is double."""
+        return restoration.denoise_tv_chambolle(self.f.astype(real), 1 / self.mu, eps=0, max_num_iter=iterations)
 
     def bregman(self, iterations):
         return restoration.denoise_tv_bregman(self.f, self.mu, eps=0, max_num_iter=iterations)

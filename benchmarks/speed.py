@@ -95,7 +95,8 @@ def deblurring(cases):
 def denoising():
     for sigma, mu in ((0.05, 30), (0.1, 10)):
         problem = Problem(photograph(512), None, sigma, mu)
-        methods = {"tvcore": problem.tvcore, "chambolle": problem.chambolle, "bregman": problem.bregman}
+        double = partial(problem.chambolle, real=float)
+        methods = {"tvcore": problem.tvcore, "double": double, "single": problem.chambolle, "bregman": problem.bregman}
         for gap in GAPS:
             counts = {name: problem.iterations(method, gap, most=512) for name, method in methods.items()}
             seconds = race({name: partial(methods[name], count) for name, count in counts.items() if count}, rounds=5)
@@ -182,7 +183,8 @@ def measure(quick):
         "PyProximal tuned",
     )
     table(f"Periodic deblurring, {threads}", header, deblurring(cases))
-    table(f"Denoising, {threads}", ("Noise", "Gap", "tvcore", "Iterations", "Chambolle", "Split Bregman"), denoising())
+    header = "Noise", "Gap", "tvcore", "Iterations", "Chambolle, float64", "float32", "Split Bregman"
+    table(f"Denoising, {threads}", header, denoising())
     table(
         f"Fully automatic, {threads}", ("Blur", "tvcore", "In FFTs", "Richardson-Lucy, float64", "float32"), automatic()
     )

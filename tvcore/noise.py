@@ -7,7 +7,6 @@ import numpy as np
 import scipy.fft
 
 _SIDE = 8
-_COSINES = np.kron(*[scipy.fft.dct(np.eye(_SIDE), norm="ortho")] * 2)
 _MOST_BLOCKS = 768
 _QUIET_COEFFICIENTS = 12
 _LEVELS = 6
@@ -106,7 +105,8 @@ def _block_spectra(f: np.ndarray, trusted: np.ndarray | None) -> tuple[np.ndarra
     usable = (blocks != blocks[:, :, :1]).any(axis=(0, 2))  # clipped or padded areas show no noise
     if trusted is not None:
         usable &= _blocks(trusted).all(axis=(0, 2))
-    spectra = np.einsum("cbp,pk->cbk", blocks[:, usable], _COSINES.astype(f.dtype)).astype(np.float64)
+    squares = blocks[:, usable].reshape(len(f), -1, _SIDE, _SIDE)
+    spectra = scipy.fft.dctn(squares, axes=(2, 3), norm="ortho").reshape(len(f), -1, _SIDE**2).astype(np.float64)
     return spectra[:, :, 0].mean(axis=0) / _SIDE, spectra[:, :, 1:]
 
 

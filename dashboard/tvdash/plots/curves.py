@@ -33,7 +33,7 @@ class CurvePlot:
             "", name=name, y_axis_type="log" if log else "linear", tools="box_zoom", **options
         )
         plot.js_on_event("doubletap", models.CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
-        plot.xaxis[0].ticker.desired_num_ticks = plot.yaxis[0].ticker.desired_num_ticks = 4
+        plot.xaxis[0].ticker.desired_num_ticks, plot.yaxis[0].ticker.desired_num_ticks = 3, 4
         self._log = log
         self.source = models.ColumnDataSource({key: [] for key in ("xs", "ys", "x", "y", "colour", "run")})
         lines = plot.multi_line("xs", "ys", line_color="colour", line_width=2, source=self.source)

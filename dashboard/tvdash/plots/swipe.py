@@ -19,6 +19,7 @@ class Swipe:
         self.before, self.after = (PicturePanel(title, viewport, bar=False) for _ in range(2))
         self.before.plot.name, self.after.plot.name = "before", "after"
         self.before.plot.styles = self.after.plot.styles = {"position": "absolute", "inset": "0"}
+        self.after.plot.title.text_alpha = 0  # it lies over the other's
         look = {
             "line_color": COLOURS[4],
             "line_width": 5,
