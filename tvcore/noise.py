@@ -7,6 +7,8 @@ import numpy as np
 import scipy.fft
 
 _SIDE = 8
+_DOWN, _ACROSS = np.divmod(np.arange(1, _SIDE**2), _SIDE)  # of a block's cosine coefficients, less its mean
+_FREQUENCIES, _ODD = np.hypot(_DOWN, _ACROSS) / (2 * _SIDE), (_DOWN + _ACROSS) % 2 == 1
 _MOST_BLOCKS = 768
 _QUIET_COEFFICIENTS = 12
 _LEVELS = 6
@@ -63,15 +65,9 @@ def noise_spectrum(f: np.ndarray, trusted: np.ndarray | None = None) -> Spectrum
     if brightness.size < 16 * _LEVELS:
         return None
     law = _variance_law(brightness, coefficients)
-    energy = np.square(coefficients).mean(axis=0) / law(brightness)[:, np.newaxis]
-    down, across = np.divmod(np.arange(1, _SIDE**2), _SIDE)
-    frequency, odd = np.hypot(down, across) / (2 * _SIDE), (down + across) % 2 == 1
-    variance = np.empty(frequency.size)
-    for chosen in (odd, ~odd):
-        flat = np.argsort(energy[:, chosen & (frequency < 0.3)].sum(axis=1))[: brightness.size // 5]
-        variance[~chosen] = energy[flat][:, ~chosen].mean(axis=0)
-    rings = [(low < frequency) & (frequency <= high) for low, high in itertools.pairwise(_RINGS)]
-    centres, levels = (np.array([values[ring].mean() for ring in rings]) for values in (frequency, variance))
+    variance = _in_flat_blocks(coefficients, law(brightness))
+    rings = [(low < _FREQUENCIES) & (high >= _FREQUENCIES) for low, high in itertools.pairwise(_RINGS)]
+    centres, levels = (np.array([values[ring].mean() for ring in rings]) for values in (_FREQUENCIES, variance))
     if not levels[0] < _TEXTURED * levels[1]:
         return None
     if levels[2] < _COLOURED * levels[-1]:
@@ -82,6 +78,24 @@ def noise_spectrum(f: np.ndarray, trusted: np.ndarray | None = None) -> Spectrum
     # Squared frequency doubles from the first ring to the second, so a bell falls as much again before the first.
     top = levels[0] * max(1, levels[0] / levels[1])
     return lambda at: np.interp(at, [0, *centres], [top, *levels])
+
+
+def photon_size(f: np.ndarray, trusted: np.ndarray | None = None) -> float | None:
+    """The ratio of shot noise's variance to the brightness. None if there are too few blocks to tell."""
+    brightness, coefficients = _block_spectra(f, trusted)
+    if brightness.size < 16:
+        return None
+    return float(_in_flat_blocks(coefficients, brightness)[_FREQUENCIES > _RINGS[-2]].mean())
+
+
+def _in_flat_blocks(coefficients: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Each coefficient's variance over the blocks' `scale`. Half of them pick the blocks in which to read the rest."""
+    energy = np.square(coefficients).mean(axis=0) / scale[:, np.newaxis]
+    variance = np.empty(_FREQUENCIES.size)
+    for chosen in (_ODD, ~_ODD):
+        flat = np.argsort(energy[:, chosen & (_FREQUENCIES < 0.3)].sum(axis=1))[: scale.size // 5]
+        variance[~chosen] = energy[flat][:, ~chosen].mean(axis=0)
+    return variance
 
 
 def _variance_law(brightness: np.ndarray, coefficients: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

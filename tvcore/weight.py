@@ -14,7 +14,7 @@ import numpy as np
 
 from tvcore.clock import checkpoint
 from tvcore.filling import fill_in
-from tvcore.noise import FLOOR, Spectrum, noise_covariance, noise_spectrum, shows_jpeg_grid, variance_map
+from tvcore.noise import FLOOR, Spectrum, noise_covariance, noise_spectrum, photon_size, shows_jpeg_grid, variance_map
 from tvcore.operators.bases import Fourier
 from tvcore.problem import Problem
 from tvcore.sampling import sample
@@ -45,6 +45,8 @@ def choose_mu(problem: Problem, *, trust_sigma: bool = False) -> float:
     problem = replace(problem, kernel=problem.kernel / gain)
     if problem.noise == "impulse":
         return 2 ** _by_holding_out(problem) / gain
+    if problem.noise == "poisson" and not problem.blurs and (size := photon_size(problem.f, problem.trusted)):
+        spectrum = _white(size * float(problem.f.mean(where=True if problem.trusted is None else problem.trusted)))
     if spectrum:
         return 2 ** _by_known_noise(problem, spectrum) / gain
     return 2 ** _by_cross_validation(problem, compressed) / gain
@@ -55,8 +57,12 @@ def _known_noise(problem: Problem, trust_sigma: bool) -> Spectrum | None:
     if problem.noise != "gaussian":
         return None
     if trust_sigma:
-        return lambda frequency: np.full(frequency.shape, problem.sigma**2)
+        return _white(problem.sigma**2)
     return None if problem.blurs else noise_spectrum(problem.f, problem.trusted)
+
+
+def _white(variance: float) -> Spectrum:
+    return lambda frequency: np.full(frequency.shape, variance)
 
 
 class _Reading(NamedTuple):
@@ -144,7 +150,9 @@ def _by_known_noise(problem: Problem, spectrum: Spectrum) -> float:
     variance = float((variances * basis.parseval()).sum())
     probe = basis.inverse(basis.forward(_probe(problem)) * np.sqrt(variances / variance, dtype=np.float32))
     readings = _readings(replace(problem, sigma=math.sqrt(variance)), probe)
-    return _first_minimum((r.octave, r.power[_ALL] + 2 * variance * r.freedom[_ALL]) for r in readings)
+    risks = ((r.octave, r.power[_ALL] + 2 * variance * r.freedom[_ALL]) for r in readings)
+    # Leaving the picture alone risks twice the variance, so a dip far above that is an unsettled iteration's.
+    return _first_minimum(risks, below=math.inf if problem.blurs else 3 * variance)
 
 
 def _frequencies(basis: Fourier) -> np.ndarray:
@@ -232,13 +240,13 @@ def _by_holding_out(problem: Problem) -> float:
     return _first_minimum(scores()) - 0.25  # too large a weight costs far more than too small a one
 
 
-def _first_minimum(scores: Iterator[tuple[float, float]]) -> float:
+def _first_minimum(scores: Iterator[tuple[float, float]], below: float = math.inf) -> float:
     octaves, values = [], []
     for octave, value in scores:
         octaves.append(octave)
         values.append(value)
         best = int(np.argmin(values))
-        if best < len(values) - 2:
+        if best < len(values) - 2 and values[best] < below:
             break
     return _vertex(octaves, values, best)
 

@@ -95,6 +95,11 @@ def test_poisson_model():
     assert shortfall(made.image, "gaussian:1.5", made.truth, noise="poisson") < 0.5
 
 
+def test_poisson_denoising_spares_small_bright_things():
+    made = tvcore.degrade(color.rgb2gray(data.hubble_deep_field())[300:500, 400:600], photons=100)
+    assert shortfall(made.image, None, made.truth, noise="poisson") < 0.5
+
+
 def test_non_negativity_helps_a_star_field():
     stars = ndimage.gaussian_filter((np.random.default_rng(0).random((128, 128)) > 0.995) * 3.0, 0.7)
     assert gain(tvcore.degrade(stars, "gaussian:2", noise_sigma=0.003), "gaussian:2", bounds=(0, None)) > 0.5
