@@ -75,9 +75,9 @@ class Visitor:
     @contextmanager
     def rerun(self, status="converged"):
         """Wait for the run that the enclosed action starts."""
-        before = self.page.locator(".figures").get_attribute("data-finished")
+        before = self.page.locator(".figures").get_attribute("data-results")
         yield
-        self.page.locator(f'.figures:not([data-finished="{before}"])').get_by_text(status, exact=True).wait_for()
+        self.page.locator(f'.figures:not([data-results="{before}"])').get_by_text(status, exact=True).wait_for()
 
     def tab(self, name):
         self.page.get_by_role("tab", name=name, exact=True).click()

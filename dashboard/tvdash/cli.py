@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tvcore import Blur, InputError, __version__, command_line
-from tvcore.batch.planning import identity
+from tvcore.batch.planning import check_output
 from tvcore.command_line import Parser
 from tvcore.preparation import checked_truth
 from tvcore.presets import as_preset
@@ -65,10 +65,7 @@ def _serve(arguments: argparse.Namespace) -> int:
 def _report(arguments: argparse.Namespace) -> int:
     output = Path(arguments.output)
     inputs = filter(None, (arguments.image, arguments.truth, arguments.psf, *(arguments.preset or ())))
-    if identity(output) in {identity(Path(name)) for name in inputs}:
-        raise InputError(f"The output {output} is an input. Choose another place.")
-    if output.exists() and not arguments.overwrite:
-        raise InputError(f"{output} exists. Use --overwrite to replace it.")
+    check_output(output, inputs, arguments.overwrite)
     report(arguments.image, arguments.psf, output=output, preset=arguments.preset, truth=arguments.truth)
     print(command_line.one_line(output))
     return 0

@@ -43,7 +43,10 @@ class Dashboard:
 
     @property
     def result(self) -> Result:
-        """The result of the settings as they stand, once any work is done. A large picture is restored whole."""
+        """The result of the settings as they stand, once any work is done. A large picture is restored whole.
+
+        After Stop it is the picture reached so far, with the `stop_reason` ``"cancelled"``.
+        """
         state = self._state
         state.settle()
         if state.outdated or not (state.current and state.current.whole):
@@ -60,9 +63,15 @@ class Dashboard:
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the static report of the current and pinned runs, once any work is done."""
-        self._state.settle()
+        state = self._state
+        state.settle()
+        if state.outdated:
+            state.restore()
+            state.settle()
+        if state.refusal:
+            raise InputError(state.refusal)
         with atomic_file(path) as file:
-            file.write(reporting.render(self._state.runs).encode())
+            file.write(reporting.render(state.runs).encode())
 
     def servable(self) -> Any:
         """The whole page, marked for ``panel serve``. Make a new `Dashboard` for each visitor."""

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import PurePosixPath
 
 from tvcore import InputError, Preset
@@ -50,29 +50,38 @@ def history_csv(runs: Sequence[Run]) -> str:
         header, *rows = csv.reader(io.StringIO(run.history.to_csv()))
         # A spreadsheet would run a cell that starts like a formula.
         name = f"'{run.name}" if run.name.lstrip().startswith(("=", "+", "-", "@")) else run.name
-        writer.writerows([["run", "solver", *header]] * (number == 0))
+        if number == 0:
+            writer.writerow(["run", "solver", *header])
         writer.writerows([name, run.preset.solver.key, *row] for row in rows)
     return text.getvalue()
 
 
 def python_lines(picture: Picture, preset: Preset, mask: Picture | None) -> str:
-    arguments = ["image"] + ([f"mask=tvcore.read_image({mask.name!r}).pixels != 0"] if mask else [])
-    if (spec := preset.blur.spec()) is None:
-        call = f"tvcore.Preset.load({PRESET_FILE!r}).restore"
+    if preset.blur.spec() is None:
+        call, arguments = f"tvcore.Preset.load({PRESET_FILE!r}).restore", ["image"]
     else:
-        call, model = "tvcore.restore", preset.model.changed()
-        bounds = model.pop("lower_bound", None), model.pop("upper_bound", None)
-        arguments[1:1] = [repr(spec)] * (spec != "none")
-        arguments += [f"{key}={value!r}" for key, value in model.items()] + [f"bounds={bounds}"] * (
-            bounds != (None, None)
-        )
-        arguments += [f"solver=tvcore.{preset.solver!r}"] * (repr(preset.solver) != "ADMM()")
+        call, arguments = "tvcore.restore", ["image", *_arguments_for(preset)]
+    if mask:
+        arguments.append(f"mask=tvcore.read_image({mask.name!r})")
     return (
         "import tvcore\n\n"
         f"image = tvcore.read_image({input_name(picture)!r})\n"
         f"result = {call}({', '.join(arguments)})\n"
         f"tvcore.write_image({output_name(picture)!r}, result.image, like=image)\n"
     )
+
+
+def _arguments_for(preset: Preset) -> Iterator[str]:
+    """Those of `tvcore.restore` that differ from its defaults."""
+    if preset.blur.family != "none":
+        yield repr(preset.blur.spec())
+    model = preset.model.changed()
+    bounds = model.pop("lower_bound", None), model.pop("upper_bound", None)
+    yield from (f"{key}={value!r}" for key, value in model.items())
+    if bounds != (None, None):
+        yield f"bounds={bounds}"
+    if repr(preset.solver) != "ADMM()":
+        yield f"solver=tvcore.{preset.solver!r}"
 
 
 def shell_command(picture: Picture, preset: Preset, mask: Picture | None) -> str:

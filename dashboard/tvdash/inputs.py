@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import param
 
 from tvcore import Blur, InputError, Model, Preset
 from tvcore.degradation import Degradation
 from tvcore.parameters import Settings
 from tvcore.preparation import checked_truth
-from tvcore.solvers import SOLVERS, capable
+from tvcore.solvers import SOLVERS, capable, likely_kernel
 from tvdash.samples import sample
 from tvdash.scene import Picture, Scene
 
@@ -54,9 +53,9 @@ class Inputs(param.Parameterized):
     def groups(self) -> dict[str, Settings]:
         return {"blur": self.blur, "model": self.model, "solver": self.solvers[self.solver_name]}
 
-    def preset(self, solver: str | None = None) -> Preset:
+    def preset(self) -> Preset:
         """A copy, which later changes do not reach."""
-        return Preset(self.blur.replace(), self.model.replace(), self.solvers[solver or self.solver_name].replace())
+        return Preset(self.blur.replace(), self.model.replace(), self.solvers[self.solver_name].replace())
 
     def apply(self, preset: Preset) -> None:
         for group, values in ((self.blur, preset.blur), (self.model, preset.model)):
@@ -65,7 +64,7 @@ class Inputs(param.Parameterized):
         self.solver_name = preset.solver.key
 
     def switch(self, mode: str) -> None:
-        """The opening blur belongs to the opening experiment. Any other picture starts with its own, estimated."""
+        """The opening blur belongs to the opening experiment, and gives way to an estimate. Any later one is kept."""
         if mode == "restore" and not self._blur_chosen:
             self.blur.family = "auto"
         elif mode == "experiment" and self.blur.family == "auto":
@@ -98,10 +97,15 @@ class Inputs(param.Parameterized):
         if self.mode == "experiment" and self.held_blur is None:
             self.held_blur = self._last_blur
 
+    def release_picture(self) -> None:
+        """Spoil an experiment's picture with the blur being undone again. An automatic one cannot, so it goes."""
+        if self.held_blur and self.blur.family == "auto":
+            self.blur.assign(self.held_blur.values())
+        self.held_blur = None
+
     def capable_solvers(self) -> list[str]:
         try:
-            kernel = np.ones((3, 3)) if self.blur.family == "auto" else self.blur.array()
-            return capable(self.model, kernel, masked=self.mask is not None)
+            return capable(self.model, likely_kernel(self.blur), masked=self.mask is not None)
         except InputError:
             return list(SOLVERS)
 

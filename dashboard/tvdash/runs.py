@@ -52,7 +52,9 @@ class Run:
     def label(self, beside: "Run") -> str:
         """The name, kept short, with a mark if it cannot be compared with the other run."""
         name = self.name if len(self.name) <= 48 else self.name[:47].rsplit(" ", 1)[0] + "\N{HORIZONTAL ELLIPSIS}"
-        return name + " (another picture)" * (self.scene.origin != beside.scene.origin)
+        if self.scene.origin != beside.scene.origin:
+            return f"{name} (another picture)"
+        return name if self.restored.box == beside.restored.box else f"{name} (another region)"
 
     def figures(self) -> dict[str, float | str]:
         """What the table shows. NaN is not known."""
@@ -91,7 +93,8 @@ def solve(
     box = region or scene.box
     inputs = scene.inputs(box)
     checkpoint()
-    found = with_blur_found(preset, scene.file, None)  # from the whole frame, so that all previews agree
+    # From the whole frame, so that all previews agree.
+    found = with_blur_found(preset, scene.file, scene.file.channel_axis, scene.mask and scene.mask.file)
 
     def snapshot(image: np.ndarray, history: History) -> Run:
         misfit = residual(image, inputs["image"].pixels, found)
@@ -120,7 +123,7 @@ def solve_stack(run: Run, progress: Callable[[int], object]) -> Run:
         if step.iteration == 1:
             progress(started := started + 1)
 
-    mask = scene.mask.file.pixels != 0 if scene.mask else None
+    mask = scene.mask.file if scene.mask else None
     return replace(run, stack=run.preset.restore(scene.source.file, mask=mask, callback=count))
 
 

@@ -12,7 +12,7 @@ from tvcore import Blur, ImageFile, InputError, Preset
 from tvcore.arrays import default_range, real_array
 from tvcore.degradation import Degradation
 from tvcore.io.depth import guess_white
-from tvcore.preparation import checked_truth
+from tvcore.preparation import checked_truth, with_holes
 from tvdash.pyramid import Box, Pyramid
 
 CONTRASTS = {"Automatic": None, "Darkest to brightest": 0, "Clip 0.5 %": 0.5, "Clip 2 %": 2, "Clip 10 %": 10}
@@ -51,6 +51,8 @@ class Scene:
 
     def __init__(self, source: Picture, frame: int, truth: np.ndarray | None, mask: Picture | None) -> None:
         self.source, self.mask = source, mask
+        self.subject = source
+        """The picture that the visitor chose. In an experiment, the clean one."""
         self.origin: object = source, frame
         """Equal for two scenes with the same observed picture."""
         self.file = source.frame(frame)
@@ -74,21 +76,28 @@ class Scene:
         made = tvcore.degrade(ImageFile(pixels, file.channel_axis), blur, **degradation.values())
         name = f"{Path(clean.name).stem.replace(', ', '-')}-blurred.tif"
         scene = cls(Picture(name, ImageFile(made.image, file.channel_axis)), 0, made.truth, mask)
-        scene.origin = clean, frame, Preset(blur), repr(degradation)
+        scene.subject, scene.origin = clean, (clean, frame, Preset(blur), repr(degradation))
         return scene
 
     @property
     def white(self) -> float:
-        """The peak for PSNR and SSIM."""
-        dtype = self.file.pixels.dtype
-        return guess_white((self.truth or self.observed).picture) if dtype.kind == "f" else default_range(dtype)
+        """The peak for PSNR and SSIM: an integer type's maximum; for floats 1, 255, or else their own."""
+        if self.file.pixels.dtype.kind != "f":
+            return default_range(self.file.pixels.dtype)
+        values = (self.truth or self.observed).picture
+        return white if (white := guess_white(values)) <= 255 else float(values[np.isfinite(values)].max())
+
+    def trusted_pixels(self) -> ImageFile:
+        """The observed picture, with NaN where it is masked."""
+        file = self.file
+        return ImageFile(with_holes(file, self.mask.file, file.channel_axis), file.channel_axis) if self.mask else file
 
     def limits(self, clipped: float | None) -> tuple[float, float]:
         """The values shown as black and white. By default the full range of a picture that fills much of it."""
         if clipped is None:
             low, high = self.limits(0.1)
             dtype = self.file.pixels.dtype
-            for white in (default_range(dtype), 255.0)[: 1 + (dtype.kind == "f")]:
+            for white in (1.0, 255.0) if dtype.kind == "f" else (default_range(dtype),):
                 if dtype == np.uint8 or (-white / 2 <= low < high <= 2 * white and high - low > white / 4):
                     return 0.0, white
             return low, high
@@ -102,5 +111,5 @@ class Scene:
         return {
             "image": ImageFile(self.file.pixels[region.slices], self.file.channel_axis),
             "truth": self.truth and self.truth.picture[region.slices],
-            "mask": self.mask and self.mask.file.pixels[region.slices] != 0,
+            "mask": self.mask and self.mask.file.pixels[region.slices],
         }

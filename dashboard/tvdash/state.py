@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import param
 
 import tvcore
-from tvcore import Blur, InputError, Preset
+from tvcore import Blur, InputError, Preset, Result
 from tvcore.degradation import Degradation
 from tvcore.solvers import resolve_boundary
 from tvdash import runs
@@ -29,7 +29,7 @@ LARGEST_LIVE = 1_500_000
 """Pixels that are restored at every change. Of a larger picture, only a region is."""
 _PREVIEW_SIDE = 768
 _RESTORING = "Restoring"
-_Task = Callable[[Job, Scene], None]
+_Task = Callable[[Job, Scene, Box | None], None]
 
 
 class Sweep(NamedTuple):
@@ -40,7 +40,7 @@ class Sweep(NamedTuple):
 
 class State(param.Parameterized):
     scene = param.ClassSelector(class_=Scene)
-    current = param.ClassSelector(class_=Run, doc="The run of the settings as they stand.")
+    current = param.ClassSelector(class_=Run, doc="The latest run of the sidebar's settings. It may be `outdated`.")
     pins = param.List(item_type=Run)
     picked = param.String(None, doc="The colour of the pinned run being looked at.")
     sweep = param.ClassSelector(class_=Sweep)
@@ -61,13 +61,31 @@ class State(param.Parameterized):
         self._job_revision = self._current_revision = inputs.revision
         self.refusal = ""
         """Why the settings as they stand cannot be run, if they cannot."""
-        self.finished = 0
-        """How many runs have ended."""
+        self.results = 0
+        """Goes up with each result. The page carries it, so that a script can tell two alike apart."""
 
     @property
     def outdated(self) -> bool:
         """Whether `current` is missing, or of earlier settings."""
         return self.current is None or self._current_revision != self.inputs.revision
+
+    @property
+    def result(self) -> Result | None:
+        """That of the settings as they stand, once their run has ended."""
+        return self.current.result if self.current and not self.outdated else None
+
+    @property
+    def status(self) -> str:
+        run = self.shown
+        if self.activity:
+            return "Waiting for a free core" if self._job and self._job.waiting and not run else self.activity
+        if self.refusal:
+            return "refused"
+        if self.scene is None:
+            return "Starting"
+        if run is None or run.result is None:
+            return "cancelled"
+        return "out of date" if self.outdated and not self.picked else str(run.figures()["stop"])
 
     @property
     def shown(self) -> Run | None:
@@ -81,10 +99,6 @@ class State(param.Parameterized):
     def busy(self) -> bool:
         return bool(self._job or self._errands) or self._revision != self.inputs.revision
 
-    @property
-    def waiting(self) -> bool:
-        return self._job is not None and self._job.waiting
-
     def advance(self) -> None:
         """Take in what jobs have posted, and start afresh if an input has changed."""
         for errand in list(self._errands):
@@ -96,9 +110,7 @@ class State(param.Parameterized):
         if self._revision != self.inputs.revision:
             self.restore()
         elif (job := self._job) and job.deliver():
-            self._job, self.refusal = None, job.error or ""
-            notes, self._kept_notes = [*self._kept_notes, *job.warnings], []
-            self.param.update(activity="", error=job.error or self.error, notes=notes)
+            self._end(job)
 
     def settle(self) -> None:
         """Wait until all work is done."""
@@ -136,8 +148,8 @@ class State(param.Parameterized):
     def restore(self, whole: bool = False) -> None:
         preset, frames = self.inputs.preset(), self.inputs.picture.frames if self.inputs.mode == "restore" else 1
 
-        def task(job: Job, scene: Scene) -> None:
-            region = None if whole else self._region(scene)
+        def task(job: Job, scene: Scene, in_view: Box | None) -> None:
+            region = None if whole else in_view
             job.post(lambda: setattr(self, "_previewed", region))
             run = self._solve(job, scene, preset, region, "Current", COLOURS[0])
             if whole and frames > 1:
@@ -161,9 +173,9 @@ class State(param.Parameterized):
 
     def race(self, solvers: list[str]) -> None:
         """Run solvers in turn on one problem: the same weight, and the first boundary that all support."""
-        if self.outdated or not (solvers and self.current and self.current.result):
+        if not (solvers and self.result):
             raise InputError("Choose solvers to race, once the current run has finished.")
-        chosen, model = self.current.result.preset, self.inputs.model.replace(mu=self.current.result.mu)
+        chosen, model = self.result.preset, self.inputs.model.replace(mu=self.result.mu)
         presets = {name: Preset(chosen.blur, model, self.inputs.solvers[name].replace()) for name in solvers}
         used = {resolve_boundary(preset.solver, model, chosen.blur.array()) for preset in presets.values()}
         model.boundary = next(boundary for boundary in ("periodic", "reflect", "unknown") if boundary in used)
@@ -180,15 +192,15 @@ class State(param.Parameterized):
 
     def start_sweep(self, setting: str, values: list[float]) -> None:
         presets = [self.inputs.preset().varied(setting, value) for value in values]
-        unfinished = self.inputs.preset() if self.outdated or not (self.current and self.current.result) else None
+        unfinished = None if self.result else self.inputs.preset()
 
-        def task(job: Job, scene: Scene) -> None:
+        def task(job: Job, scene: Scene, region: Box | None) -> None:
             if unfinished:
-                self._solve(job, scene, unfinished, self._region(scene), "Current", COLOURS[0])
+                self._solve(job, scene, unfinished, region, "Current", COLOURS[0])
             done: list[Run] = []
             for preset in presets:
                 self._announcer(job)(f"Sweeping, {len(done) + 1} of {len(values)}")
-                done.append(runs.solve(scene, preset, self._region(scene)))
+                done.append(runs.solve(scene, preset, region))
                 job.post(functools.partial(setattr, self, "sweep", Sweep(setting, values, done.copy())))
 
         self._start("Sweeping", task)
@@ -209,12 +221,13 @@ class State(param.Parameterized):
         def fill_in(found: tvcore.psf.Estimate) -> None:
             if asked != (self.inputs.scene_recipe()[0], Preset(self.inputs.blur)):
                 return  # the visitor has moved on
-            self._kept_notes = self.notes = [found.message]
+            self.notes = [found.message]
             if found.family:
+                self._kept_notes = self.notes  # through the run that this starts
                 self.inputs.hold_picture()
                 self.inputs.blur.assign(Blur.of(found).values())
 
-        self.errand(lambda: tvcore.psf.estimate(make_scene().file), fill_in)
+        self.errand(lambda: tvcore.psf.estimate(make_scene().trusted_pixels()), fill_in)
 
     def _run_all(self, presets: dict[str, Preset], first: Preset | None = None) -> None:
         """Pin a run for each preset. A name that is already pinned keeps its colour, and is replaced."""
@@ -223,10 +236,10 @@ class State(param.Parameterized):
         entrants = [("Current", COLOURS[0], first)] if first else []
         entrants += [(name, taken.get(name) or next(spare), preset) for name, preset in presets.items()]
 
-        def task(job: Job, scene: Scene) -> None:
+        def task(job: Job, scene: Scene, region: Box | None) -> None:
             for name, colour, preset in entrants:
                 self._announcer(job)(f"Running {name}")
-                self._solve(job, scene, preset, self._region(scene), name, colour)
+                self._solve(job, scene, preset, region, name, colour)
 
         self._start("Racing", task)
 
@@ -240,10 +253,18 @@ class State(param.Parameterized):
         def work(job: Job) -> None:
             scene = make_scene()
             job.show(lambda: self._set_scene(key, scene))
-            task(job, scene)
+            task(job, scene, self._region(scene))
 
         self._job, self.refusal = Job(work), ""
         self.param.update(activity=activity, error="", pins=[run for run in self.pins if run.result])
+
+    def _end(self, job: Job) -> None:
+        self._job, self.refusal = None, job.error if job.error and self.outdated else ""
+        notes, self._kept_notes = [*self._kept_notes, *job.warnings], []
+        self.param.update(activity="", error=job.error or self.error, notes=notes)
+        self._previewed = self.current.restored.box if self.current and self.current.is_preview else None
+        if self.view and not (job.error or job.stopping.is_set()):
+            self.look_at(self.view)  # which may have moved during a race
 
     def _scene_recipe(self) -> tuple[object, Callable[[], Scene]]:
         key, make = self.inputs.scene_recipe()
@@ -251,7 +272,7 @@ class State(param.Parameterized):
         return key, lambda: ready or make()
 
     def _set_scene(self, key: object, scene: Scene) -> None:
-        if self.scene and (scene.source.name, scene.box) != (self.scene.source.name, self.scene.box):
+        if self.scene and scene.subject != self.scene.subject:
             self.current = self.sweep = self.view = None  # of another picture altogether
         self._scene_key, self.scene = key, scene
 
@@ -267,7 +288,7 @@ class State(param.Parameterized):
         return lambda activity: job.show(lambda: setattr(self, "activity", activity))
 
     def _record(self, run: Run) -> None:
-        self.finished += run.result is not None
+        self.results += run.result is not None
         if run.colour == COLOURS[0]:
             self.current, self._current_revision = run, self._job_revision
         else:

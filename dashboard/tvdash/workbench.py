@@ -57,12 +57,12 @@ class Workbench(View):
 
     def refresh(self) -> None:
         name = list(self._makers)[self._tabs.active or 0]
-        made = name not in self._views
-        if made:
+        if name not in self._views:
             self._views[name] = self._makers[name]()
         for view in (self._looking, self._views[name], self._status, self.sidebar):
             view.refresh()
         if self.changed("tab", name):
             for other, view in self._views.items():
                 view.layout.visible = other == name
-            self._body.extend([self._views[name].layout] * made)
+            if self._views[name].layout not in self._body:  # only now, so that it arrives drawn
+                self._body.append(self._views[name].layout)

@@ -58,6 +58,27 @@ def test_an_old_result_does_not_pass_for_that_of_new_settings():
     assert (bench.outdated, bench.current.preset.blur.width, len(bench.sweep.runs)) == (False, 2, 2)
 
 
+def test_a_refused_sweep_leaves_the_settings_standing():
+    _, bench = settled()
+    bench.inputs.solver_name = "ftvd"
+    bench.start_sweep("second_order", [0.5])
+    bench.settle()
+    assert (bench.status, "second-order" in bench.error) == ("converged", True)
+
+
+def test_a_race_keeps_to_one_region_and_the_preview_then_catches_up(monkeypatch):
+    monkeypatch.setattr(state, "LARGEST_LIVE", 100)
+    monkeypatch.setattr(state, "_PREVIEW_SIDE", 16)
+    _, bench = settled(noisy_face(300))
+    first = bench.current.restored.box
+    bench.race(["admm", "ftvd", "wiener"])
+    while not bench.pins:
+        bench.advance()
+    bench.look_at(Box(0, 0, 20, 20))
+    bench.settle()
+    assert [run.restored.box for run in bench.runs] == [Box(0, 0, 128, 128), first, first, first]
+
+
 def test_a_refusal_keeps_its_reason():
     _, bench = settled()
     bench.inputs.blur.family = "custom"

@@ -55,7 +55,7 @@ class Viewport:
 
     def move_to(self, view: Box, whole: Box) -> None:
         """Take over another viewport's middle and width, and keep this one's shape."""
-        if view == whole:
+        if view.within(whole) == whole:
             self.fit(whole)
             return
         middle, half = (view.top + view.bottom) / 2, (self.y.start - self.y.end) / (self.x.end - self.x.start) / 2

@@ -16,10 +16,9 @@ after.styles = {...after.styles, "clip-path": `inset(0 0 0 ${margin + place}px)`
 
 class Swipe:
     def __init__(self, title: str, viewport: Viewport) -> None:
-        self.before, self.after = (PicturePanel(title, viewport, bar=False) for _ in range(2))
+        self.before, self.after = PicturePanel(title, viewport, bar=False), PicturePanel("", viewport, bar=False)
         self.before.plot.name, self.after.plot.name = "before", "after"
         self.before.plot.styles = self.after.plot.styles = {"position": "absolute", "inset": "0"}
-        self.after.plot.title.text_alpha = 0  # it lies over the other's
         look = {
             "line_color": COLOURS[4],
             "line_width": 5,

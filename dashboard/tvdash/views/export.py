@@ -102,9 +102,13 @@ class Export(View):
             self._loaded_at = self.inputs.revision
 
     def _preset(self, run: Run | None) -> Preset:
-        if run and run.result and self._freeze.value:
-            return run.result.preset
-        return run.preset if run and self.state.picked else self.inputs.preset()
+        if run is None or self._outdated:
+            return self.inputs.preset()
+        return run.result.preset if run.result and self._freeze.value else run.preset
+
+    @property
+    def _outdated(self) -> bool:
+        return self.state.outdated and not self.state.picked
 
     def _restored(self, run: Run) -> bytes:
         floats = self._format.value == _FLOATS
@@ -114,7 +118,7 @@ class Export(View):
         run = self.state.shown
         if not self.changed("all", run, self.inputs.revision, self._freeze.value, self._format.value, self.state.busy):
             return
-        done = bool(run and run.result) and not self.state.busy
+        done = bool(run and run.result) and not (self.state.busy or self._outdated)
         for button in self._needing_a_result:
             button.disabled = not done
         self._picture.disabled = not (done and run and run.whole)
@@ -132,7 +136,7 @@ class Export(View):
             source, ".tif" if self._format.value == _FLOATS else self._format.value
         )
         self._input.param.update(filename=exports.input_name(source), visible=source.file.metadata.format is None)
-        arguments = source, run.result.preset if run.result and self._freeze.value else run.preset, run.scene.mask
+        arguments = source, self._preset(run), run.scene.mask
         self._python.object, self._shell.object = exports.python_lines(*arguments), exports.shell_command(*arguments)
 
 

@@ -32,7 +32,8 @@ class Looking(View):
     @property
     def scene(self) -> Scene | None:
         """That of the run being shown, so that a blurred picture is redrawn along with its result and not before."""
-        return self.state.shown.scene if self.state.shown and not self.state.refusal else self.state.scene
+        state = self.state
+        return state.shown.scene if state.shown and (state.picked or not state.refusal) else state.scene
 
     def refresh(self) -> None:
         if (scene := self.scene) and self.changed("limits", scene, self._contrast.value):
@@ -53,21 +54,21 @@ class PictureView(View):
 
     def follow(self, scene: Scene) -> Box | None:
         """What is in view, or None while that is still moving."""
-        if self.changed("picture", scene.source.name, scene.box):
-            self.viewport.fit(scene.box)
-            self._settled = self.viewport.view
-        elsewhere = self.state.view if self.state.scene and self.state.scene.box == scene.box else None
-        if elsewhere and elsewhere is not self._reported:
-            self.viewport.move_to(elsewhere, scene.box)
-            self._settled, self._reported = self.viewport.view, elsewhere
-        view = self.viewport.view.within(scene.box)
-        moving, self._settled = view != (self._settled or view).within(scene.box), view
-        if moving:
+        state, viewport = self.state, self.viewport
+        shared = state.scene is not None and state.scene.subject == scene.subject  # not so for an old pin
+        if self.changed("picture", scene.subject, scene.box):
+            viewport.fit(scene.box)
+            self._settled, self._reported = viewport.view, None
+        if shared and state.view and state.view is not self._reported:
+            viewport.move_to(state.view, scene.box)
+            self._settled, self._reported = viewport.view, state.view
+        before, self._settled = self._settled, viewport.view
+        if before != self._settled:
             return None
-        if self.changed("view", view):
-            self._reported = view
-            self.state.look_at(view)
-        return view
+        if shared and self.changed("view", scene.subject, self._settled):
+            self._reported = self._settled
+            state.look_at(self._settled)
+        return self._settled.within(scene.box)
 
 
 class Overview(PictureView):

@@ -12,6 +12,7 @@ from tvcore.io.images import decode_image
 from tvcore.io.kernels import decode_kernel
 from tvcore.parameters import Settings
 from tvcore.psf.measured import as_kernel, check_sum, clean
+from tvcore.psf.shapes import gaussian_size
 from tvdash import samples
 from tvdash.scene import Picture
 from tvdash.state import State
@@ -130,10 +131,10 @@ class BlurSection(Section):
         if hold:
             self.inputs.hold_picture()
         else:
-            self.inputs.switch("experiment")
+            self.inputs.release_picture()
 
     def chosen(self, key: str) -> float | None:
-        return 2 * int(4 * self.inputs.blur.sigma + 0.5) + 1
+        return gaussian_size(self.inputs.blur.sigma)
 
     def refresh(self) -> None:
         super().refresh()

@@ -1,6 +1,7 @@
 """The key figures, the buttons that start and stop work, and messages."""
 
 import html
+import math
 
 import panel as pn
 
@@ -47,26 +48,18 @@ class StatusBar(View):
 
     def refresh(self) -> None:
         state, run = self.state, self.state.shown
-        outdated = state.outdated and not state.picked
-        if not self.changed("all", run, outdated, state.scene, state.activity, state.waiting, state.error, state.notes):
+        if not self.changed("all", run, state.status, state.scene, state.error, state.notes):
             return
-        figures = run.figures() if run else {}
-        cells = {FIGURES[key][0]: short(value, FIGURES[key][1]) for key, value in figures.items() if value == value}
-        ending = cells.pop(FIGURES["stop"][0], "")
-        if state.activity:
-            status = "Waiting for a free core" if state.waiting and not run else state.activity
-        elif state.refusal:
-            status = "refused"
-        elif state.scene is None:
-            status = "Starting"
-        else:
-            status = "cancelled" if not (run and run.result) else "out of date" if outdated else ending
-        cells = {"Status": status} | ({"Showing": run.name[:24]} if run and state.picked else {}) | cells
+        cells = {"Status": state.status} | ({"Showing": run.name[:24]} if run and state.picked else {})
+        for key, value in run.figures().items() if run else ():
+            if not (isinstance(value, str) or math.isnan(value)):
+                title, pattern = FIGURES[key]
+                cells[title] = short(value, pattern)
         entries = (
             f'<div data-figure="{key}"><small>{key}</small><b>{html.escape(text)}</b></div>'
             for key, text in cells.items()
         )
-        self._figures.object = f'<div class="figures" data-finished="{state.finished}">{"".join(entries)}</div>'
+        self._figures.object = f'<div class="figures" data-results="{state.results}">{"".join(entries)}</div>'
 
         scene = state.scene
         partial = scene is not None and (scene.box.width * scene.box.height > LARGEST_LIVE or scene.source.frames > 1)
