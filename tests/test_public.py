@@ -11,6 +11,7 @@ import tvcore
 import tvcore.cli
 import tvdash
 import tvdash.cli
+from tvcore.degradation import Degraded
 from tvcore.parameters import Settings
 from tvcore.solvers import SOLVERS
 
@@ -37,6 +38,8 @@ def names(module):
             yield from names(thing)
         elif inspect.isfunction(thing) or short == "Dashboard":
             yield from arguments(name, thing)
+        elif thing in SOLVERS.values():  # whose defaults are tuning, and may improve
+            yield from (f"{name}({key})" for key in thing.declared())
         elif issubclass(thing, Settings):
             yield from (f"{name}({key}={p.default!r})" for key, p in thing.declared().items())
         elif dataclasses.is_dataclass(thing):
@@ -60,6 +63,7 @@ def surface():
     return [
         *names(tvcore),
         *names(tvdash),
+        *(f"tvcore.degrade().{field}" for field in Degraded._fields),
         *(f for p in parsers for f in flags(p)),
         *map("solver {}".format, SOLVERS),
         *presets,
