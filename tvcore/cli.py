@@ -12,12 +12,12 @@ from pathlib import Path
 import tvcore
 from tvcore import command_line
 from tvcore.batch import Outcome
-from tvcore.batch.files import held_back, make_folder
-from tvcore.batch.planning import identity, plan
+from tvcore.batch.files import make_folder
+from tvcore.batch.planning import check_output, plan
 from tvcore.command_line import Parser, one_line
 from tvcore.errors import InputError
 from tvcore.io.images import SUFFIXES
-from tvcore.solvers import resolve_boundary
+from tvcore.solvers import likely_kernel, resolve_boundary
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -73,14 +73,15 @@ def _restore(arguments: argparse.Namespace) -> int:
     if arguments.tile is not None:
         if len(arguments.images) > 1 or arguments.mask or arguments.format:
             raise InputError("--tile takes one picture, with no --mask or --format. Name the output .tif or .zarr.")
-        _protect(arguments, [Path(arguments.output)])
+        check_output(Path(arguments.output), _other_inputs(arguments), overwrite=True)
         with _progress_bar("tiles") as show:
             options |= {"tile": arguments.tile, "progress": show}
             outcomes = [tvcore.batch.restore_tiled(arguments.images[0], arguments.output, preset, **options)]
         _report(outcomes[0], arguments.json)
     else:
-        _protect(arguments, list(plan(arguments.images, arguments.output, arguments.format).values()))
-        mask = tvcore.read_image(arguments.mask).pixels != 0 if arguments.mask else None
+        for target in plan(arguments.images, arguments.output, arguments.format).values():
+            check_output(target, _other_inputs(arguments), overwrite=True)  # the batch judges those that exist
+        mask = tvcore.read_image(arguments.mask) if arguments.mask else None
         outcomes = []
         with _progress_bar("pictures") as show:
 
@@ -107,28 +108,25 @@ def _restore(arguments: argparse.Namespace) -> int:
 def _checked_preset(arguments: argparse.Namespace) -> tvcore.Preset:
     """Settings that no picture could satisfy are refused once, not once for each file."""
     preset = command_line.preset_from(arguments)
-    resolve_boundary(
-        preset.solver, preset.model, tvcore.psf.box(1) if preset.blur.family == "auto" else preset.blur.array()
-    )
+    resolve_boundary(preset.solver, preset.model, likely_kernel(preset.blur))
     return preset
 
 
-def _protect(arguments: argparse.Namespace, targets: list[Path]) -> None:
-    """The kernel, preset, mask and truth are inputs too."""
-    named = (getattr(arguments, key, None) for key in ("psf", "preset", "mask", "truth"))
-    inputs = {identity(Path(name)) for name in named if name}
-    for target in targets:
-        if identity(target) in inputs:
-            raise InputError(f"The output {target} is an input. Choose another place.")
+def _other_inputs(arguments: argparse.Namespace) -> list[str]:
+    """The kernel, preset, mask and truth must not be replaced either."""
+    return [name for key in ("psf", "preset", "mask", "truth") if (name := getattr(arguments, key, None))]
 
 
 def _report(outcome: Outcome, as_json: bool) -> None:
     name = Path(outcome.input).name
-    capped = ["Stopped at the iteration limit, before converging."] * (outcome.stop_reason == "max_iterations")
-    for message in (*outcome.warnings, *capped):
+    warnings = list(outcome.warnings)
+    if outcome.stop_reason == "max_iterations":
+        warnings.append("Stopped at the iteration limit, before converging.")
+    for message in warnings:
         print(one_line(f"tvcore: warning: {name}: {message}"), file=sys.stderr)
     if outcome.error:
-        print(one_line(f"tvcore: error: {f'{name}: ' * (name not in outcome.error)}{outcome.error}"), file=sys.stderr)
+        message = outcome.error if name in outcome.error else f"{name}: {outcome.error}"
+        print(one_line(f"tvcore: error: {message}"), file=sys.stderr)
     if as_json:
         print(json.dumps(dataclasses.asdict(outcome)), flush=True)
 
@@ -158,10 +156,8 @@ def _sweep(arguments: argparse.Namespace) -> int:
     preset.varied(setting, values[0])
     image = tvcore.read_image(source)
     targets = [Path(arguments.output, f"{source.stem}-{setting}-{value:.12g}.tif") for value in values]
-    _protect(arguments, targets)
     for target in targets:
-        if outcome := held_back(source, target, {identity(source)}, arguments.overwrite, resume=False):
-            raise InputError(str(outcome.error).replace(" or --resume to skip it", ""))
+        check_output(target, [source, *_other_inputs(arguments)], arguments.overwrite)
     truth = tvcore.read_image(arguments.truth) if arguments.truth else None
     make_folder(Path(arguments.output))
     options = {"truth": truth, "scheduler": arguments.scheduler, "workers": arguments.workers}

@@ -95,10 +95,10 @@ def preset_from(arguments: argparse.Namespace) -> Preset:
 
     blur = preset.blur if arguments.psf is None else Blur.of(arguments.psf)
     solver = preset.solver if arguments.solver in (None, preset.solver.key) else SOLVERS[arguments.solver]()
-    for key in given.keys() & _SOLVER_SETTINGS.keys() - solver.declared().keys():
+    if key := next((key for key in _SOLVER_SETTINGS if key in given and key not in solver.declared()), None):
         owners = ", ".join(name for name, owner in SOLVERS.items() if key in owner.declared())
         raise InputError(f"{flag(key)} is a setting of {owners}, not of {solver.key}. Choose one with --solver.")
-    for key in given.keys() & set(_KERNEL_SETTINGS) if blur.family != "custom" else ():
+    if key := next((key for key in _KERNEL_SETTINGS if key in given and not blur.applies(key)), None):
         raise InputError(f"{flag(key)} applies to a kernel file. Give one with --psf.")
     return replace(
         preset,

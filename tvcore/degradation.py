@@ -11,7 +11,7 @@ from tvcore.errors import InputError
 from tvcore.io.image_file import ImageFile
 from tvcore.operators.grid import Grid, fully_seen
 from tvcore.parameters import EXPERT, Settings, positive
-from tvcore.settings import Blur
+from tvcore.settings import Blur, Model
 
 
 class Degraded(NamedTuple):
@@ -117,7 +117,7 @@ def degrade(
     if not np.isfinite(clean).all():
         raise InputError("The clean picture holds NaN or infinite values, which blurring would spread. Replace them.")
     layout, kernel = Layout.of(clean.shape, channel_axis), Blur.of(psf).array()
-    white = data_range or default_range(clean.dtype)
+    white = Model(data_range=data_range).data_range or default_range(clean.dtype)
 
     planes = layout.planes(clean).astype(np.float64)
     blurred = Grid(planes.shape[1:], kernel, "reflect" if boundary == "reflect" else "periodic").blur(planes)

@@ -3,11 +3,13 @@
 Pixels that are NaN or infinite in any argument are left out, except by `ssim`.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tvcore.arrays import Layout, default_range, real_array
-from tvcore.errors import InputError
+from tvcore.errors import InputError, warn
 
 __all__ = ["blur_ratio", "bsnr", "isnr", "max_error", "noise_ratio", "psnr", "rms_error", "snr", "ssim"]
 
@@ -31,7 +33,7 @@ def snr(image: ArrayLike, truth: ArrayLike) -> float:
 
 def bsnr(blurred: ArrayLike, noise_sigma: float) -> float:
     """The blurred picture's variance over the noise's, in dB."""
-    return decibels(_finite(blurred)[0].var(), noise_sigma**2)
+    return decibels(_finite(blurred)[0].var(), _number("noise_sigma", noise_sigma) ** 2)
 
 
 def ssim(
@@ -65,6 +67,8 @@ def max_error(image: ArrayLike, truth: ArrayLike) -> float:
 def noise_ratio(observed: ArrayLike, blurred: ArrayLike, truth: ArrayLike) -> float:
     """``||K u - z|| / ||u||``, where `blurred` is the noise-free K u. Shi and Chang's (62)."""
     z, ku, u = _finite(observed, blurred, truth)
+    if not u.any():
+        raise InputError("The truth is all zeros, so nothing can be measured relative to it.")
     return float(np.sqrt(_power(ku - z) / _power(u)))
 
 
@@ -85,7 +89,18 @@ def _power(values: np.ndarray) -> float:
 
 
 def _range(truth: ArrayLike, data_range: float | None) -> float:
-    return default_range(np.asarray(truth).dtype) if data_range is None else data_range
+    if data_range is not None:
+        return _number("data_range", data_range)
+    values = real_array(truth, "The truth")
+    if values.dtype.kind == "f" and (peak := values.max(where=np.isfinite(values), initial=0)) > 8:
+        warn(f"White is taken to be 1, but the truth reaches {peak:.4g}. Give data_range.")
+    return default_range(values.dtype)
+
+
+def _number(name: str, value: Any) -> float:
+    if not isinstance(value, int | float | np.integer | np.floating) or not 0 <= value < np.inf:
+        raise InputError(f"{name} must be a number, at least 0, not {value!r:.40}.")
+    return float(value)
 
 
 def _alike(*pictures: ArrayLike) -> list[np.ndarray]:

@@ -31,7 +31,7 @@ def noise_covariance(f: np.ndarray, trusted: np.ndarray | None = None) -> np.nda
     """
     _, coefficients = _block_spectra(f, trusted)
     if coefficients.shape[1] < 16:
-        return _from_differences(f)
+        return _from_differences(f if trusted is None else np.where(trusted, f, np.nan))
     energy = np.square(coefficients).sum(axis=0)
     # Choosing on some numbers and measuring on others keeps the choice from biasing the estimate downwards.
     halves = []
@@ -74,7 +74,7 @@ def noise_spectrum(f: np.ndarray, trusted: np.ndarray | None = None) -> Spectrum
         levels[:] = levels[-1]  # white, under a little texture
     else:
         levels /= 1 - _LOST_TO_MEAN
-    levels *= law(brightness).mean()
+    levels *= law(f.mean(axis=0)).mean(where=True if trusted is None else trusted.all(axis=0))
     # Squared frequency doubles from the first ring to the second, so a bell falls as much again before the first.
     top = levels[0] * max(1, levels[0] / levels[1])
     return lambda at: np.interp(at, [0, *centres], [top, *levels])
@@ -85,7 +85,7 @@ def photon_size(f: np.ndarray, trusted: np.ndarray | None = None) -> float | Non
     brightness, coefficients = _block_spectra(f, trusted)
     if brightness.size < 16:
         return None
-    return float(_in_flat_blocks(coefficients, brightness)[_FREQUENCIES > _RINGS[-2]].mean())
+    return float(_in_flat_blocks(coefficients, brightness)[_RINGS[-2] < _FREQUENCIES].mean())
 
 
 def _in_flat_blocks(coefficients: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -94,7 +94,9 @@ def _in_flat_blocks(coefficients: np.ndarray, scale: np.ndarray) -> np.ndarray:
     variance = np.empty(_FREQUENCIES.size)
     for chosen in (_ODD, ~_ODD):
         flat = np.argsort(energy[:, chosen & (_FREQUENCIES < 0.3)].sum(axis=1))[: scale.size // 5]
-        variance[~chosen] = energy[flat][:, ~chosen].mean(axis=0)
+        rest = energy[flat][:, ~chosen]
+        totals = rest.sum(axis=1)  # a symmetric edge shows in one half alone
+        variance[~chosen] = rest[totals <= 4 * np.median(totals)].mean(axis=0)
     return variance
 
 
@@ -136,6 +138,7 @@ def _blocks(f: np.ndarray) -> np.ndarray:
 def _from_differences(f: np.ndarray) -> np.ndarray:
     """For pictures with too few blocks: the median third difference along the longer side."""
     differences = np.abs(np.diff(f, 3, axis=1 + int(f.shape[2] >= f.shape[1])))
+    differences = differences[np.isfinite(differences)]
     sigma = 1.4826 * np.median(differences) / np.sqrt(20) if differences.size else 0
     return float(sigma) ** 2 * np.eye(len(f))
 

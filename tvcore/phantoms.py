@@ -53,6 +53,8 @@ def shapes(size: int = 256) -> np.ndarray:
 def radial_lines(size: int = 256, lines: int = 22) -> np.ndarray:
     """A mask for `reconstruct`: evenly spaced lines through the origin, in the order of `numpy.fft.fft2`."""
     _plane(size)
+    if not isinstance(lines, int | np.integer) or lines < 1:
+        raise InputError(f"The number of lines must be a whole number from 1, not {lines!r}.")
     angles = np.pi * np.arange(lines)[:, np.newaxis] / lines
     reach = np.arange(-((size - 1) // 2), (size + 1) // 2) / np.maximum(abs(np.cos(angles)), abs(np.sin(angles)))
     mask = np.zeros((size, size), bool)

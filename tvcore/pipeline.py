@@ -20,7 +20,7 @@ from tvcore.psf import estimate
 from tvcore.psf.measured import warn_if_raw
 from tvcore.result import Result
 from tvcore.settings import Blur
-from tvcore.solvers import resolve_boundary
+from tvcore.solvers import likely_kernel, resolve_boundary
 from tvcore.units import Units
 from tvcore.weight import choose_mu
 
@@ -63,7 +63,7 @@ def with_blur_found(preset: "Preset", image: Any, channel_axis: int | None, mask
     """The preset with an 'auto' blur replaced by the one that the picture shows."""
     if preset.blur.family != "auto":
         return preset
-    resolve_boundary(preset.solver, preset.model, np.ones((3, 3)))
+    resolve_boundary(preset.solver, preset.model, likely_kernel(preset.blur))
     found = estimate(image if mask is None else with_holes(image, mask, channel_axis), channel_axis=channel_axis)
     if found.family is None:
         warn(f"{found.message} Only noise is removed.")

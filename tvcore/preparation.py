@@ -1,4 +1,4 @@
-"""From a user's picture and settings to a `Problem`. Whatever is refused is refused here, before any long work."""
+"""From a user's picture and settings to a `Problem`. What no solver could work on is refused here."""
 
 from dataclasses import replace
 from typing import Any
@@ -46,6 +46,8 @@ def prepare(
         f = fill_in(f, trusted)
     saturated = None
     if model.mask_saturated and high > low:
+        if model.bounds[1] <= high:
+            warn("Saturated pixels may have been brighter, but the upper bound forbids it, so they will ring. Drop it.")
         known = True if trusted is None else trusted
         saturated = np.ascontiguousarray(known & (planes >= high - _SATURATION_MARGIN * (high - low)))
         trusted = known & ~saturated

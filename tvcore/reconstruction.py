@@ -52,7 +52,8 @@ def reconstruct(
     wavelet
         Weight of the wavelet term. It needs the ``wavelets`` extra, and an even size.
     tv, solver, truth, callback
-        As for `restore`. The history's ISNR is measured from the zero-filled picture.
+        As for `restore`. The history's ISNR is measured from the zero-filled picture. The name ``"ftvd"`` stands for
+        ``FTVd(beta=2**10, tolerance=2e-4)``. The result's preset records the settings, but cannot repeat the run.
 
     Examples
     --------
@@ -64,6 +65,8 @@ def reconstruct(
     """
     spectrum, sampled = _checked(samples, mask)
     model, settings = Model(mu=mu, noise_sigma=noise_sigma, tv=tv, boundary="periodic"), as_solver(solver)
+    if solver == "ftvd":  # its defaults suit deblurring, and stop far too soon here
+        settings = settings.replace(beta=2**10, tolerance=2e-4)
     if isinstance(wavelet, bool) or not isinstance(wavelet, int | float | np.number) or not 0 <= wavelet < np.inf:
         raise InputError(f"wavelet must be a number, at least 0, not {wavelet!r}.")
     if "wavelet" not in settings.supports:
@@ -81,7 +84,7 @@ def reconstruct(
     if model.noise_sigma is None:
         clash = (spectrum - opposite)[sampled & paired]
         measured = np.sqrt(np.mean(np.abs(clash) ** 2) / 2) if clash.size > 16 else 0
-        model.noise_sigma = max(float(measured), _LEAST_NOISE * float(np.ptp(picture)), 1e-30)
+        model.noise_sigma = max(float(measured), _LEAST_NOISE * float(np.ptp(picture) or abs(picture.flat[0]) or 1))
     model.mu = model.mu or _MU_TIMES_SIGMA / model.noise_sigma
 
     preset = Preset(Blur(family="custom", kernel=kernel), model, settings)
@@ -97,7 +100,11 @@ def reconstruct(
 
 def _checked(samples: ArrayLike, mask: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The zero-filled spectrum, and the mask."""
-    sampled, values = real_array(mask, "The mask") != 0, np.asarray(samples)
+    sampled = real_array(mask, "The mask") != 0
+    try:
+        values = np.asarray(samples)
+    except ValueError as error:
+        raise InputError(f"The samples must be a rectangular array of numbers ({error}).") from error
     if sampled.ndim != 2:
         raise InputError(f"The mask must be 2-D, not of shape {sampled.shape}.")
     if values.dtype.kind not in "iufc" or values.shape not in (sampled.shape, (sampled.sum(),)):

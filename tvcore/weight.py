@@ -37,7 +37,6 @@ _IMPULSE_SURVIVAL = 1.4
 def choose_mu(problem: Problem, *, trust_sigma: bool = False) -> float:
     """The weight expected to give the least error. With `trust_sigma`, the noise is white at ``problem.sigma``."""
     compressed = shows_jpeg_grid(problem.f)
-    spectrum = _known_noise(problem, trust_sigma)
     if problem.boundary != "periodic":
         problem = replace(problem, boundary="unknown")
     problem = sample(replace(problem, bounds=(-math.inf, math.inf), saturated=None)).in_precision("single")
@@ -45,20 +44,22 @@ def choose_mu(problem: Problem, *, trust_sigma: bool = False) -> float:
     problem = replace(problem, kernel=problem.kernel / gain)
     if problem.noise == "impulse":
         return 2 ** _by_holding_out(problem) / gain
-    if problem.noise == "poisson" and not problem.blurs and (size := photon_size(problem.f, problem.trusted)):
-        spectrum = _white(size * float(problem.f.mean(where=True if problem.trusted is None else problem.trusted)))
-    if spectrum:
+    if spectrum := _known_noise(problem, trust_sigma):
         return 2 ** _by_known_noise(problem, spectrum) / gain
     return 2 ** _by_cross_validation(problem, compressed) / gain
 
 
 def _known_noise(problem: Problem, trust_sigma: bool) -> Spectrum | None:
     """Under a blur the picture cannot tell, since errors in the kernel act as noise that no flat area shows."""
-    if problem.noise != "gaussian":
-        return None
-    if trust_sigma:
+    f, trusted = problem.f, problem.trusted
+    if trust_sigma and problem.noise == "gaussian":
         return _white(problem.sigma**2)
-    return None if problem.blurs else noise_spectrum(problem.f, problem.trusted)
+    if problem.blurs:
+        return None
+    if problem.noise == "gaussian":
+        return noise_spectrum(f, trusted)
+    size = photon_size(f, trusted)
+    return _white(size * float(f.mean(where=True if trusted is None else trusted))) if size else None
 
 
 def _white(variance: float) -> Spectrum:
@@ -116,8 +117,8 @@ def _by_cross_validation(problem: Problem, compressed: bool) -> float:
     """Generalised cross-validation, which is near the best possible on white noise and overfits on any other.
 
     The noise is taken to be coloured if judging a low band alone gives a clearly smaller weight, and either the
-    picture is a JPEG or no weight leaves a white residual. The low band's weight is then used, held down by the one
-    that leaves the whitest residual. A residual that stays far from white is held down in any case.
+    picture is a JPEG or, under a blur, no weight leaves a white residual. The low band's weight is then used, held
+    down by the one that leaves the whitest residual. One that stays far from white is held down in any case.
     """
     path = _Path()
     for reading in _readings(problem, _probe(problem)):

@@ -152,6 +152,26 @@ def test_a_wild_pixel_is_pointed_out(value):
         tvcore.restore(image, "gaussian:2", mu=1)
 
 
+def test_a_blurred_star_is_no_wild_pixel_but_a_missing_edge_is():
+    star = np.pad([[1e5]], 30) + 100
+    for psf in ("motion:11,0", "box:3"):
+        tvcore.restore(tvcore.degrade(star, psf, noise_sigma=5).image, psf, mu=1)  # any warning fails a test
+    image = noisy_face()
+    image[:, 0] = -9999
+    with pytest.warns(UserWarning, match="-9999 at row 0, column 0"):
+        tvcore.restore(image, "box:3", mu=1)
+
+
+def test_noise_is_measured_between_saturated_pixels():
+    page = np.where(np.arange(60) % 12 < 5, 100.0, 400.0)[:, np.newaxis] + np.random.default_rng(0).normal(
+        0, 3, (60, 90)
+    )
+    result = tvcore.restore(page.clip(0, 255), mu=1, mask_saturated=True)
+    assert result.noise_sigma == pytest.approx(3, rel=0.15)
+    with pytest.warns(UserWarning, match="upper bound forbids"):
+        tvcore.restore(page.clip(0, 255), mu=1, mask_saturated=True, bounds=(0, 255))
+
+
 def test_ringing_is_pointed_out():
     random = np.random.default_rng(0)
     stars = random.poisson(100 + ndimage.gaussian_filter(1e5 * (random.random((96, 96)) > 0.997), 1))

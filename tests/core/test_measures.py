@@ -52,3 +52,27 @@ def test_degrade_adds_the_noise_asked_for():
 def test_the_phantom_is_shepp_and_logans():
     stored = data.shepp_logan_phantom()
     assert np.mean(np.abs(tvcore.phantoms.shepp_logan(len(stored)) - stored) < 0.01) > 0.99
+
+
+def test_the_peak_may_come_from_a_file_or_a_small_integer():
+    truth = np.full((8, 8), 200, np.uint8)
+    assert tvcore.metrics.psnr(truth + 2.55, tvcore.ImageFile(truth)) == pytest.approx(40)
+    assert tvcore.metrics.psnr(truth + 2.0, truth, data_range=truth.max()) == pytest.approx(40)
+    with pytest.warns(UserWarning, match="Give data_range"):
+        tvcore.metrics.psnr(truth, truth + 1.0)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda a: tvcore.metrics.bsnr(a, None),
+        lambda a: tvcore.metrics.psnr(a, a, data_range="1"),
+        lambda a: tvcore.metrics.blur_ratio(a, 0 * a),
+        lambda a: tvcore.degrade(a, data_range=np.nan, impulses=0.1),
+        lambda a: tvcore.phantoms.radial_lines(32, 2.5),
+        lambda a: tvcore.reconstruct([[1], [1, 2]], a),
+    ],
+)
+def test_bad_arguments_are_refused(call):
+    with pytest.raises(tvcore.InputError):
+        call(np.eye(8))

@@ -44,6 +44,11 @@ def test_denoising_allows_for_a_cameras_noise(kind):
     assert shortfall(truth + noise, None, truth) < 0.5
 
 
+def test_denoising_finds_the_noise_of_shapes_on_black():
+    made = tvcore.degrade(tvcore.phantoms.shapes(256), photons=100)
+    assert shortfall(made.image, None, made.truth) < 1
+
+
 def test_denoising_spares_texture():
     made = tvcore.degrade(data.grass()[:200, :200] / 255, noise_sigma=0.02)
     assert isnr(tvcore.restore(made.image).image, made.image, made.truth) > 0

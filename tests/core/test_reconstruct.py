@@ -44,3 +44,17 @@ def test_refusals():
         tvcore.reconstruct(np.ones(3), mask)
     with pytest.raises(tvcore.InputError, match="can do this: admm, ftvd"):
         tvcore.reconstruct(np.ones((16, 16)), mask, solver="wiener")
+
+
+@pytest.mark.parametrize("level", [0, 0.7])
+def test_a_constant_picture(level):
+    result = tvcore.reconstruct(
+        np.fft.fft2(np.full((16, 16), level), norm="ortho"), tvcore.phantoms.radial_lines(16, 4)
+    )
+    np.testing.assert_allclose(result.image, level, atol=1e-6)
+
+
+def test_ftvd_by_name_gets_a_good_picture():
+    truth, mask = tvcore.phantoms.shepp_logan(128), tvcore.phantoms.radial_lines(128, 22)
+    result = tvcore.reconstruct(np.fft.fft2(truth, norm="ortho"), mask, solver="ftvd")
+    assert tvcore.metrics.psnr(result.image, truth) > 35

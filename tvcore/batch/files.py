@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 from tvcore.batch.planning import PathLike, identity, plan
 from tvcore.batch.workers import start_workers
 from tvcore.errors import InputError, collected_warnings
-from tvcore.io.images import check_writable, for_writing, format_for, read_image, store
+from tvcore.io.images import for_writing, format_for, read_image, store
 from tvcore.presets import Preset, as_preset
 
 
@@ -117,7 +117,7 @@ def _restore_file(job: tuple[Path, Path], preset: Preset, dtype: DTypeLike | Non
         with collected_warnings() as warnings:
             image = read_image(source)
             format, white = format_for(target), preset.model.data_range
-            check_writable(image, format, dtype)
+            for_writing(image, format, None, dtype, white)  # what cannot be written is refused before the work
             make_folder(target.parent)
             result = preset.restore(image, mask=mask)
             if result.stop_reason == "diverged":

@@ -50,6 +50,13 @@ def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None = None
     return names
 
 
+def check_output(target: Path, inputs: Iterable[PathLike], overwrite: bool) -> None:
+    if identity(target) in {identity(Path(name)) for name in inputs}:
+        raise InputError(f"The output {target} is an input. Choose another place.")
+    if target.exists() and not overwrite:
+        raise InputError(f"{target} exists. Use --overwrite to replace it.")
+
+
 def identity(path: Path) -> object:
     """Equal for two paths to one file, whatever links or letter case lead there."""
     try:
@@ -88,9 +95,9 @@ def _pictures_under(folder: Path, output: Path) -> Iterator[Path]:
     for entry in sorted(folder.iterdir()):
         if entry.name.startswith("."):
             continue
-        if not entry.is_dir():
-            yield from [entry] * _is_picture(entry)
-        elif entry != output and not entry.is_symlink():
+        if _is_picture(entry):
+            yield entry
+        elif entry.is_dir() and entry != output and not entry.is_symlink():
             yield from _pictures_under(entry, output)
 
 

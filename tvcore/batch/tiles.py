@@ -28,7 +28,7 @@ from tvcore.io.large import TILED_SUFFIXES, LargeImage, Window, write_tiles
 from tvcore.preparation import prepare
 from tvcore.presets import Preset, as_preset
 from tvcore.sampling import mosaic
-from tvcore.solvers import resolve_boundary
+from tvcore.solvers import likely_kernel, resolve_boundary
 from tvcore.solvers.admm import ADMM
 
 _OVERVIEW = 2048  # side of the picture, or of the mosaic, from which the shared settings are chosen
@@ -114,7 +114,7 @@ def _check_request(source: Path, output: Path, preset: Preset, tile: int) -> Non
         raise InputError(f"{output} and the input lie one inside the other. Choose another place.")
     if preset.model.boundary not in ("auto", "unknown"):
         raise InputError(f"Tiles have unknown boundaries, not {preset.model.boundary!r}. Set the boundary to 'auto'.")
-    resolve_boundary(preset.solver, preset.model.replace(boundary="unknown"), np.ones((3, 3)))
+    resolve_boundary(preset.solver, preset.model.replace(boundary="unknown"), likely_kernel(preset.blur))
 
 
 def _survey(window: Window, image: LargeImage) -> tuple[float, float, int]:

@@ -69,7 +69,11 @@ def _cluster(scheduler: Any, count: int) -> Iterator[Workers]:
             client = scheduler
         elif scheduler == "processes":
             options = {"threads_per_worker": 1, "dashboard_address": None, "silence_logs": logging.ERROR}
-            cluster = stack.enter_context(distributed.LocalCluster(n_workers=count, host="127.0.0.1", **options))
+            try:
+                cluster = stack.enter_context(distributed.LocalCluster(n_workers=count, host="127.0.0.1", **options))
+            except RuntimeError as error:
+                hint = 'Each imports the running script, so put its work under if __name__ == "__main__".'
+                raise InputError(f"The worker processes did not start ({error}). {hint}") from error
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         else:
             client = stack.enter_context(_connect(distributed, str(scheduler)))

@@ -20,8 +20,11 @@ def as_dtype(dtype: Any) -> np.dtype:
 def guess_white(values: np.ndarray) -> float:
     """Floats carry no depth. They are taken to be on 0-1, 0-255 or 0-65535, with room for overshoot."""
     finite = values[np.isfinite(values)]
-    top = finite.max() + min(finite.min(), 0) if finite.size else 0  # ringing goes as far above as below
-    if top <= 8 or (top <= 100 and 0.1 < np.percentile(finite, 99) <= 1.2):  # the latter: a few hot pixels
+    if not finite.size:
+        return 1.0
+    typical, most = np.percentile(np.abs(finite), [50, 99])
+    top = max(finite.max() + min(finite.min(), 0), typical)  # ringing goes as far above as below
+    if top <= 8 or (top <= 100 and 0.1 < most <= 1.2):  # the latter: a few hot pixels
         return 1.0
     return 255.0 if top <= 1.5 * 255 else 65535.0
 
@@ -32,10 +35,13 @@ def factor_for(values: np.ndarray, source: np.ndarray, target: np.dtype, data_ra
         return 1.0
     if data_range or source.dtype.name in ("bool", "uint8", "uint16"):
         return default_range(target) / (data_range or default_range(source.dtype))
-    white = guess_white(values) if source.dtype.kind == "f" else float(source.max())  # other integers hold counts
-    if white > default_range(target):
+    floats = source.dtype.kind == "f"  # and other integers hold counts
+    if not floats and source.min() < np.iinfo(target).min:
+        raise InputError(f"The values go down to {source.min()}, which {target} cannot hold. Ask for float32.")
+    white = guess_white(values) if floats else float(source.max())
+    if min(white, np.nanmax(source)) > default_range(target):
         raise InputError(f"The values are too large for {target}. Give data_range, the value of white.")
-    return default_range(target) if source.dtype.kind == "f" and white == 1 else 1.0
+    return default_range(target) if floats and white == 1 else 1.0
 
 
 def warn_if_clipped(values: np.ndarray, dtype: np.dtype, factor: float) -> None:

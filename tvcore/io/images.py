@@ -154,7 +154,7 @@ def encode_image(suffix: str, image: ArrayLike | ImageFile, **options: Any) -> b
 
 
 def check_writable(image: ImageFile, format: Format, dtype: DTypeLike | None) -> None:
-    """Refuse a picture that the format cannot hold. Cheap enough to call before restoring it."""
+    """Refuse a picture that the format cannot hold."""
     if format.depths is None:
         return
     if max(image.pixels.shape) > format.longest_side:

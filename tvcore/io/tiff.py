@@ -84,7 +84,8 @@ def _as_light(samples: np.ndarray, page: Any, has_alpha: bool, keep_indices: boo
 def metadata_of(tiff: tifffile.TiffFile, axes: str) -> Metadata:
     page = tiff.series[0].keyframe
     native: dict[str, Any] = {"axes": axes, "premultiplied": EXTRASAMPLE.ASSOCALPHA in page.extrasamples}
-    native["tags"] = [_copied(tag) for tag in page.tags if tag.code in _CREDITS + _PLACES]
+    kept = _CREDITS + _PLACES if page.tags.valueof("Orientation", 1) == 1 else _CREDITS  # turned pixels have moved
+    native["tags"] = [_copied(tag) for tag in page.tags if tag.code in kept]
     if tiff.is_imagej:
         native["imagej"] = {k: v for k, v in (tiff.imagej_metadata or {}).items() if k not in _IMAGEJ_LAYOUT}
     elif tiff.is_ome:

@@ -60,6 +60,8 @@ def estimate(image: Any, family: str = "auto", *, channel_axis: int | None = Non
     picture = _grey(image, channel_axis)
     if not picture.any():
         return _nothing("The picture is blank, so no blur can be found.")
+    if family == "auto" and _is_noise(picture):
+        return _nothing("The picture is all noise, so no blur can be found.")
     fits = _fits(Spectrum(picture))
     chosen = _choose(fits) if family == "auto" else family
     if chosen is None:
@@ -69,6 +71,12 @@ def estimate(image: Any, family: str = "auto", *, channel_axis: int | None = Non
     parameters = {key: round(value, 2) for key, value in _parameters(chosen, fits[chosen]).items()}
     found = ", ".join(f"{key} {value:.1f}" for key, value in parameters.items())
     return Estimate(chosen, parameters, getattr(shapes, chosen)(**parameters), f"{chosen.title()} blur: {found}.")
+
+
+def _is_noise(picture: np.ndarray) -> bool:
+    """Whether neighbours are unrelated, so that their difference has twice the variance of each."""
+    rows = picture[:: max(1, len(picture) // 256)]
+    return bool(np.diff(rows).var() > 1.9 * rows.var())
 
 
 def _nothing(message: str) -> Estimate:

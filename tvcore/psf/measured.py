@@ -94,7 +94,8 @@ def _separate(kernel: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
     border = np.concatenate(sides or [kernel[0]])
     background = np.median(border)
     noise = 1.4826 * float(np.median(np.abs(border - background)))
-    if _is_cropped(kernel, background):
+    odd = kernel[1 - kernel.shape[0] % 2 :, 1 - kernel.shape[1] % 2 :]  # symmetric about shape // 2
+    if _is_cropped(kernel, background) or _is_cropped(odd, background):
         return kernel, 0.0, kernel.clip(0)
     signal = kernel - background
     # Among n noise values the largest is about sqrt(2 log n) deviations.
@@ -106,7 +107,7 @@ def _is_cropped(kernel: np.ndarray, background: float) -> bool:
     """Whether the border holds the kernel's own wings: then the light still falls clearly towards the corners."""
     marks = kernel[np.ix_(*([0, n // 2, -1] for n in kernel.shape))].ravel()
     corners, middles = marks[[0, 2, 6, 8]], marks[1::2]
-    return bool(corners.min() >= 0 and corners.max() + np.ptp(corners) < 0.75 * background <= 0.75 * middles.min())
+    return bool(corners.min() >= 0 and middles.min() - corners.max() > 5 * np.ptp(corners) + 0.1 * abs(background))
 
 
 def _moments(light: np.ndarray) -> tuple[np.ndarray, float]:

@@ -22,9 +22,13 @@ def gaussian(sigma: float, size: int | None = None) -> np.ndarray:
         Side of the kernel. By default it reaches four standard deviations, as `scipy.ndimage.gaussian_filter` does.
     """
     _check_positive("sigma", sigma)
-    side = _side(2 * int(4 * sigma + 0.5) + 1 if size is None else size)
+    side = _side(gaussian_size(sigma) if size is None else size)
     profile = np.exp(-0.5 * np.minimum(np.abs(np.arange(side) - side // 2) / sigma, 1e3) ** 2)
     return _unit_sum(np.outer(profile, profile))
+
+
+def gaussian_size(sigma: float) -> int:
+    return 2 * int(4 * sigma + 0.5) + 1
 
 
 def disc(radius: float) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tvcore.errors import InputError, suggestion
 from tvcore.operators.bases import is_mirror_symmetric
-from tvcore.settings import Model
+from tvcore.settings import Blur, Model
 from tvcore.solvers.admm import ADMM
 from tvcore.solvers.ape_sba import APESBA
 from tvcore.solvers.base import FEATURES, Solver
@@ -44,6 +44,11 @@ def as_solver(solver: Any) -> Solver:
     if isinstance(solver, type) and issubclass(solver, Solver):
         return solver()
     return solver if isinstance(solver, Solver) else solver_named(solver)()
+
+
+def likely_kernel(blur: Blur) -> np.ndarray:
+    """The kernel to check a request against. One that is yet to be estimated is taken to be a symmetric blur."""
+    return np.ones((3, 3)) if blur.family == "auto" else blur.array()
 
 
 def capable(model: Model, kernel: np.ndarray, masked: bool = False) -> list[str]:

@@ -59,7 +59,7 @@ class Solver(Settings):
     supports: ClassVar[frozenset[str]] = PLAIN_MODEL
     """Keys of `FEATURES`."""
     imports: ClassVar[tuple[str, ...]] = ()
-    """Heavy modules that `iterates` imports. The driver loads them off the clock."""
+    """Heavy modules that `iterates` imports. They are loaded before the clock starts."""
     chooses_mu: ClassVar[bool] = False
     """Whether the algorithm has its own rule for an automatic weight."""
     bytes_per_value: ClassVar[int] = 64

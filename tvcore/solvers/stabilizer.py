@@ -13,6 +13,7 @@ from tvcore.errors import warn
 from tvcore.operators.bases import Fourier
 from tvcore.operators.grid import Grid
 from tvcore.parameters import EXPERT
+from tvcore.settings import Blur
 from tvcore.solvers.base import PLAIN_MODEL, Solver, iteration_cap, tolerance
 
 _MARGIN = 1.2  # at the critical value itself, the mean brightness oscillates for ever
@@ -35,8 +36,8 @@ class CriticalValues(NamedTuple):
 
 
 def critical_values(kernel: Any) -> CriticalValues:
-    """The paper's Table 1 for any kernel, which is taken as it is, not normalised."""
-    kernel = np.asarray(kernel, np.float64)
+    """The paper's Table 1 for any blur. An array is taken as it is, not normalised."""
+    kernel = Blur.of(kernel).replace(normalize=False).array()
     largest, diagonal = float(_eigenvalues(kernel)[1].max()), float(np.square(kernel).sum())
     return CriticalValues(largest / 2, largest - diagonal, largest / 2 - diagonal, *_optimal_mask(kernel))
 

@@ -249,6 +249,8 @@ def test_counts_keep_their_values_in_another_type(tmp_path, dtype):
     np.testing.assert_array_equal(read_image(tmp_path / "a.png").pixels, counts)
     with pytest.raises(tvcore.InputError, match="too large for uint8"):
         write_image(tmp_path / "a.png", counts, dtype="uint8")
+    with pytest.raises(tvcore.InputError, match="down to -4000"):
+        write_image(tmp_path / "a.png", -counts, dtype="uint16")
 
 
 def test_credits_and_places_survive(tmp_path):
@@ -276,3 +278,8 @@ def test_ome_pixel_size_reaches_png(tmp_path):
 def test_muddled_arguments_are_refused(call):
     with pytest.raises(tvcore.InputError, match="not ndarray"):
         call(np.eye(3))
+
+
+def test_signed_floats_are_not_taken_for_0_to_1(tmp_path):
+    write_image(tmp_path / "a.tif", values := np.array([[-1000.0, 0, 40, 900]]), dtype="int16")
+    np.testing.assert_array_equal(read_image(tmp_path / "a.tif").pixels, values)

@@ -48,9 +48,12 @@ def test_clean_finds_the_spot():
     assert np.abs(np.pad(cleaned, [((21 - n) // 2,) * 2 for n in cleaned.shape]) - psf.gaussian(2, 21)).sum() < 0.02
 
 
-@pytest.mark.parametrize("kernel", [psf.gaussian(1.5, 5), psf.gaussian(3, 9), psf.disc(4), psf.box(7)])
+@pytest.mark.parametrize(
+    "kernel",
+    [psf.gaussian(1.5, 5), psf.gaussian(3, 7), psf.gaussian(3, 9), psf.gaussian(5, 8), psf.disc(4), psf.box(7)],
+)
 def test_a_tightly_cropped_kernel_has_no_background(kernel):
-    np.testing.assert_allclose(psf.clean(kernel), kernel)
+    np.testing.assert_allclose(psf.clean(kernel)[: len(kernel), : len(kernel)], kernel)
     tvcore.restore(np.eye(20), kernel, mu=1)  # any warning fails a test
 
 
@@ -69,6 +72,10 @@ def test_a_blurs_family_follows_from_its_settings():
     ):
         with pytest.raises(tvcore.InputError, match=message):
             make()
+
+
+def test_noise_shows_no_blur():
+    assert psf.estimate(np.random.default_rng(0).normal(100, 5, (128, 128))).family is None
 
 
 def test_the_estimate_leaves_masked_pixels_out():
