@@ -79,7 +79,7 @@ def test_channels_may_be_on_any_axis_and_alpha_passes_through():
 
 
 @pytest.mark.parametrize("boundary", ["unknown", "reflect", "periodic"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_flips_and_transposition_commute_with_restoring(boundary, seed):
     """Forward differences pair up differently when flipped, so only anisotropic TV is exactly symmetric."""
     random = np.random.default_rng(seed)

@@ -1,4 +1,4 @@
-"""The served page: pictures, uploads and large files."""
+"""The served page: pictures, uploads and large files. A page is slow to load, so each test takes several steps."""
 
 import numpy as np
 import pytest
@@ -13,7 +13,18 @@ PANELS = "blurred", "restored", "difference"
 TITLE = "m.title.text"
 
 
-def test_the_opening_page(visitor):
+def test_the_opening_page_and_then_an_upload(visitor, tmp_path):
+    look_round(visitor)
+    visitor.tab("Overview")
+    upload_set_a_kernel_and_download_a_better_picture(visitor, tmp_path)
+
+
+def test_large_files(visitor, tmp_path):
+    preview_24_megapixels_from_a_100_mb_upload(visitor, tmp_path)
+    pick_a_frame_and_download_the_stack(visitor, tmp_path)
+
+
+def look_round(visitor):
     for name in (*PANELS, "quality", "factor"):
         left, top, width, height = visitor.frame(name)
         assert 0 < left < left + width < 1440
@@ -61,7 +72,7 @@ def test_the_opening_page(visitor):
     visitor.until("line", "Math.abs(m.data.y[0] - 160) < 2")
 
 
-def test_upload_set_a_kernel_and_download_a_better_picture(visitor, tmp_path):
+def upload_set_a_kernel_and_download_a_better_picture(visitor, tmp_path):
     made = tvcore.degrade(4000 * face(150, 200), psf := tvcore.psf.motion(9, 30), noise_sigma=10)
     name = "<img src=x onerror=alert(1)> ![a](b) $$x$$.png"
     for file, values in ((name, made.image), ("truth.png", made.truth)):
@@ -94,10 +105,9 @@ def test_upload_set_a_kernel_and_download_a_better_picture(visitor, tmp_path):
     assert visitor.number("ISNR (dB)") > 5
 
 
-def test_a_stack_has_a_frame_picker_and_downloads_whole(visitor, tmp_path):
+def pick_a_frame_and_download_the_stack(visitor, tmp_path):
     stack = (np.array([face(80), face(80).T, face(80)[::-1]]) * 255).astype(np.uint8)
     tifffile.imwrite(tmp_path / "stack.tif", stack, photometric="minisblack")
-    visitor.choose("Kind of blur", "none")
     visitor.upload("Upload a blurred picture", tmp_path / "stack.tif")
     visitor.until("blurred", "m.renderers[0].data_source.data.dw[0] == 80")
     visitor.wait()
@@ -110,7 +120,7 @@ def test_a_stack_has_a_frame_picker_and_downloads_whole(visitor, tmp_path):
     assert tifffile.imread(visitor.download("Download the restored picture", tmp_path)).shape == stack.shape
 
 
-def test_24_megapixels_in_a_100_mb_upload(visitor, tmp_path):
+def preview_24_megapixels_from_a_100_mb_upload(visitor, tmp_path):
     tile = tvcore.degrade(data.camera() / 255, "disc:3", noise_sigma=0.005, boundary="periodic").image.astype(
         np.float32
     )
@@ -133,9 +143,7 @@ def test_24_megapixels_in_a_100_mb_upload(visitor, tmp_path):
     visitor.until("after", f"{place}.x[0] < 700 && {place}.x[0] + {place}.dw[0] > 700 && m.x_range.span < 2000")
     visitor.tab("Overview")
 
-    visitor.more("solver")
-    visitor.type("Tolerance", 0)  # so that it cannot end before it is stopped
-    visitor.wait("Restoring")
+    visitor.wait()
     visitor.press("Restore all")
     visitor.until("restored", f"{TITLE} == 'Restored'")
     visitor.press("Stop")

@@ -129,7 +129,7 @@ def test_pin_race_pick_sweep_and_export(visitor, tmp_path, monkeypatch):
     assert visitor.number("mu") == 400
 
 
-def test_the_gallery_shows_divergence_and_the_true_factor(visitor):
+def see_divergence_and_the_true_factor_in_the_gallery(visitor):
     visitor.tab("Papers")
     visitor.press("Shi and Chang: the stabilizer and divergence")
     expect(rows(visitor).nth(1)).to_contain_text("diverged")
@@ -140,7 +140,7 @@ def test_the_gallery_shows_divergence_and_the_true_factor(visitor):
     visitor.until("factor", "m.title.text.endsWith('(true)')")
 
 
-def test_two_visitors_each_get_their_own_result(visit, served):
+def test_two_visitors_each_get_their_own_result_and_one_opens_the_gallery(visit, served):
     first, second = visit(served), visit(served)
     for visitor in (first, second):
         visitor.wait()
@@ -154,3 +154,4 @@ def test_two_visitors_each_get_their_own_result(visit, served):
         expect(visitor.figure("mu")).to_have_text(f"{result.mu:.0f}")
         visitor.wait()
         np.testing.assert_allclose(visitor.pixels("restored"), result.image, atol=1e-5)
+    see_divergence_and_the_true_factor_in_the_gallery(first)

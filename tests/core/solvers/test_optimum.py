@@ -1,5 +1,7 @@
 """Solvers reach the optimum that CVXPY finds. Odd constants expose a lost factor."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -39,9 +41,12 @@ def check(f, psf, solver, within, **model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("psf", [None, CROSS, LOPSIDED], ids=["denoising", "symmetric", "lopsided"])
-@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(
+    ("boundary", "psf"),  # only a mirror treats a symmetric kernel apart
+    [*itertools.product(BOUNDARIES, ["none", "lopsided"]), ("reflect", "symmetric")],
+)
 def test_admm(boundary, psf, model):
+    psf = {"none": None, "symmetric": CROSS, "lopsided": LOPSIDED}[psf]
     check(tiny(), psf, TIGHT, 1e-4, boundary=boundary, **MODELS[model])
 
 
