@@ -14,6 +14,7 @@ from tvcore.operators.compiled import thread_limit
 
 SLOTS = max(2, thread_limit() // 2)
 """Jobs at work at once, over all visitors. Each may use several threads itself."""
+_PAINTING_SECONDS = 0.25
 _slots = threading.BoundedSemaphore(SLOTS)
 _alive: weakref.WeakSet["Job"] = weakref.WeakSet()
 
@@ -47,6 +48,10 @@ class Job:
         for _ in range(50):
             if drawn.wait(0.01) or self.stopping.is_set():
                 break
+
+    def yield_to_browser(self) -> None:
+        """With few cores, a browser that is painting pictures takes the solver's, and would stretch its time."""
+        self.stopping.wait(_PAINTING_SECONDS if thread_limit() < 4 else 0)
 
     def deliver(self) -> bool:
         """Apply what was posted. Returns whether that was all."""

@@ -106,7 +106,7 @@ def solve(
         nonlocal due
         if show and (began := time.perf_counter()) >= due:
             show(snapshot(progress.image, progress.history))
-            due = began + max(_FRAME_SECONDS, 4 * (time.perf_counter() - began))
+            due = began + max(_FRAME_SECONDS, 3 * (time.perf_counter() - began))
         return stop()
 
     result = found.restore(**inputs, callback=watch)

@@ -279,6 +279,7 @@ class State(param.Parameterized):
     def _solve(self, job: Job, scene: Scene, preset: Preset, region: Box | None, name: str, colour: str) -> Run:
         def show(run: Run) -> None:
             job.show(lambda: self._record(run))
+            job.yield_to_browser()
 
         run = runs.solve(scene, preset, region, name=name, colour=colour, show=show, stop=job.stopping.is_set)
         job.post(lambda: self._record(run))

@@ -135,6 +135,8 @@ def test_live_in_jupyterlab(browser, tmp_path):
         visitor.until("restored", "m.renderers[0].data_source.data.dw[0] < 100")
         visitor.tab("Inspect")
         visitor.until("profile", "m.get_length() > 0")
+        visitor.tab("Export")
+        page.get_by_text("--mu=123.0").wait_for()
         page.locator(".jp-Cell .cm-content").nth(1).click()
         page.keyboard.press("Control+Enter")
         expect(page.get_by_text("weight 123.0")).to_be_visible()

@@ -13,7 +13,7 @@ from tvcore.io.images import SUFFIXES, check_writable, encode_image
 from tvdash import exports, reporting
 from tvdash.runs import Run
 from tvdash.state import State
-from tvdash.views.base import FIELD, WIDE, View, plain_text, show
+from tvdash.views.base import FIELD, WIDE, View, apart, plain_text, show
 
 _CHOOSE = "choose one"
 _FLOATS = "TIFF, 32-bit float"
@@ -74,7 +74,7 @@ class Export(View):
         code = {"font-family": "monospace", "background": "#80808020", "padding": "8px", "user-select": "all"}
         self._python, self._shell = plain_text(**code), plain_text(**code)
         self._python.css_classes, self._shell.css_classes = ["python"], ["shell"]
-        self.layout = pn.Column(
+        self.layout = apart(
             pn.Row(
                 _group("Picture", self._format, self._picture, self._hint, self._input),
                 _group("Preset", preset, self._freeze, load, self._builtin),
@@ -83,7 +83,6 @@ class Export(View):
             ),
             _group("Repeat it in Python (click to select)", self._python),
             _group("Or in a shell", self._shell),
-            **WIDE,
         )
 
     def _download(self, label: str, help: str, make: Callable[[Any], str | bytes], filename: str) -> pmui.FileDownload:

@@ -7,7 +7,7 @@ import panel as pn
 
 from tvdash.gallery import EXPERIMENTS, Experiment
 from tvdash.state import State
-from tvdash.views.base import WIDE, View, plain_text
+from tvdash.views.base import WIDE, View, apart, plain_text
 
 
 class Gallery(View):
@@ -17,7 +17,7 @@ class Gallery(View):
         intro = plain_text(
             "Each sets the picture and all settings, replaces the pinned runs, and races its rivals.", opacity="0.7"
         )
-        self.layout = pn.Column(intro, pn.FlexBox(*map(self._card, EXPERIMENTS), **WIDE), **WIDE)
+        self.layout = apart(intro, pn.FlexBox(*map(self._card, EXPERIMENTS), **WIDE))
 
     def _card(self, experiment: Experiment) -> pn.Column:
         action = functools.partial(self._open, experiment)
