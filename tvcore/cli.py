@@ -70,17 +70,18 @@ def parser() -> Parser:
 def _restore(arguments: argparse.Namespace) -> int:
     preset = _checked_preset(arguments)
     options = {key: getattr(arguments, key) for key in ("dtype", "overwrite", "resume", "scheduler", "workers")}
+    others = _other_inputs(arguments)
     if arguments.tile is not None:
         if len(arguments.images) > 1 or arguments.mask or arguments.format:
             raise InputError("--tile takes one picture, with no --mask or --format. Name the output .tif or .zarr.")
-        check_output(Path(arguments.output), _other_inputs(arguments), overwrite=True)
+        check_output(Path(arguments.output), others, overwrite=True)
         with _progress_bar("tiles") as show:
             options |= {"tile": arguments.tile, "progress": show}
             outcomes = [tvcore.batch.restore_tiled(arguments.images[0], arguments.output, preset, **options)]
         _report(outcomes[0], arguments.json)
     else:
         for target in plan(arguments.images, arguments.output, arguments.format).values():
-            check_output(target, _other_inputs(arguments), overwrite=True)  # the batch judges those that exist
+            check_output(target, others, overwrite=True)  # the batch judges those that exist
         mask = tvcore.read_image(arguments.mask) if arguments.mask else None
         outcomes = []
         with _progress_bar("pictures") as show:

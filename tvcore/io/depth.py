@@ -39,7 +39,7 @@ def factor_for(values: np.ndarray, source: np.ndarray, target: np.dtype, data_ra
     if not floats and source.min() < np.iinfo(target).min:
         raise InputError(f"The values go down to {source.min()}, which {target} cannot hold. Ask for float32.")
     white = guess_white(values) if floats else float(source.max())
-    if min(white, np.nanmax(source)) > default_range(target):
+    if white > default_range(target) and np.nanmax(source) > default_range(target):
         raise InputError(f"The values are too large for {target}. Give data_range, the value of white.")
     return default_range(target) if floats and white == 1 else 1.0
 
