@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import tvcore
 from common import hardware, photograph, table
+from tvcore.batch.workers import local_cluster
 
 SHAPE = 14336, 14336
 
@@ -26,8 +27,7 @@ def peak_megabytes():
 
 if __name__ == "__main__":
     made = tvcore.degrade(60_000 * photograph(512) + 2000, "disc:4", noise_sigma=300, boundary="periodic")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with tempfile.TemporaryDirectory() as folder, LocalCluster(**options) as cluster, Client(cluster) as client:
+    with tempfile.TemporaryDirectory() as folder, local_cluster(2) as cluster, Client(cluster) as client:
         source, target = Path(folder, "in.tif"), Path(folder, "out.tif")
         tiles = itertools.repeat(made.image.round().astype(np.uint16), SHAPE[0] * SHAPE[1] // 512**2)
         tifffile.imwrite(source, tiles, shape=SHAPE, dtype=np.uint16, tile=(512, 512), compression="zstd")

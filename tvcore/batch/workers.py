@@ -68,17 +68,29 @@ def _cluster(scheduler: Any, count: int) -> Iterator[Workers]:
         if isinstance(scheduler, distributed.Client):
             client = scheduler
         elif scheduler == "processes":
-            options = {"threads_per_worker": 1, "dashboard_address": None, "silence_logs": logging.ERROR}
-            try:
-                cluster = stack.enter_context(distributed.LocalCluster(n_workers=count, host="127.0.0.1", **options))
-            except RuntimeError as error:
-                hint = 'Each imports the running script, so put its work under if __name__ == "__main__".'
-                raise InputError(f"The worker processes did not start ({error}). {hint}") from error
+            cluster = stack.enter_context(local_cluster(count))
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         else:
             client = stack.enter_context(_connect(distributed, str(scheduler)))
         slots = max(count, sum(client.nthreads().values()))
         yield Workers(lambda function, job: client.submit(function, job, pure=False), slots)
+
+
+def local_cluster(count: int) -> Any:
+    """Worker processes on free ports of the loopback interface, so that any number of clusters can run at once."""
+    distributed = optional("distributed", "dask", "A scheduler")
+    try:
+        return distributed.LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",  # given None, the scheduler still serves its metrics, on port 8787
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.ERROR,
+        )
+    except RuntimeError as error:
+        hint = 'Each imports the running script, so put its work under if __name__ == "__main__".'
+        raise InputError(f"The worker processes did not start ({error}). {hint}") from error
 
 
 def _connect(distributed: Any, address: str) -> Any:

@@ -1,28 +1,22 @@
 """A real cluster of two worker processes, on loopback."""
 
-import logging
 import os
 import signal
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import tvcore
 from scenes import noisy_face
+from tvcore.batch.workers import local_cluster
 
 PRESET = tvcore.Preset("gaussian:1")
 
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "silence_logs": logging.CRITICAL,
-    }
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster, set_as_default=False) as client:
+    with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
 
@@ -57,3 +51,10 @@ def test_sweeps_and_tiles_equal_the_local_ones(client, tmp_path):
     for name, where in (("there.tif", client), ("here.tif", None)):
         tvcore.batch.restore_tiled(tmp_path / "a.tif", tmp_path / name, PRESET, tile=64, scheduler=where)
     assert (tmp_path / "there.tif").read_bytes() == (tmp_path / "here.tif").read_bytes()
+
+
+@pytest.mark.usefixtures("client")
+def test_local_processes_start_beside_another_cluster():
+    image = noisy_face()
+    (result,) = tvcore.batch.sweep(image, PRESET, "sigma", [1], scheduler="processes", workers=1)
+    np.testing.assert_array_equal(result.image, PRESET.restore(image).image)
