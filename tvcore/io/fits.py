@@ -11,6 +11,7 @@ from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.limits import check_picture
 
 _OF_STORED_VALUES = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+_COLOUR = "RGB"  # the type of the third axis, as Aladin, Siril and astrometry.net mark it
 
 
 def _astropy() -> Any:
@@ -26,12 +27,15 @@ def read(file: BinaryIO, format: str) -> ImageFile:
         index, unit = pictures[0], units[pictures[0]]
         check_picture(unit.shape, bytes_per_pixel=16)
         pixels = np.array(unit.data)
-        native = {"index": index, "header": unit.header.copy()}
+        native: dict[str, Any] = {"index": index, "header": unit.header.copy()}
         if len(units) > 1:
             native["before"], native["after"] = _bytes_around(file, units.fileinfo(index))
     if len(pictures) > 1:
         warn(f"The file holds {len(pictures)} pictures. Only unit {index} is read; the others are written back as is.")
-    return ImageFile(pixels, metadata=Metadata(format, native=native))
+    metadata = Metadata(format, native=native)
+    if pixels.shape[-3:-2] == (3,) and native["header"].get("CTYPE3") == _COLOUR:
+        return ImageFile(np.moveaxis(pixels, -3, -1), -1, metadata=metadata)
+    return ImageFile(pixels, metadata=metadata)
 
 
 def _bytes_around(file: BinaryIO, place: dict[str, int]) -> tuple[bytes, bytes]:
@@ -49,6 +53,8 @@ def write(file: BinaryIO, image: ImageFile, format: str) -> None:
     header = native["header"].copy() if native else fits.Header()
     for key in _OF_STORED_VALUES:
         header.remove(key, ignore_missing=True)
+    if image.channels == 3:
+        header["CTYPE3"] = _COLOUR
     extension = bool(native.get("index"))
     units = [fits.PrimaryHDU(), fits.ImageHDU(data, header)] if extension else [fits.PrimaryHDU(data, header)]
     if native.get("after") and not extension:

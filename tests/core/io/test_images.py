@@ -33,7 +33,7 @@ def resaved(path, suffix=None):
     ("suffix", "dtype", "channels"),
     [(".png", d, c) for d in ("u1", "u2") for c in ((), (3,), (4,))]
     + [(".tif", d, c) for d in ("u1", "i1", "u2", "i2", "i4", "f4", "f8") for c in ((), (3,), (4,))]
-    + [(".npy", "f8", (3,)), (".bmp", "u1", (3,)), (".webp", "u1", (4,))]
+    + [(".npy", "f8", (3,)), (".bmp", "u1", (3,)), (".webp", "u1", (4,)), (".fits", "u2", (3,))]
     + [(".fits", d, ()) for d in ("u1", "u2", "i2", "f4")],
 )
 def test_lossless_round_trip_read_by_content(tmp_path, suffix, dtype, channels):
@@ -140,6 +140,13 @@ def test_fits_scaling_header_and_other_units_survive(tmp_path):
     with fits.open(resaved(path)) as units:
         assert (units[0].header["OBJECT"], units["SCI"].header["CRPIX1"], units["SCI"].data[0, 3]) == ("M13", 3.5, 8.5)
         assert units[2].data["x"].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(("axis", "shape"), [("RGB", (14, 18, 3)), ("FREQ", (3, 14, 18))])
+def test_three_fits_planes_are_colour_only_if_the_header_says_so(tmp_path, axis, shape):
+    fits.writeto(path := tmp_path / "a.fits", planes := pixels("f4", 3, 14, 18), fits.Header({"CTYPE3": axis}))
+    assert read_image(path).pixels.shape == shape
+    np.testing.assert_array_equal(fits.getdata(resaved(path)), planes)
 
 
 def test_output_rounds_and_clips_but_never_stretches(tmp_path):
