@@ -80,7 +80,7 @@ def _restore(arguments: argparse.Namespace) -> int:
             outcomes = [tvcore.batch.restore_tiled(arguments.images[0], arguments.output, preset, **options)]
         _report(outcomes[0], arguments.json)
     else:
-        for target in plan(arguments.images, arguments.output, arguments.format).values():
+        for target in plan(arguments.images, arguments.output, arguments.format, arguments.resume).values():
             check_output(target, others, overwrite=True)  # the batch judges those that exist
         mask = tvcore.read_image(arguments.mask) if arguments.mask else None
         outcomes = []

@@ -82,6 +82,15 @@ def test_outputs_are_replaced_only_when_told_and_inputs_never(folder, capsys):
         assert (out.read_bytes() == b"mine") == kept
 
 
+def test_resuming_beside_the_inputs_does_not_restore_the_results(folder, capsys):
+    beside = ["--format", "npy", "-o", "in/deeper"]
+    assert main(["restore", "in/deeper", *beside]) == 0
+    assert main(["restore", "in/deeper", *beside, "--resume"]) == 1
+    assert "a.npy may be an input or an earlier result" in capsys.readouterr().err
+    assert main(["restore", "in/deeper/*.png", *beside, "--resume"]) == 0
+    assert files(folder / "in/deeper").keys() == {"a.png", "a.npy"}
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

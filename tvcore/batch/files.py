@@ -66,7 +66,7 @@ def restore_files(
         Called with each outcome, in order, and the number of files.
     """
     preset = as_preset(preset)
-    jobs = plan([inputs] if isinstance(inputs, str | os.PathLike) else inputs, output, format)
+    jobs = plan([inputs] if isinstance(inputs, str | os.PathLike) else inputs, output, format, resume)
     read = set(map(identity, jobs))
     settled = {source: held_back(source, target, read, overwrite, resume) for source, target in jobs.items()}
     outcomes = []

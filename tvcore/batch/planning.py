@@ -13,7 +13,7 @@ from tvcore.io.images import SUFFIXES, format_for, sniff
 PathLike = str | os.PathLike[str]
 
 
-def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None = None) -> dict[Path, Path]:
+def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None, resume: bool) -> dict[Path, Path]:
     """Each input file's output.
 
     `output` is a file if it has a picture's suffix, and otherwise a folder. There, results keep their names and their
@@ -41,6 +41,11 @@ def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None = None
     places = {source: target / source.relative_to(root) for source in sources}
     suffixes = {source: suffix or _own_suffix(source) for source in sources}
     names = {source: place.with_suffix(suffixes[source]) for source, place in places.items()}
+    if resume and (unclear := next((source for source in sources if names[source] == source), None)):
+        raise InputError(
+            f"{unclear} may be an input or an earlier result, so this cannot resume. "
+            "Name the inputs with a pattern that leaves results out, or choose another output folder."
+        )
     taken = Counter(names.values())
     for source in [source for source, name in names.items() if taken[name] > 1]:
         names[source] = places[source]
