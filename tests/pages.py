@@ -23,23 +23,25 @@ def server(*command, ready=r"http://[^\s]+", **options):
     process = subprocess.Popen(
         [sys.executable, *map(str, command)], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
     )
+    process.log = lines = []
+    reader = threading.Thread(target=lines.extend, args=(process.stdout,), daemon=True)
     try:
-        lines = []
         for line in process.stdout:
             lines.append(line)
             if found := re.search(ready, line):
                 break
         else:
             raise AssertionError("".join(lines))
-        process.log = lines
-        threading.Thread(target=lines.extend, args=(process.stdout,), daemon=True).start()
+        reader.start()
         yield process, found[0]
     finally:
         process.send_signal(signal.SIGTERM)
         try:
-            process.wait(15)
+            process.wait(60)
         finally:
             process.kill()
+            if reader.is_alive():
+                reader.join()  # closing the pipe under it would raise in its thread
             process.stdout.close()
 
 
