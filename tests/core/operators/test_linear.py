@@ -20,7 +20,11 @@ KERNELS = {
     "lopsided": LOPSIDED,
     "larger than the picture": np.random.default_rng(0).random((15, 24)),
 }
-random = np.random.default_rng(1).standard_normal
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(1).standard_normal
 
 
 def operators(grid):
@@ -37,7 +41,7 @@ def operators(grid):
 @pytest.mark.parametrize("shape", [(11, 14), (1, 9)])
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-def test_adjoints(boundary, kernel, shape):
+def test_adjoints(random, boundary, kernel, shape):
     for domain, forward, adjoint in operators(Grid(shape, KERNELS[kernel], boundary)):
         u = random((2, *domain))
         v = random(forward(u).shape)
@@ -46,7 +50,7 @@ def test_adjoints(boundary, kernel, shape):
 
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-def test_blur_is_scipys_convolution(boundary, kernel):
+def test_blur_is_scipys_convolution(random, boundary, kernel):
     psf = KERNELS[kernel]
     grid = Grid((13, 16), psf, boundary)
     u = random(grid.shape if grid.boundary == "unknown" else grid.observed)
@@ -59,7 +63,7 @@ def test_blur_is_scipys_convolution(boundary, kernel):
 
 @pytest.mark.parametrize("shape", [(9, 12), (8, 7)])
 @pytest.mark.parametrize("boundary", ["reflect", "periodic"])
-def test_the_transform_solves_the_normal_equations(boundary, shape):
+def test_the_transform_solves_the_normal_equations(random, boundary, shape):
     grid = Grid(shape, LOPSIDED if boundary == "periodic" else tvcore.psf.disc(2), boundary)
     rhs, target, wraps = random((2, *shape)), random((2, *shape)), grid.wraps
     u, misfit = NormalEquations(grid).fit(rhs, grid.basis.forward(target), 3.7, curvature=0.3, ridge=0.11)
@@ -76,7 +80,7 @@ def test_the_transform_solves_the_normal_equations(boundary, shape):
 
 
 @pytest.mark.parametrize("boundary", ["reflect", "periodic"])
-def test_the_sparse_laplacian_has_the_transforms_eigenvalues(boundary):
+def test_the_sparse_laplacian_has_the_transforms_eigenvalues(random, boundary):
     grid, u = Grid((7, 10), np.ones((1, 1)), boundary), random((1, 7, 10))
     matrix = multigrid.diffusion_matrix(multigrid.difference_matrix((7, 10), grid.wraps, u.dtype), 1.3, 0.2)
     expected = grid.basis.forward(u) * (1.3 * np.add.outer(*laplacian_eigenvalues(grid.basis)) + 0.2)
@@ -84,12 +88,12 @@ def test_the_sparse_laplacian_has_the_transforms_eigenvalues(boundary):
 
 
 @pytest.mark.parametrize("side", [32, 128])
-def test_a_v_cycle_converges_at_a_rate_that_size_does_not_spoil(side):
+def test_a_v_cycle_converges_at_a_rate_that_size_does_not_spoil(random, side):
     matrix = multigrid.diffusion_matrix(multigrid.difference_matrix((side, side), False, np.dtype(float)), 1, 1e-3)
 
     def rate(step):
         error = random((1, side, side))
-        for _ in range(8):
+        for _ in range(40):  # until only the slowest error is left
             before = np.linalg.norm(error)
             error = error - step(multigrid.multiply(matrix, error))
         return np.linalg.norm(error) / before
