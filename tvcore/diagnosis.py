@@ -26,8 +26,17 @@ def warn_of_outliers(problem: Problem, units: Units) -> None:
     channel, row, column = np.unravel_index(index, f.shape)
     warn(
         f"The value {units.layout.planes(units.original)[channel, row, column]:.6g} at row {row}, column {column} is "
-        "far from the rest, and can spoil the whole result. Mask hot and missing pixels, or set them to NaN."
+        "far from the rest, and can spoil the whole result. For hot pixels turn on mask_outliers. Mask any gaps."
     )
+
+
+def warn_of_seam(problem: Problem, solver: str) -> None:
+    """For a periodic boundary that the user did not ask for: opposite edges that differ are deblurred as an edge."""
+    if _has_seam(problem.f) or _has_seam(problem.f.swapaxes(1, 2)):
+        warn(
+            f"With this kernel {solver} must assume that the picture wraps round, but its opposite edges differ, "
+            "so the result will ring. Use the solver admm."
+        )
 
 
 def warn_of_ringing(u: np.ndarray, problem: Problem, units: Units) -> None:
@@ -39,6 +48,12 @@ def warn_of_ringing(u: np.ndarray, problem: Problem, units: Units) -> None:
                 f"The result rings, down to {units.planes(darkest).item():.4g}. Set a lower bound of 0, as star fields "
                 "need, or a smaller mu. The kernel may also be too wide."
             )
+
+
+def _has_seam(planes: np.ndarray) -> bool:
+    """Whether the last row differs from the first by far more than the second does."""
+    second, last = np.abs(planes.take([1, -1], axis=1, mode="wrap") - planes[:, :1]).mean(axis=(0, 2))
+    return bool(last > 4 * second + 0.01)
 
 
 def _lead(planes: np.ndarray) -> float:

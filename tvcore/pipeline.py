@@ -9,7 +9,7 @@ import numpy as np
 
 from tvcore.arrays import Layout, real_array, result_type
 from tvcore.clock import Clock
-from tvcore.diagnosis import warn_of_outliers, warn_of_ringing
+from tvcore.diagnosis import warn_of_outliers, warn_of_ringing, warn_of_seam
 from tvcore.driver import Callback, drive
 from tvcore.errors import InputError, warn
 from tvcore.io.image_file import ImageFile
@@ -48,6 +48,8 @@ def run(
     preset = with_blur_found(preset, image, channel_axis, mask)
     problem, units = prepare(image, kernel_of(preset), preset.model, preset.solver, mask, channel_axis)
     warn_of_outliers(problem, units)
+    if preset.model.boundary == "auto" and problem.boundary == "periodic":
+        warn_of_seam(problem, preset.solver.key)
     return solve(preset, problem, units, clock, truth, callback)
 
 
@@ -64,7 +66,7 @@ def with_blur_found(preset: "Preset", image: Any, channel_axis: int | None, mask
     if preset.blur.family != "auto":
         return preset
     resolve_boundary(preset.solver, preset.model, likely_kernel(preset.blur))
-    found = estimate(image if mask is None else with_holes(image, mask, channel_axis), channel_axis=channel_axis)
+    found = estimate(with_holes(image, mask, channel_axis, preset.model.mask_outliers), channel_axis=channel_axis)
     if found.family is None:
         warn(f"{found.message} Only noise is removed.")
     return replace(preset, blur=Blur.of(found))

@@ -10,6 +10,7 @@ from tvcore.arrays import Layout, default_range, real_array
 from tvcore.errors import InputError, warn
 from tvcore.filling import fill_in
 from tvcore.noise import noise_level
+from tvcore.outliers import find_outliers
 from tvcore.problem import Problem
 from tvcore.settings import Model
 from tvcore.solvers import resolve_boundary
@@ -39,6 +40,8 @@ def prepare(
     _check_size(planes.shape, kernel, solver)
 
     trusted = _trusted(planes, layout, mask, np.ma.getmask(image))
+    if model.mask_outliers:
+        trusted = _without_outliers(planes, trusted, kernel)
     low, high = extremes or _extremes(planes, trusted)
     units = _units(array, layout, model, low, high, gain=float(kernel.sum()))
     f = units.observed(np.float64 if solver.precision == "double" else np.float32)
@@ -68,11 +71,17 @@ def prepare(
     return problem, units
 
 
-def with_holes(image: Any, mask: Any, channel_axis: int | None) -> np.ndarray:
-    """The picture with NaN where it is not trusted."""
+def with_holes(image: Any, mask: Any, channel_axis: int | None, mask_outliers: bool) -> Any:
+    """The picture with NaN where it is not to be trusted, for when the blur is not yet known."""
+    if mask is None and not mask_outliers:
+        return image
     array = real_array(image, "The image")
     layout = Layout.of(array.shape, channel_axis)
-    return layout.assemble(np.where(_checked_mask(mask, layout), layout.planes(array), np.nan), array)
+    planes = layout.planes(array)
+    trusted = np.isfinite(planes) & (True if mask is None else _checked_mask(mask, layout))
+    if mask_outliers:
+        trusted &= ~find_outliers(planes, trusted, np.ones((1, 1)))
+    return layout.assemble(np.where(trusted, planes, np.nan), array)
 
 
 def checked_truth(truth: Any, image: np.ndarray) -> np.ndarray:
@@ -144,6 +153,12 @@ def _trusted(planes: np.ndarray, layout: Layout, mask: Any, hidden: Any) -> np.n
     if not trusted.any(axis=(1, 2)).all():
         raise InputError("No pixel can be trusted: all are masked, NaN or infinite. A mask is True on good pixels.")
     return None if trusted.all() else trusted
+
+
+def _without_outliers(planes: np.ndarray, trusted: np.ndarray | None, kernel: np.ndarray) -> np.ndarray | None:
+    known = np.ones(planes.shape, bool) if trusted is None else trusted
+    known &= ~find_outliers(planes, known, kernel)
+    return None if known.all() else known
 
 
 def _checked_mask(mask: Any, layout: Layout) -> np.ndarray:

@@ -27,6 +27,7 @@ def restore(
     bounds: tuple[float | None, float | None] | None = None,
     mask: ArrayLike | ImageFile | None = None,
     mask_saturated: bool = False,
+    mask_outliers: bool = False,
     linear_light: bool = False,
     channel_axis: int | None = None,
     data_range: float | None = None,
@@ -67,6 +68,8 @@ def restore(
         True where a pixel is trusted. The others are filled in.
     mask_saturated
         Take the pixels at the picture's highest level to be that bright or brighter.
+    mask_outliers
+        Mask hot pixels, dead pixels and cosmic rays: specks that are sharper than the blur allows.
     linear_light
         Undo the sRGB curve before restoring, and reapply it after.
     channel_axis
@@ -105,6 +108,7 @@ def restore(
         lower_bound=lower,
         upper_bound=upper,
         mask_saturated=mask_saturated,
+        mask_outliers=mask_outliers,
         linear_light=linear_light,
         data_range=data_range,
     )

@@ -146,7 +146,7 @@ class Model(Settings):
         default="gaussian",
         objects=list(NOISES),
         label="Kind of noise",
-        doc="Gaussian suits most cameras. Impulse is for salt-and-pepper or hot pixels, Poisson for photon counts.",
+        doc="Gaussian suits most cameras. Impulse is for salt and pepper, Poisson for photon counts.",
     )
     second_order = param.Number(
         0.0,
@@ -189,6 +189,12 @@ class Model(Settings):
         label="Allow for saturation",
         doc="Take pixels at the picture's highest level to be that bright or brighter, so that clipped highlights "
         "leave no dark halo.",
+    )
+    mask_outliers = param.Boolean(
+        False,
+        precedence=EXPERT,
+        label="Ignore hot pixels",
+        doc="Find hot pixels, dead pixels and cosmic rays, which are sharper than the blur allows, and fill them in.",
     )
     linear_light = param.Boolean(
         False,

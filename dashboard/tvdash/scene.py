@@ -87,10 +87,10 @@ class Scene:
         values = (self.truth or self.observed).picture
         return white if (white := guess_white(values)) <= 255 else float(values[np.isfinite(values)].max())
 
-    def trusted_pixels(self) -> ImageFile:
+    def trusted_pixels(self, mask_outliers: bool) -> ImageFile:
         """The observed picture, with NaN where it is masked."""
-        file = self.file
-        return ImageFile(with_holes(file, self.mask.file, file.channel_axis), file.channel_axis) if self.mask else file
+        axis = self.file.channel_axis
+        return ImageFile(with_holes(self.file.pixels, self.mask and self.mask.file, axis, mask_outliers), axis)
 
     def limits(self, clipped: float | None) -> tuple[float, float]:
         """The values shown as black and white. By default the full range of a picture that fills much of it."""

@@ -162,6 +162,13 @@ def test_a_blurred_star_is_no_wild_pixel_but_a_missing_edge_is():
         tvcore.restore(image, "box:3", mu=1)
 
 
+def test_an_assumed_wrap_is_pointed_out_where_it_is_false():
+    solver = tvcore.FTVd(max_iterations=1)
+    tvcore.restore(noisy_face(psf="motion:7,30", boundary="periodic"), "motion:7,30", mu=100, solver=solver)
+    with pytest.warns(UserWarning, match="ftvd must assume that the picture wraps round"):
+        tvcore.restore(noisy_face(psf="motion:7,30"), "motion:7,30", mu=100, solver=solver)
+
+
 def test_noise_is_measured_between_saturated_pixels():
     page = np.where(np.arange(60) % 12 < 5, 100.0, 400.0)[:, np.newaxis] + np.random.default_rng(0).normal(
         0, 3, (60, 90)

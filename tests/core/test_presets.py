@@ -28,7 +28,7 @@ def test_version_1_always_loads_whole():
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_frozen_preset_reproduces_the_result_exactly(tmp_path, solver):
-    image = noisy_face(32) * 173
+    image = noisy_face(32, boundary="periodic") * 173
     result = solve(SOLVERS[solver](max_iterations=15), image, LOPSIDED)
     result.preset.save(tmp_path / "p.json")
     np.testing.assert_array_equal(Preset.load(tmp_path / "p.json").restore(image).image, result.image)
