@@ -12,12 +12,11 @@ from tvcore.errors import InputError, suggestion
 from tvcore.filling import fill_in
 from tvcore.io.image_file import ImageFile
 from tvcore.psf import shapes
-from tvcore.psf.spectrum import Fit, Power, Spectrum
+from tvcore.psf.spectrum import PHOTOGRAPH, POINTS, Fit, Power, Prior, Spectrum
 
 _FAMILIES = ("gaussian", "disc", "motion")
 _SMALLEST_SIDE = 48
-# Sharp photographs fit a Gaussian of about the first width, and seldom one above the second.
-_OWN_SIGMA, _SHARP_SIGMA = 0.5, 0.85
+_SHARP_SIGMA = 0.85  # sharp photographs seldom fit a wider Gaussian
 _SHARP_FALL = 8.5
 
 
@@ -38,8 +37,8 @@ class Estimate:
 def estimate(image: Any, family: str = "auto", *, channel_axis: int | None = None) -> Estimate:
     """Fit Gaussian, disc and straight motion blur to the picture's spectrum, and pick the best.
 
-    The blur must be the same across the frame, and the scene should look like a photograph: its spectrum is taken
-    to be a power law. Curved camera shake belongs to no family.
+    The blur must be the same across the frame, and the scene should look like a photograph or a star field: its
+    spectrum is taken to be a power law, or flat. Curved camera shake belongs to no family.
 
     Parameters
     ----------
@@ -62,13 +61,15 @@ def estimate(image: Any, family: str = "auto", *, channel_axis: int | None = Non
         return _nothing("The picture is blank, so no blur can be found.")
     if family == "auto" and _is_noise(picture):
         return _nothing("The picture is all noise, so no blur can be found.")
-    fits = _fits(Spectrum(picture))
+    priors = (PHOTOGRAPH, POINTS) if _is_sparse(picture) else (PHOTOGRAPH,)
+    trials = [(prior, _fits(Spectrum(picture, prior))) for prior in priors]
+    prior, fits = min(trials, key=lambda trial: min(fit.cost for fit in trial[1].values()))
     chosen = _choose(fits) if family == "auto" else family
     if chosen is None:
         if _fall(fits["gaussian"]) < _SHARP_FALL:
             return _nothing("The picture looks sharp already.")
         return _nothing("No family fits: any blur here is not Gaussian, a disc or a straight streak.")
-    parameters = {key: round(value, 2) for key, value in _parameters(chosen, fits[chosen]).items()}
+    parameters = {key: round(value, 2) for key, value in _parameters(chosen, fits[chosen], prior).items()}
     found = ", ".join(f"{key} {value:.1f}" for key, value in parameters.items())
     return Estimate(chosen, parameters, getattr(shapes, chosen)(**parameters), f"{chosen.title()} blur: {found}.")
 
@@ -77,6 +78,12 @@ def _is_noise(picture: np.ndarray) -> bool:
     """Whether neighbours are unrelated, so that their difference has twice the variance of each."""
     rows = picture[:: max(1, len(picture) // 256)]
     return bool(np.diff(rows).var() > 1.9 * rows.var())
+
+
+def _is_sparse(picture: np.ndarray) -> bool:
+    """Whether a few bright things stand on an even field, which skews the values."""
+    centred = picture - picture.mean()
+    return bool(np.mean(centred * np.square(centred)) > 3 * centred.std() ** 3)
 
 
 def _nothing(message: str) -> Estimate:
@@ -93,13 +100,14 @@ def _choose(fits: dict[str, Fit]) -> str | None:
         "disc": size["disc"] > 2 * _SHARP_SIGMA and gain["disc"] > (1 if soft else 1.15),
         "motion": size["motion"] > 3 and gain["motion"] > 1.3,
     }
-    return max((name for name in fits if credible[name]), key=gain.__getitem__, default=None)
+    seen = {name for name, fit in fits.items() if fit.signal.max() > 0.5}  # else its noise term explains everything
+    return max((name for name in fits if credible[name] and name in seen), key=gain.__getitem__, default=None)
 
 
-def _parameters(family: str, fit: Fit) -> dict[str, float]:
+def _parameters(family: str, fit: Fit, prior: Prior) -> dict[str, float]:
     size = float(np.exp(fit.blur[0]))
     if family == "gaussian":
-        return {"sigma": max(size**2 - _OWN_SIGMA**2, 0.09) ** 0.5}
+        return {"sigma": max(size**2 - prior.own_sigma**2, 0.09) ** 0.5}
     if family == "disc":
         return {"radius": max(size, 0.5)}
     return {"length": max(size, 1), "angle": round(float(np.degrees(fit.blur[1])), 2) % 180}

@@ -16,11 +16,22 @@ _HIGHEST = 0.42  # cycles a pixel; above it, aliasing and compression shape the 
 _FREQUENCIES = 4000
 _MOST_TILES = 64
 
-# Nuisance terms: scene level, slope, four angular harmonics and curvature; noise level and fall.
 _SCENE = 7
-_PRIOR_MEAN = np.array([0, -2.5, 0, 0, 0, 0, 0, 0, 0], np.float32)
-_PRIOR_SPREAD = np.array([1e3, 0.35, 0.5, 0.5, 0.5, 0.5, 1.0, 1e3, 1.5], np.float32)
 _PRIOR_WEIGHT = 4.0
+
+
+class Prior(NamedTuple):
+    """What is expected of the scene's level, slope, four angular harmonics and curvature; the noise's level and fall."""
+
+    mean: np.ndarray
+    spread: np.ndarray
+    own_sigma: float
+    """The Gaussian width that a sharp picture of this kind fits."""
+
+
+PHOTOGRAPH = Prior(np.r_[0, -2.5, 0, 0, 0, 0, 0, 0, 0], np.r_[1e3, 0.35, 0.5, 0.5, 0.5, 0.5, 1.0, 1e3, 1.5], 0.5)
+POINTS = Prior(np.zeros(9), np.r_[1e3, 0.03, 0.03, 0.03, 0.03, 0.03, 0.03, 1e3, 0.1], 0.0)
+"""Stars or beads, whose spectrum is flat."""
 
 Power = Callable[["Spectrum", np.ndarray], np.ndarray]
 """``|H|^2`` at a spectrum's frequencies, for each row of a table of blur parameters."""
@@ -44,7 +55,8 @@ class Fit(NamedTuple):
 class Spectrum:
     """Welch's periodogram, at frequencies spread evenly over the radii."""
 
-    def __init__(self, picture: np.ndarray) -> None:
+    def __init__(self, picture: np.ndarray, prior: Prior) -> None:
+        self.prior = prior
         self.side = min(256 if min(picture.shape) >= 380 else 160, *picture.shape)
         power = _periodogram(picture, self.side)
         y, x = np.meshgrid(scipy.fft.fftfreq(self.side), scipy.fft.rfftfreq(self.side), indexing="ij")
@@ -67,7 +79,7 @@ class Spectrum:
         self._weight = 1 / (1 + 3 * np.exp(-np.minimum(abs(self.x), abs(self.y)) * self.side))  # straight edges
 
     def first_guess(self) -> np.ndarray:
-        nuisance = _PRIOR_MEAN.copy()
+        nuisance = self.prior.mean.astype(np.float32)
         low = self.radius <= np.percentile(self.radius, 2)
         nuisance[0] = np.mean((self.log_power - nuisance[1] * self._terms[1])[low])
         nuisance[_SCENE] = np.percentile(self.log_power[self.radius > 0.8 * _HIGHEST], 30)
@@ -75,10 +87,10 @@ class Spectrum:
 
     def fit(self, power: Power, blurs: np.ndarray, nuisance: np.ndarray, steps: int, free: bool) -> list[Fit]:
         """Fit each candidate blur at once. Its own parameters move only if `free`."""
-        blurs = np.array(blurs, np.float32)
-        nuisance = np.array(np.broadcast_to(nuisance, (len(blurs), len(_PRIOR_MEAN))))
-        known, moving = len(_PRIOR_MEAN), blurs.shape[1] * free
-        stiffness = np.r_[_PRIOR_WEIGHT / _PRIOR_SPREAD**2, np.zeros(moving)]
+        blurs, mean, spread = (np.array(values, np.float32) for values in (blurs, self.prior.mean, self.prior.spread))
+        nuisance = np.array(np.broadcast_to(nuisance, (len(blurs), len(mean))))
+        known, moving = len(mean), blurs.shape[1] * free
+        stiffness = np.r_[_PRIOR_WEIGHT / spread**2, np.zeros(moving)]
         passed = power(self, blurs) + 1e-9
         for step in range(steps + 1):
             scene = np.exp(np.minimum(nuisance[:, :_SCENE] @ self._terms[:_SCENE], 60))
@@ -95,13 +107,13 @@ class Spectrum:
             weighted = slopes * self._weight
             curvature = (weighted @ slopes.swapaxes(1, 2)).astype(np.float64) + np.diag(stiffness + 0.5)
             pull = (weighted @ residual[..., np.newaxis])[..., 0]
-            pull[:, :known] -= stiffness[:known] * (nuisance - _PRIOR_MEAN)
+            pull[:, :known] -= stiffness[:known] * (nuisance - mean)
             move = np.linalg.solve(curvature, pull[..., np.newaxis])[..., 0]
             nuisance += move[:, :known].clip(-3, 3)
             if free:
                 blurs += move[:, known:].clip(-0.2, 0.2)
                 passed = power(self, blurs) + 1e-9
-        misfit = np.square(residual) @ self._weight + np.square(nuisance - _PRIOR_MEAN) @ stiffness[:known]
+        misfit = np.square(residual) @ self._weight + np.square(nuisance - mean) @ stiffness[:known]
         costs = (misfit / self._weight.sum()).tolist()
         return [Fit(*parts) for parts in zip(costs, blurs, nuisance, residual, signal, strict=True)]
 
