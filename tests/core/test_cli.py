@@ -82,6 +82,19 @@ def test_outputs_are_replaced_only_when_told_and_inputs_never(folder, capsys):
         assert (out.read_bytes() == b"mine") == kept
 
 
+@pytest.mark.parametrize("suffix", ["png", "tif", "npy", "fits"])
+def test_an_output_that_appears_during_the_work_is_kept(folder, monkeypatch, suffix):
+    """Unless it is the same, as when a cluster repeats a job."""
+    words, out, restore = ["restore", "in/a.png", "-o", f"b.{suffix}"], folder / f"b.{suffix}", tvcore.Preset.restore
+    assert main(words) == 0
+    for content, status in ((out.read_bytes(), 0), (b"mine", 1)):
+        out.unlink()
+        monkeypatch.setattr(
+            tvcore.Preset, "restore", lambda *a, c=content, **k: out.write_bytes(c) and restore(*a, **k)
+        )
+        assert (main(words), out.read_bytes()) == (status, content)
+
+
 def test_resuming_beside_the_inputs_does_not_restore_the_results(folder, capsys):
     beside = ["--format", "npy", "-o", "in/deeper"]
     assert main(["restore", "in/deeper", *beside]) == 0

@@ -71,7 +71,7 @@ def restore_files(
     settled = {source: held_back(source, target, read, overwrite, resume) for source, target in jobs.items()}
     outcomes = []
     with start_workers(scheduler, workers) as pool:
-        task = functools.partial(_restore_file, preset=preset, dtype=dtype, mask=mask)
+        task = functools.partial(_restore_file, preset=preset, dtype=dtype, mask=mask, overwrite=overwrite)
         futures = pool.futures(task, (job for job in jobs.items() if settled[job[0]] is None))
         for source, target in jobs.items():
             try:
@@ -110,7 +110,9 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"The folder {folder} is not writable.")
 
 
-def _restore_file(job: tuple[Path, Path], preset: Preset, dtype: DTypeLike | None, mask: Any) -> Outcome:
+def _restore_file(
+    job: tuple[Path, Path], preset: Preset, dtype: DTypeLike | None, mask: Any, overwrite: bool
+) -> Outcome:
     source, target = job
     started = time.perf_counter()
     try:
@@ -122,7 +124,7 @@ def _restore_file(job: tuple[Path, Path], preset: Preset, dtype: DTypeLike | Non
             result = preset.restore(image, mask=mask)
             if result.stop_reason == "diverged":
                 raise InputError(f"{' '.join(warnings)} Nothing was written.")
-            store(target, for_writing(result.image, format, image, dtype, white, warn_of_clipping=True))
+            store(target, for_writing(result.image, format, image, dtype, white, warn_of_clipping=True), overwrite)
     except InputError as error:
         return failure(source, target, error)
     return Outcome(
