@@ -23,6 +23,13 @@ def noisy_face(height=40, width=None, psf="gaussian:1", boundary="reflect"):
     return tvcore.degrade(face(height, width), psf, noise_sigma=0.02, boundary=boundary).image
 
 
+def star_field(psf, side=192):
+    """Counts from stars that span a thousandfold in brightness, on an even sky."""
+    random = np.random.default_rng(0)
+    sky = 800 + (random.random((side, side)) < 1e-3) * 10 ** random.uniform(2.5, 5.5, (side, side))
+    return random.poisson(tvcore.degrade(sky, psf, noise_sigma=0, boundary="reflect").image)
+
+
 def solve(solver, image, psf=None, **options):
     """`restore`, with the nearest problem that the solver supports."""
     if getattr(solver, "key", solver) == "bregman-cut":

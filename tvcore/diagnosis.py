@@ -45,9 +45,19 @@ def warn_of_ringing(u: np.ndarray, problem: Problem, units: Units) -> None:
         darkest = u.min(keepdims=True)
         if darkest * units.span * units.gain + units.offset < -(units.offset + units.span):
             warn(
-                f"The result rings, down to {units.planes(darkest).item():.4g}. Set a lower bound of 0, as star fields "
-                "need, or a smaller mu. The kernel may also be too wide."
+                f"The result rings, down to {units.planes(darkest).item():.4g}. Use a smaller mu, or with admm a "
+                "lower bound at the background's level, as star fields need. The kernel may also be too wide."
             )
+
+
+def warn_of_misfit(residual: float, problem: Problem) -> None:
+    """An automatic weight gives up on what the kernel cannot have made, and smooths it away as if it were noise."""
+    beyond_noise = problem.noise != "impulse" and residual > 5 * problem.sigma > 5 * FLOOR
+    if problem.blurs and beyond_noise and residual > 0.3 * problem.f.std():
+        warn(
+            "Much of the picture is sharper than this blur allows, and was smoothed away. "
+            "Try a narrower kernel, or mask any defects."
+        )
 
 
 def _has_seam(planes: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tvcore.arrays import Layout, real_array, result_type
 from tvcore.clock import Clock
-from tvcore.diagnosis import warn_of_outliers, warn_of_ringing, warn_of_seam
+from tvcore.diagnosis import warn_of_misfit, warn_of_outliers, warn_of_ringing, warn_of_seam
 from tvcore.driver import Callback, drive
 from tvcore.errors import InputError, warn
 from tvcore.io.image_file import ImageFile
@@ -99,6 +99,8 @@ def solve(
     last, reason, history = drive(problem, preset.solver, units, clock, truth, callback)
     if automatic and reason != "diverged":
         warn_of_ringing(last.u, problem, units)
+    if automatic and reason in ("converged", "max_iterations"):
+        warn_of_misfit(history.residual[-1] / units.span, problem)
     image = units.picture(last.u)
     if problem.bounded:
         image = _within(image, units, model.bounds)

@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage, signal
 
 import tvcore
-from scenes import DEBLURRERS, TV_SOLVERS, face, noisy_face, solve
+from scenes import DEBLURRERS, TV_SOLVERS, face, noisy_face, solve, star_field
 from tvcore.solvers import SOLVERS
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
@@ -182,9 +182,16 @@ def test_noise_is_measured_between_saturated_pixels():
 def test_ringing_is_pointed_out():
     random = np.random.default_rng(0)
     stars = random.poisson(100 + ndimage.gaussian_filter(1e5 * (random.random((96, 96)) > 0.997), 1))
-    with pytest.warns(UserWarning, match="rings.*lower bound of 0"):
+    with pytest.warns(UserWarning, match="rings.*lower bound"):
         tvcore.restore(stars, "gaussian:2", noise_sigma=1)
     assert tvcore.Preset.builtin("astronomy").restore(stars).image.min() >= 0
+
+
+def test_stars_lost_to_a_wide_kernel_are_pointed_out():
+    stars = star_field("gaussian:0.6", 128)
+    tvcore.restore(stars, "gaussian:0.6", bounds=(0, None))  # any warning fails a test
+    with pytest.warns(UserWarning, match="Try a narrower kernel"):
+        tvcore.restore(stars, "gaussian:2", bounds=(0, None))
 
 
 def test_mixed_scales_are_pointed_out():

@@ -48,6 +48,28 @@ def test_stars_are_kept(psf):
     np.testing.assert_array_equal(on.image, off.image)
 
 
+@pytest.mark.parametrize("gain", [1.0, 0.37])
+@pytest.mark.parametrize("rate", [0.01, 0.05, 0.3])
+def test_single_photons_are_kept(rate, gain):
+    counts = gain * np.random.default_rng(0).poisson(rate, (128, 128))
+    on, off = (tvcore.restore(counts, "box:3", mu=1, mask_outliers=switch, solver=BRIEF) for switch in (True, False))
+    np.testing.assert_array_equal(on.image, off.image)
+
+
+def test_without_a_blur_pairs_go_and_lines_stay():
+    image = np.random.default_rng(0).normal(800, 30, (64, 64))
+    image[20, 20:22] = image[40] = 30000
+    restored = tvcore.restore(image, mu=1, mask_outliers=True).image
+    assert restored[20].max() < 1000 < 29000 < restored[40].min()
+
+
+def test_masking_much_is_pointed_out():
+    image = np.random.default_rng(0).normal(800, 30, (64, 64))
+    image[::8, ::8] = 30000
+    with pytest.warns(UserWarning, match="masked 1.6% of the picture"):
+        tvcore.restore(image, mu=1, mask_outliers=True)
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (1, 50), (2, 2), (20, 20)])
 def test_small_and_flat_pictures_are_left_alone(shape):
     np.testing.assert_allclose(tvcore.restore(np.full(shape, 0.8), "box:3", mask_outliers=True).image, 0.8, rtol=1e-6)

@@ -119,7 +119,8 @@ def test_a_mask_helps_with_scratches():
     made = tvcore.degrade(face(128), "gaussian:1", noise_sigma=0.01)
     mask = np.ones(made.image.shape, bool)
     mask[::17] = False
-    assert gain(made._replace(image=made.image * mask), "gaussian:1", mask=mask) > 8
+    with pytest.warns(UserWarning, match="mask any defects"):  # the run without the mask
+        assert gain(made._replace(image=made.image * mask), "gaussian:1", mask=mask) > 8
 
 
 def test_linear_light_helps_when_light_was_blurred():

@@ -21,7 +21,7 @@ _PRIOR_WEIGHT = 4.0
 
 
 class Prior(NamedTuple):
-    """What is expected of the scene's level, slope, four angular harmonics and curvature; the noise's level and fall."""
+    """For the scene's level, slope, four angular harmonics and curvature, then the noise's level and fall."""
 
     mean: np.ndarray
     spread: np.ndarray

@@ -4,6 +4,7 @@ from scipy import ndimage
 from skimage import color, data
 
 import tvcore
+from scenes import star_field
 from tvcore import psf
 
 
@@ -113,6 +114,18 @@ def test_the_estimate_is_right_nine_times_in_ten():
 def test_a_sharp_picture_is_called_sharp(picture):
     found = psf.estimate(picture)
     assert (found.family, found.message, found.kernel.tolist()) == (None, "The picture looks sharp already.", [[1]])
+
+
+@pytest.mark.parametrize("blur", ["gaussian:1.2", "gaussian:3.5", "disc:5", "motion:13,70"])
+def test_the_blur_of_a_star_field_is_found(blur):
+    found, true = psf.estimate(star_field(blur)), tvcore.Blur.of(blur)
+    assert found.family == true.family
+    assert found.parameters == pytest.approx({key: getattr(true, key) for key in found.parameters}, rel=0.05)
+
+
+@pytest.mark.parametrize("sigma", [0.5, 0.7])
+def test_sharp_stars_are_called_sharp(sigma):
+    assert psf.estimate(star_field(f"gaussian:{sigma}")).message == "The picture looks sharp already."
 
 
 def test_curved_shake_fits_no_family(evaluation_data):
