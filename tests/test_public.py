@@ -38,8 +38,6 @@ def names(module):
             yield from names(thing)
         elif inspect.isfunction(thing) or short == "Dashboard":
             yield from arguments(name, thing)
-        elif thing in SOLVERS.values():  # whose defaults are tuning, and may improve
-            yield from (f"{name}({key})" for key in thing.declared())
         elif issubclass(thing, Settings):
             yield from (f"{name}({key}={p.default!r})" for key, p in thing.declared().items())
         elif dataclasses.is_dataclass(thing):
