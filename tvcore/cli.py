@@ -80,8 +80,9 @@ def _restore(arguments: argparse.Namespace) -> int:
             outcomes = [tvcore.batch.restore_tiled(arguments.images[0], arguments.output, preset, **options)]
         _report(outcomes[0], arguments.json)
     else:
-        for target in plan(arguments.images, arguments.output, arguments.format, arguments.resume).values():
-            check_output(target, others, overwrite=True)  # the batch judges those that exist
+        if others:  # planning opens every input, and the batch will do that again
+            for target in plan(arguments.images, arguments.output, arguments.format, arguments.resume).values():
+                check_output(target, others, overwrite=True)  # the batch judges those that exist
         mask = tvcore.read_image(arguments.mask) if arguments.mask else None
         outcomes = []
         with _progress_bar("pictures") as show:
@@ -115,7 +116,8 @@ def _checked_preset(arguments: argparse.Namespace) -> tvcore.Preset:
 
 def _other_inputs(arguments: argparse.Namespace) -> list[str]:
     """The kernel, preset, mask and truth must not be replaced either."""
-    return [name for key in ("psf", "preset", "mask", "truth") if (name := getattr(arguments, key, None))]
+    names = (getattr(arguments, key, None) for key in ("psf", "preset", "mask", "truth"))
+    return [name for name in names if name and Path(name).exists()]
 
 
 def _report(outcome: Outcome, as_json: bool) -> None:

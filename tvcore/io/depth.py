@@ -20,9 +20,10 @@ def as_dtype(dtype: Any) -> np.dtype:
 def guess_white(values: np.ndarray) -> float:
     """Floats carry no depth. They are taken to be on 0-1, 0-255 or 0-65535, with room for overshoot."""
     finite = values[np.isfinite(values)]
-    if np.abs(finite).max(initial=0) <= 8:
+    sizes = np.abs(finite)
+    if sizes.max(initial=0) <= 8:
         return 1.0
-    typical, most = np.percentile(np.abs(finite), [50, 99])
+    typical, most = np.percentile(sizes, [50, 99])
     top = max(finite.max() + min(finite.min(), 0), typical)  # ringing goes as far above as below
     if top <= 8 or (top <= 100 and 0.1 < most <= 1.2):  # the latter: a few hot pixels
         return 1.0
