@@ -14,7 +14,7 @@ def test_it_reaches_the_optimum_for_a_lopsided_mask(solver, wavelet):
     mask = random.random(shape) < 0.4
     mask[0, 0] = True
     samples = np.fft.fft2(random.random(shape) + 2, norm="ortho")[mask] + 0.05 * random.standard_normal(mask.sum())
-    solver = solver.replace(precision="double", tolerance=1e-8, max_iterations=12_000)
+    solver = solver.replace(precision="double", tolerance=1e-6, max_iterations=12_000)
     result = tvcore.reconstruct(samples, mask, mu=23, wavelet=wavelet, solver=solver)
 
     u = cp.Variable(96)

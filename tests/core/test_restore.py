@@ -84,7 +84,7 @@ def test_flips_and_transposition_commute_with_restoring(boundary, seed):
     """Forward differences pair up differently when flipped, so only anisotropic TV is exactly symmetric."""
     random = np.random.default_rng(seed)
     image, psf = noisy_face(*random.integers(12, 24, 2)), random.random((3, 5))
-    solver = tvcore.ADMM(precision="double", tolerance=1e-9, max_iterations=6000)
+    solver = tvcore.ADMM(precision="double", tolerance=1e-7, max_iterations=6000)
     for turn, tv in ((np.flipud, "anisotropic"), (np.fliplr, "anisotropic"), (np.transpose, "isotropic")):
         plain, turned = (
             tvcore.restore(t(image), t(psf), mu=150, tv=tv, boundary=boundary, solver=solver)

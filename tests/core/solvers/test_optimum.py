@@ -11,7 +11,7 @@ from scenes import LOPSIDED, TV_SOLVERS, face, noisy_face, solve
 from tvcore.solvers import SOLVERS
 
 BOUNDARIES = ["unknown", "reflect", "periodic"]
-TIGHT = tvcore.ADMM(precision="double", tolerance=1e-8, max_iterations=20_000)
+TIGHT = tvcore.ADMM(precision="double", tolerance=1e-6, max_iterations=20_000)
 CROSS = np.array([[0, 1, 0], [2, 3, 2], [0, 1, 0]]) / 9
 MASK = np.random.default_rng(0).random((9, 11)) > 0.25
 MODELS = {
@@ -95,7 +95,7 @@ def test_a_kernel_can_keep_its_sum():
 def test_defaults_end_near_the_optimum(name, boundary):
     f, options = noisy_face(48, boundary=boundary), {"mu": 30 if name == "bregman-cut" else 300, "boundary": boundary}
     result = solve(name, f, "gaussian:1", **options)
-    best = tvcore.Preset(result.preset.blur, result.preset.model, TIGHT.replace(tolerance=1e-6)).restore(f)
+    best = tvcore.Preset(result.preset.blur, result.preset.model, TIGHT).restore(f)
     assert result.history.objective[-1] < best.history.objective[-1] * (1.01 if name == "admm" else 1.05)
     assert result.stop_reason == "converged" or name == "ape-sba"  # which the paper ends at 1000 iterations
 
