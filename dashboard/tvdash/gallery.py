@@ -1,6 +1,6 @@
 """The papers' experiments, each as a picture, its noise, and the runs to compare."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tvcore import ADMM, BregmanCut, BregmanGS, FTVd, LaggedDiffusivity, Preset, Wiener
@@ -17,10 +17,13 @@ class Experiment:
     preset_name: str
     rivals: dict[str, Solver | dict[str, Any]]
     """Other solvers, or changes to the preset's, by the name of their run."""
+    changes: dict[str, Any] = field(default_factory=dict)
+    """To the named preset's solver, for every run that uses it."""
 
     @property
     def preset(self) -> Preset:
-        return Preset.builtin(self.preset_name)
+        named = Preset.builtin(self.preset_name)
+        return replace(named, solver=named.solver.replace(**self.changes))
 
     def entrants(self) -> dict[str, Preset]:
         preset, entrants = self.preset, {}
@@ -45,11 +48,12 @@ EXPERIMENTS = (
     ),
     Experiment(
         "FTVd: continuation",
-        "Wang et al., Figure 4.2. Doubling beta from 1 reaches the same answer in far fewer iterations.",
+        "Wang et al., Figure 4.2. Doubling beta from 1 to 2^14 reaches the same answer in far fewer iterations.",
         "checkerboard",
         1e-3,
         "ftvd-checkerboard",
         {"with continuation": {"continuation": True}},
+        changes={"beta": 2**14, "tolerance": 1e-5, "max_iterations": 5000},
     ),
     Experiment(
         "FTVd against Wiener",
@@ -89,7 +93,10 @@ EXPERIMENTS = (
         "shapes",
         10 * _GREY,
         "shi-chang-denoise",
-        {"bregman-gs": BregmanGS(penalty_ratio=1, max_iterations=50), "bregman-cut": BregmanCut(max_iterations=50)},
+        {
+            "bregman-gs": BregmanGS(penalty_ratio=1, max_iterations=50, tolerance=0),
+            "bregman-cut": BregmanCut(max_iterations=50, tolerance=0),
+        },
     ),
     Experiment(
         "Shi and Chang: deblurring",

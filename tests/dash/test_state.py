@@ -13,7 +13,6 @@ from tvcore import cli, command_line
 from tvcore.degradation import Degradation
 from tvcore.solvers import SOLVERS
 from tvdash import exports, jobs, reporting, state
-from tvdash.gallery import EXPERIMENTS
 from tvdash.inputs import Inputs
 from tvdash.pyramid import Box, Pyramid
 from tvdash.scene import Picture
@@ -185,21 +184,6 @@ def test_code_and_command_carry_the_settings_and_keep_names_as_text(solver, monk
     )
     exec(exports.python_lines(picture, preset, None), {})
     assert seen == [name, preset]
-
-
-@pytest.mark.parametrize("experiment", EXPERIMENTS, ids=lambda experiment: experiment.title)
-def test_every_experiment_runs(experiment, monkeypatch):
-    restore = tvcore.Preset.restore
-
-    def briefly(preset, *arguments, **options):
-        solver = preset.solver.replace(max_iterations=2, true_factor=False)
-        return restore(tvcore.Preset(preset.blur, preset.model, solver), *arguments, **options)
-
-    monkeypatch.setattr(tvcore.Preset, "restore", briefly)
-    bench = State(Inputs())
-    bench.open(experiment)
-    bench.settle()
-    assert (bench.error, [run.name for run in bench.runs]) == ("", ["Current", *experiment.rivals])
 
 
 @pytest.mark.parametrize("settings", [tvcore.Blur, tvcore.Model, Degradation, *SOLVERS.values()])

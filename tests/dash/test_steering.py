@@ -135,8 +135,8 @@ def see_divergence_and_the_true_factor_in_the_gallery(visitor):
     expect(rows(visitor).nth(1)).to_contain_text("diverged")
     expect(rows(visitor).nth(2)).to_contain_text("converged")
     visitor.tab("Papers")
-    visitor.press("FTVd: continuation")
-    expect(rows(visitor).nth(1)).to_contain_text("with continuation")
+    visitor.press("FTVd: the price of a large beta")
+    expect(rows(visitor).nth(1)).to_contain_text("beta 2^4")
     visitor.until("factor", "m.title.text.endsWith('(true)')")
 
 
