@@ -16,7 +16,7 @@ from tvcore.batch.files import make_folder
 from tvcore.batch.planning import check_output, plan
 from tvcore.command_line import Parser, one_line
 from tvcore.errors import InputError
-from tvcore.io.images import SUFFIXES
+from tvcore.io.images import SUFFIXES, for_writing, store
 from tvcore.solvers import likely_kernel, resolve_boundary
 
 
@@ -167,7 +167,8 @@ def _sweep(arguments: argparse.Namespace) -> int:
     for value, target, result in zip(
         values, targets, tvcore.batch.sweep(image, preset, setting, values, **options), strict=True
     ):
-        tvcore.write_image(target, result.image, like=image, dtype=arguments.dtype, data_range=preset.model.data_range)
+        output = for_writing(result.image, SUFFIXES[".tif"], image, arguments.dtype, preset.model.data_range)
+        store(target, output, arguments.overwrite)
         last = {key: float(getattr(result.history, key)[-1]) for key in ("residual", "isnr")}
         figures = {key: figure if math.isfinite(figure) else None for key, figure in last.items()}
         print(

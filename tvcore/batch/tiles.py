@@ -85,12 +85,13 @@ def restore_tiled(
         task = functools.partial(_restore_tile, image=image, preset=preset, extremes=extremes, dtype=dtype)
 
         def tiles() -> Iterator[ImageFile]:
-            for done, restored in enumerate(pool.map(task, windows), 1):
+            for done, (restored, notes) in enumerate(pool.map(task, windows), 1):
+                warnings.extend(note for note in notes if note not in warnings)
                 if progress:
                     progress(done, len(windows))
                 yield replace(restored, metadata=image.metadata)
 
-        write_tiles(output, image.shape, tile, tiles())
+        write_tiles(output, image.shape, tile, tiles(), overwrite)
     return Outcome(
         str(source),
         str(output),
@@ -165,7 +166,8 @@ def _planes(part: ImageFile) -> np.ndarray:
 
 def _restore_tile(
     window: Window, image: LargeImage, preset: Preset, extremes: _Extremes, dtype: DTypeLike | None
-) -> ImageFile:
+) -> tuple[ImageFile, list[str]]:
+    """The tile as it is to be written, and any warning about that."""
     kernel = preset.blur.array()
     halo = 32 + 3 * max(kernel.shape)
     rows, columns = (slice(max(0, part.start - halo), part.stop + halo) for part in window)
@@ -182,4 +184,8 @@ def _restore_tile(
             )
             restored = pipeline.solve(preset, problem, units, Clock(), None, None).image
     like = ImageFile(part.pixels[kept], part.channel_axis, None if part.alpha is None else part.alpha[kept])
-    return for_writing(restored[kept], SUFFIXES[".tif"], like, dtype, preset.model.data_range)
+    with collected_warnings() as notes:
+        tile = for_writing(
+            restored[kept], SUFFIXES[".tif"], like, dtype, preset.model.data_range, warn_of_clipping=True
+        )
+    return tile, notes

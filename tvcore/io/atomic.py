@@ -15,12 +15,19 @@ def scratch_name(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
 
 
+def appeared_meanwhile(path: Path) -> InputError:
+    return InputError(f"{path} appeared during the work, and is kept. Use --overwrite to replace it.")
+
+
 @contextmanager
-def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def atomic_file(path: str | os.PathLike[str], overwrite: bool = True) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete.
 
     On Linux a new file has no name until then, so that even a killed process leaves nothing behind. One that
     replaces another must pass through a scratch name, since a link cannot overwrite.
+
+    Without `overwrite`, a file that is there by then is kept. That is an error unless it holds the same bytes, as it
+    does when a cluster runs a job twice.
     """
     path = Path(path).resolve()
     scratch = scratch_name(path)
@@ -29,6 +36,10 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         with nameless or scratch.open("xb+") as file:
             yield file
             file.flush()
+            if not overwrite and path.exists():
+                if _differs(file, path):
+                    raise appeared_meanwhile(path)
+                return
             os.fsync(file.fileno())
             if nameless:
                 with suppress(FileExistsError):
@@ -41,6 +52,15 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _differs(file: BinaryIO, path: Path) -> bool:
+    file.seek(0)
+    with path.open("rb") as other:
+        while block := file.read(2**20):
+            if block != other.read(len(block)):
+                return True
+        return bool(other.read(1))
 
 
 def _open_nameless(folder: Path) -> BinaryIO | None:

@@ -50,8 +50,8 @@ def warn_if_clipped(values: np.ndarray, dtype: np.dtype, factor: float) -> None:
     if dtype.kind == "f" or values.dtype.kind != "f":
         return
     low, high = np.iinfo(dtype).min / factor, default_range(dtype) / factor
-    if lost := np.count_nonzero((values > 2 * high - low) | (values < 2 * low - high)):
-        warn(f"{lost} values lie far outside the range of {dtype}, and are clipped. A float32 TIFF keeps them.")
+    if np.any((values > 2 * high - low) | (values < 2 * low - high)):
+        warn(f"Some values lie far outside the range of {dtype}, and are clipped. A float32 TIFF keeps them.")
 
 
 def convert(values: np.ndarray, dtype: np.dtype, factor: float = 1) -> np.ndarray:

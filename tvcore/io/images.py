@@ -140,14 +140,10 @@ def write_image(
 
 
 def store(path: str | os.PathLike[str], output: ImageFile, overwrite: bool = True) -> None:
-    """Write what `for_writing` has made. Even without `overwrite`, it may repeat a file that is there."""
+    """Write what `for_writing` has made."""
     format = format_for(path)
-    with atomic_file(path) as file:
+    with atomic_file(path, overwrite) as file:
         format.codec.write(file, output, format.name)
-        if not overwrite and Path(path).exists():
-            file.seek(0)
-            if file.read() != Path(path).read_bytes():
-                raise InputError(f"{path} appeared during the work, and is kept. Use --overwrite to replace it.")
 
 
 def encode_image(suffix: str, image: ArrayLike | ImageFile, **options: Any) -> bytes:

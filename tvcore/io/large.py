@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tvcore.errors import InputError, optional
-from tvcore.io.atomic import atomic_file, scratch_name
+from tvcore.io.atomic import appeared_meanwhile, atomic_file, scratch_name
 from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.io.images import sniff
 
@@ -94,13 +94,13 @@ def _describe(file: Any, path: Path) -> tuple[bool, Metadata]:
     return tiff.ends_in_alpha(page), tiff.metadata_of(file, "YX")
 
 
-def write_tiles(path: Path, shape: tuple[int, int], side: int, tiles: Iterator[ImageFile]) -> None:
+def write_tiles(path: Path, shape: tuple[int, int], side: int, tiles: Iterator[ImageFile], overwrite: bool) -> None:
     """Write square tiles, given row by row, as Zarr or tiled TIFF. The output appears whole or not at all."""
     first = next(tiles)
     samples = (tile.samples() for part in ([first], tiles) for tile in part)
     full_shape, dtype = (*shape, *first.samples().shape[2:]), first.pixels.dtype
     if path.suffix.lower() == ".zarr":
-        _write_zarr(path, full_shape, dtype, side, samples)
+        _write_zarr(path, full_shape, dtype, side, samples, overwrite)
         return
     import tifffile
 
@@ -108,11 +108,13 @@ def write_tiles(path: Path, shape: tuple[int, int], side: int, tiles: Iterator[I
 
     options = write_options(first.metadata, first.channels, first.alpha is not None, dtype, tiled=True)
     options |= {"tile": (side, side), "bigtiff": np.prod(np.add(shape, side)) * first.samples()[0, 0].nbytes > 2**31}
-    with atomic_file(path) as file:
+    with atomic_file(path, overwrite) as file:
         tifffile.imwrite(file, samples, shape=full_shape, dtype=dtype, **options)
 
 
-def _write_zarr(path: Path, shape: tuple[int, ...], dtype: np.dtype, side: int, tiles: Iterator[np.ndarray]) -> None:
+def _write_zarr(
+    path: Path, shape: tuple[int, ...], dtype: np.dtype, side: int, tiles: Iterator[np.ndarray], overwrite: bool
+) -> None:
     if path.exists() and not any((path / name).is_file() for name in ("zarr.json", ".zarray")):
         raise InputError(f"{path} exists and is not a Zarr array, so it is not replaced.")
     scratch, former = scratch_name(path), scratch_name(path)
@@ -121,6 +123,8 @@ def _write_zarr(path: Path, shape: tuple[int, ...], dtype: np.dtype, side: int, 
         for index, tile in zip(np.ndindex(array.cdata_shape), tiles, strict=True):
             array.blocks[index] = tile
         if path.exists():
+            if not overwrite:
+                raise appeared_meanwhile(path)
             path.rename(former)
         scratch.rename(path)
     finally:

@@ -52,6 +52,29 @@ def test_holes_are_counted_and_do_not_spread(tmp_path):
     assert np.isfinite(tifffile.imread(tmp_path / "b.tif")[:, 130:]).all()
 
 
+def test_heavy_clipping_is_pointed_out_once(tmp_path):
+    stars = np.tile(np.pad(tvcore.psf.gaussian(2, 16), 8) * 1e6, (1, 2))
+    tvcore.write_image(tmp_path / "a.tif", stars.astype(np.uint16))
+    preset = tvcore.Preset(tvcore.psf.gaussian(2, 16), tvcore.Model(mu=1e7))
+    (warning,) = restore_tiled(tmp_path / "a.tif", tmp_path / "b.tif", preset, tile=32).warnings
+    assert "far outside the range of uint16" in warning
+
+
+@pytest.mark.parametrize("name", ["b.tif", "b.zarr"])
+def test_an_output_that_appears_meanwhile_is_kept(tmp_path, name):
+    tvcore.write_image(tmp_path / "a.tif", np.eye(40))
+    output = tmp_path / name
+
+    def intrude(done, total):
+        if done == total:
+            output.write_text("mine")
+
+    with pytest.raises(tvcore.InputError, match="appeared during the work"):
+        restore_tiled(tmp_path / "a.tif", output, tvcore.Preset(), tile=32, progress=intrude)
+    assert output.read_text() == "mine"
+    assert {path.name for path in tmp_path.iterdir()} == {"a.tif", name}
+
+
 @pytest.mark.parametrize(
     ("output", "options", "message"),
     [

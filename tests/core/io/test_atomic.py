@@ -1,8 +1,10 @@
 import os
 import sys
+from contextlib import nullcontext
 
 import pytest
 
+from tvcore import InputError
 from tvcore.io.atomic import atomic_file
 
 
@@ -34,3 +36,15 @@ def test_a_file_is_replaced_whole_or_not_at_all(tmp_path, monkeypatch, nameless)
     with pytest.raises(ZeroDivisionError):
         write(b"half", then=lambda: 1 / 0)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"second"}
+
+
+@pytest.mark.parametrize("nameless", [True, False])
+@pytest.mark.parametrize("content", [b"mine", b"min", b"mine too", b"ours"])
+def test_without_overwrite_only_the_same_bytes_pass(tmp_path, monkeypatch, nameless, content):
+    if not nameless:
+        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    (tmp_path / "a").write_bytes(b"mine")
+    outcome = nullcontext() if content == b"mine" else pytest.raises(InputError, match="is kept")
+    with outcome, atomic_file(tmp_path / "a", overwrite=False) as file:
+        file.write(content)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"mine"}
