@@ -1,5 +1,6 @@
 """Users' arrays: what is accepted, and the way to and from (channel, row, column) planes."""
 
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,12 @@ def real_array(values: Any, name: str) -> np.ndarray:
     if array.size == 0:
         raise InputError(f"{name} is empty: its shape is {array.shape}.")
     return array
+
+
+def non_negative(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < np.inf:
+        raise InputError(f"{name} must be a number, at least 0, not {value!r:.40}.")
+    return float(value)
 
 
 def default_range(dtype: np.dtype) -> float:

@@ -3,12 +3,11 @@
 Pixels that are NaN or infinite in any argument are left out, except by `ssim`.
 """
 
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvcore.arrays import Layout, default_range, real_array
+from tvcore.arrays import Layout, default_range, non_negative, real_array
 from tvcore.errors import InputError, warn
 
 __all__ = ["blur_ratio", "bsnr", "isnr", "max_error", "noise_ratio", "psnr", "rms_error", "snr", "ssim"]
@@ -33,7 +32,7 @@ def snr(image: ArrayLike, truth: ArrayLike) -> float:
 
 def bsnr(blurred: ArrayLike, noise_sigma: float) -> float:
     """The blurred picture's variance over the noise's, in dB."""
-    return decibels(_finite(blurred)[0].var(), _number("noise_sigma", noise_sigma) ** 2)
+    return decibels(_finite(blurred)[0].var(), non_negative(noise_sigma, "noise_sigma") ** 2)
 
 
 def ssim(
@@ -90,17 +89,11 @@ def _power(values: np.ndarray) -> float:
 
 def _range(truth: ArrayLike, data_range: float | None) -> float:
     if data_range is not None:
-        return _number("data_range", data_range)
+        return non_negative(data_range, "data_range")
     values = real_array(truth, "The truth")
     if values.dtype.kind == "f" and (peak := values.max(where=np.isfinite(values), initial=0)) > 8:
         warn(f"White is taken to be 1, but the truth reaches {peak:.4g}. Give data_range.")
     return default_range(values.dtype)
-
-
-def _number(name: str, value: Any) -> float:
-    if not isinstance(value, int | float | np.integer | np.floating) or not 0 <= value < np.inf:
-        raise InputError(f"{name} must be a number, at least 0, not {value!r:.40}.")
-    return float(value)
 
 
 def _alike(*pictures: ArrayLike) -> list[np.ndarray]:

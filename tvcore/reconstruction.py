@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from tvcore.arrays import real_array
+from tvcore.arrays import non_negative, real_array
 from tvcore.driver import Callback
 from tvcore.errors import InputError
 from tvcore.pipeline import solve, start_clock
@@ -67,8 +67,7 @@ def reconstruct(
     model, settings = Model(mu=mu, noise_sigma=noise_sigma, tv=tv, boundary="periodic"), as_solver(solver)
     if solver == "ftvd":  # its defaults suit deblurring, and stop far too soon here
         settings = settings.replace(beta=2**10, tolerance=2e-4)
-    if isinstance(wavelet, bool) or not isinstance(wavelet, int | float | np.number) or not 0 <= wavelet < np.inf:
-        raise InputError(f"wavelet must be a number, at least 0, not {wavelet!r}.")
+    wavelet = non_negative(wavelet, "wavelet")
     if "wavelet" not in settings.supports:
         able = ", ".join(name for name, solver in SOLVERS.items() if "wavelet" in solver.supports)
         raise InputError(f"{settings.key} does not support partial Fourier data. Solvers that can do this: {able}.")
@@ -93,7 +92,7 @@ def reconstruct(
     problem, units = prepare(picture, kernel, model, settings)
     units = replace(units, original=scipy.fft.ifft2(spectrum, norm="ortho").real)
     if wavelet:  # unlike TV, this term changes with an offset
-        problem = replace(problem, f=problem.f + units.offset / units.span, wavelet=float(wavelet))
+        problem = replace(problem, f=problem.f + units.offset / units.span, wavelet=wavelet)
         units = replace(units, offset=0.0)
     return solve(preset, problem, units, clock, truth, callback)
 
