@@ -182,7 +182,7 @@ def _readings(problem: Problem, probe: np.ndarray) -> Iterator[_Reading]:
 
     probe_spectrum = spectrum(probe).conj()
     probe_power, counts = band_sums((np.abs(probe_spectrum) ** 2).sum(axis=0)), band_sums(np.ones(ring.size))
-    octave = -1.0 if counts_photons else math.log2(np.clip(1 / (8 * problem.sigma), 1, 16))
+    octave = math.log2(_first_weight(problem))
     stride, steps, before = 1, _STEPS - 2, math.inf
     # No real scene is busy enough to need more. A kernel wider than the true blur would otherwise be inverted.
     highest = min(_HIGHEST, max(octave + 3, math.log2(_BUSIEST / problem.sigma**2)))
@@ -206,6 +206,15 @@ def _readings(problem: Problem, probe: np.ndarray) -> Iterator[_Reading]:
         fall = (before / score) ** (1 / stride) if math.isfinite(before) else 1.5  # per octave
         stride, steps = 1 + (fall > 2), _STEPS // (1 + (fall > 1.4))  # far from the turn, hurry
         octave, before = octave + stride, score
+
+
+def _first_weight(problem: Problem) -> float:
+    """Too low for any picture, but not so low that the fit is flat, where the scores only drift."""
+    if problem.noise != "poisson":
+        return float(np.clip(1 / (8 * problem.sigma), 1, 16))
+    # Counts keep their zero. Near a background b, their cost is the Gaussian one at the weight mu / b.
+    background, span = float(problem.f.min()), float(np.ptp(problem.f)) or 1.0
+    return max(0.5, float(np.clip(span / (8 * problem.sigma), 1, 16)) * background / span)
 
 
 def _probe(problem: Problem) -> np.ndarray:

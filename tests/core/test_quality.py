@@ -100,6 +100,14 @@ def test_poisson_model():
     assert shortfall(made.image, "gaussian:1.5", made.truth, noise="poisson") < 0.5
 
 
+@pytest.mark.parametrize(("sky", "offset"), [(0, 100), (0, 500), (1000, 0)])
+def test_poisson_keeps_faint_beads_on_a_background(sky, offset):
+    random = np.random.default_rng(0)
+    truth = sky + ndimage.gaussian_filter((random.random((160, 160)) < 0.0015) * (600.0 + 2 * sky), 1)
+    image = offset + random.poisson(ndimage.gaussian_filter(truth, 1.5)) + random.normal(0, 2, truth.shape)
+    assert isnr(tvcore.restore(image, "gaussian:1.5", noise="poisson").image, image, truth + offset) > 3
+
+
 def test_poisson_denoising_spares_small_bright_things():
     made = tvcore.degrade(color.rgb2gray(data.hubble_deep_field())[300:500, 400:600], photons=100)
     assert shortfall(made.image, None, made.truth, noise="poisson") < 0.5
