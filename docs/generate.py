@@ -50,7 +50,8 @@ def files():
         "## Every solver\n\n| Setting | Default | Accepts | Meaning |\n|---|---|---|---|\n" + "\n".join(shared) + "\n"
     )
     for name, solver in SOLVERS.items():
-        supported = ", ".join(words for feature, words in FEATURES.items() if feature in solver.supports)
+        idle = {"isotropic", "anisotropic"} if name in ("wiener", "richardson-lucy") else set()  # these use no TV
+        supported = ", ".join(words for feature, words in FEATURES.items() if feature in solver.supports - idle)
         parts.append(section(f"`{name}`: `tvcore.{solver.__name__}`", solver, f"\n\nSupports {supported}.", shared))
     return {"settings.md": "\n".join(parts), "preset.schema.json": json.dumps(schema(), indent=2) + "\n"}
 

@@ -63,7 +63,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     blur.add_argument("--psf", metavar="SPEC", help=SPEC_HELP)
     for key in _KERNEL_SETTINGS:
         _add_setting(blur, key, Blur.declared()[key])
-    model = parser.add_argument_group("model", "Give 'auto' for a number to undo a preset's value.")
+    model = parser.add_argument_group("model", "Give 'auto' for any number to put it back to its default.")
     for key, parameter in Model.declared().items():
         _add_setting(model, key, parameter)
     solver = parser.add_argument_group("solver")
@@ -91,7 +91,9 @@ def preset_from(arguments: argparse.Namespace) -> Preset:
     preset, given = as_preset(arguments.preset), vars(arguments)
 
     def overridden(settings: Settings, keys: Any) -> Any:
-        return settings.replace(**{key: given[key] for key in keys if key in given})
+        declared = settings.declared()
+        changes = {key: given[key] for key in keys if key in given}
+        return settings.replace(**{key: declared[key].default if new is None else new for key, new in changes.items()})
 
     blur = preset.blur if arguments.psf is None else Blur.of(arguments.psf)
     solver = preset.solver if arguments.solver in (None, preset.solver.key) else SOLVERS[arguments.solver]()

@@ -3,7 +3,6 @@
 Pixels that are NaN or infinite in any argument are left out, except by `ssim`.
 """
 
-
 import numpy as np
 from numpy.typing import ArrayLike
 

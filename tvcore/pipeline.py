@@ -14,7 +14,7 @@ from tvcore.driver import Callback, drive
 from tvcore.errors import InputError, warn
 from tvcore.io.image_file import ImageFile
 from tvcore.limits import check_memory
-from tvcore.preparation import checked_truth, prepare, with_holes
+from tvcore.preparation import checked_truth, for_estimation, prepare
 from tvcore.problem import Problem
 from tvcore.psf import estimate
 from tvcore.psf.measured import warn_if_raw
@@ -66,7 +66,7 @@ def with_blur_found(preset: "Preset", image: Any, channel_axis: int | None, mask
     if preset.blur.family != "auto":
         return preset
     resolve_boundary(preset.solver, preset.model, likely_kernel(preset.blur))
-    found = estimate(with_holes(image, mask, channel_axis, preset.model.mask_outliers), channel_axis=channel_axis)
+    found = estimate(for_estimation(image, mask, channel_axis, preset.model), channel_axis=channel_axis)
     if found.family is None:
         warn(f"{found.message} Only noise is removed.")
     return replace(preset, blur=Blur.of(found))
@@ -104,7 +104,7 @@ def solve(
     image = units.picture(last.u)
     if problem.bounded:
         image = _within(image, units, model.bounds)
-    frozen = replace(preset, blur=preset.blur.replace(), model=model, solver=preset.solver.replace())
+    frozen = replace(preset, blur=preset.blur.replace(), model=model, solver=preset.solver.frozen(last.chosen))
     return Result(image, model.mu or last.mu / units.mu_factor, sigma, reason, history, frozen, dict(last.chosen))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tvcore import limits
-from tvcore.arrays import Layout, default_range, real_array
+from tvcore.arrays import Layout, default_range, real_array, result_type
 from tvcore.errors import InputError, warn
 from tvcore.filling import fill_in
 from tvcore.noise import noise_level
@@ -15,7 +15,7 @@ from tvcore.problem import Problem
 from tvcore.settings import Model
 from tvcore.solvers import resolve_boundary
 from tvcore.solvers.base import Solver
-from tvcore.units import Units
+from tvcore.units import Units, decode_light
 
 _SATURATION_MARGIN = 0.005  # of the span, since compression and rounding smear a clipped level
 
@@ -71,17 +71,20 @@ def prepare(
     return problem, units
 
 
-def with_holes(image: Any, mask: Any, channel_axis: int | None, mask_outliers: bool) -> Any:
-    """The picture with NaN where it is not to be trusted, for when the blur is not yet known."""
-    if mask is None and not mask_outliers:
+def for_estimation(image: Any, mask: Any, channel_axis: int | None, model: Model) -> Any:
+    """The picture in which to look for the blur: in the model's light, with NaN where it is not to be trusted."""
+    if mask is None and not (model.mask_outliers or model.linear_light):
         return image
     array = real_array(image, "The image")
     layout = Layout.of(array.shape, channel_axis)
     planes = layout.planes(array)
-    trusted = np.isfinite(planes) & (True if mask is None else _checked_mask(mask, layout))
-    if mask_outliers:
+    trusted = np.isfinite(planes) & _wanted(layout, mask, np.ma.getmask(image))
+    if model.mask_outliers:
         trusted &= ~find_outliers(planes, trusted, np.ones((1, 1)))
-    return layout.assemble(np.where(trusted, planes, np.nan), array)
+    planes = np.where(trusted, planes.astype(result_type(array.dtype), copy=False), np.nan)
+    if model.linear_light:
+        planes = decode_light(planes, model.data_range or default_range(array.dtype))
+    return layout.assemble(planes, array)
 
 
 def checked_truth(truth: Any, image: np.ndarray) -> np.ndarray:
@@ -141,11 +144,9 @@ def _check_size(shape: tuple[int, ...], kernel: np.ndarray, solver: Solver) -> N
 
 
 def _trusted(planes: np.ndarray, layout: Layout, mask: Any, hidden: Any) -> np.ndarray | None:
-    """Pixels that are finite, in `mask`, and not hidden by a masked array. None if that is all of them."""
+    """Pixels that are finite and `_wanted`. None if that is all of them."""
     trusted = np.isfinite(planes, order="C")
-    wanted = np.ones((), bool) if mask is None else _checked_mask(mask, layout)
-    if np.ndim(hidden):
-        wanted = wanted & ~layout.planes(hidden)
+    wanted = _wanted(layout, mask, hidden)
     if not trusted.all() and (bad := np.count_nonzero((wanted & ~trusted).any(axis=0))):
         warn(f"{bad} {'pixel is' if bad == 1 else 'pixels are'} NaN or infinite, and treated as masked.")
     if wanted.ndim:
@@ -153,6 +154,12 @@ def _trusted(planes: np.ndarray, layout: Layout, mask: Any, hidden: Any) -> np.n
     if not trusted.any(axis=(1, 2)).all():
         raise InputError("No pixel can be trusted: all are masked, NaN or infinite. A mask is True on good pixels.")
     return None if trusted.all() else trusted
+
+
+def _wanted(layout: Layout, mask: Any, hidden: Any) -> np.ndarray:
+    """Pixels that are in `mask`, and not hidden by a masked array. A scalar if there is neither."""
+    wanted = np.ones((), bool) if mask is None else _checked_mask(mask, layout)
+    return wanted & ~layout.planes(hidden) if np.ndim(hidden) else wanted
 
 
 def _without_outliers(planes: np.ndarray, trusted: np.ndarray | None, kernel: np.ndarray) -> np.ndarray | None:

@@ -65,11 +65,11 @@ class Units:
 
 
 def decode_light(values: np.ndarray, white: float) -> np.ndarray:
-    """Undo the sRGB curve. Its straight toe carries on below black, so that nothing is clipped."""
-    x = values / white
-    return white * np.where(x <= 0.04045, x / 12.92, ((np.maximum(x, 0) + 0.055) / 1.055) ** 2.4)
+    """Undo the sRGB curve. It is mirrored below black, so that nothing is clipped."""
+    x = np.abs(values / white)
+    return white * np.copysign(np.where(x <= 0.04045, x / 12.92, ((x + 0.055) / 1.055) ** 2.4), values)
 
 
 def _encode_light(values: np.ndarray, white: float) -> np.ndarray:
-    x = values / white
-    return white * np.where(x <= 0.04045 / 12.92, x * 12.92, 1.055 * np.maximum(x, 0) ** (1 / 2.4) - 0.055)
+    x = np.abs(values / white)
+    return white * np.copysign(np.where(x <= 0.04045 / 12.92, x * 12.92, 1.055 * x ** (1 / 2.4) - 0.055), values)

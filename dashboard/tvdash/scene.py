@@ -12,7 +12,9 @@ from tvcore import Blur, ImageFile, InputError, Preset
 from tvcore.arrays import default_range, real_array
 from tvcore.degradation import Degradation
 from tvcore.io.depth import guess_white
-from tvcore.preparation import checked_truth, with_holes
+from tvcore.preparation import checked_truth, for_estimation
+from tvcore.psf import Estimate, estimate
+from tvcore.settings import Model
 from tvdash.pyramid import Box, Pyramid
 
 CONTRASTS = {"Automatic": None, "Darkest to brightest": 0, "Clip 0.5 %": 0.5, "Clip 2 %": 2, "Clip 10 %": 10}
@@ -87,10 +89,10 @@ class Scene:
         values = (self.truth or self.observed).picture
         return white if (white := guess_white(values)) <= 255 else float(values[np.isfinite(values)].max())
 
-    def trusted_pixels(self, mask_outliers: bool) -> ImageFile:
-        """The observed picture, with NaN where it is masked."""
+    def estimate_blur(self, model: Model) -> Estimate:
         axis = self.file.channel_axis
-        return ImageFile(with_holes(self.file.pixels, self.mask and self.mask.file, axis, mask_outliers), axis)
+        pixels = for_estimation(self.file.pixels, self.mask and self.mask.file, axis, model)
+        return estimate(pixels, channel_axis=axis)
 
     def limits(self, clipped: float | None) -> tuple[float, float]:
         """The values shown as black and white. By default the full range of a picture that fills much of it."""

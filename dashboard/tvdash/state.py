@@ -227,8 +227,8 @@ class State(param.Parameterized):
                 self.inputs.hold_picture()
                 self.inputs.blur.assign(Blur.of(found).values())
 
-        mask_outliers = self.inputs.model.mask_outliers
-        self.errand(lambda: tvcore.psf.estimate(make_scene().trusted_pixels(mask_outliers)), fill_in)
+        model = self.inputs.model.replace()
+        self.errand(lambda: make_scene().estimate_blur(model), fill_in)
 
     def _run_all(self, presets: dict[str, Preset], first: Preset | None = None) -> None:
         """Pin a run for each preset. A name that is already pinned keeps its colour, and is replaced."""

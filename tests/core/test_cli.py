@@ -10,7 +10,8 @@ import pytest
 
 import tvcore
 from scenes import face, noisy_face
-from tvcore.cli import main
+from tvcore.cli import main, parser
+from tvcore.command_line import preset_from
 
 PICTURE = (noisy_face().clip(0, 1) * 255).astype(np.uint8)
 
@@ -157,6 +158,11 @@ def test_a_killed_batch_leaves_nothing_partial_and_resumes_to_the_same_files(fol
     assert partial.items() <= whole.items()
     assert main([*words, "out", "--resume"]) == 0
     assert files(folder / "out") == whole
+
+
+def test_auto_puts_any_number_back_to_its_default():
+    words = ["restore", "a.png", "-o", "b.png", "--preset", "photo", "--second-order", "auto", "--lower-bound", "auto"]
+    assert preset_from(parser().parse_args(words)).model.changed() == {"linear_light": True}
 
 
 def test_data_range_sets_white_when_the_depth_changes():

@@ -7,7 +7,7 @@ import pytest
 from skimage import data
 
 import tvcore
-from scenes import LOPSIDED, noisy_face, solve
+from scenes import BASELINES, LOPSIDED, noisy_face, solve
 from tvcore import Preset
 from tvcore.presets.schema import schema
 from tvcore.solvers import SOLVERS
@@ -98,3 +98,9 @@ def test_built_in_presets_run(name):
     jsonschema.validate(json.loads(preset.to_json()), schema())
     result = preset.varied("max_iterations", 3).varied("true_factor", False).restore(noisy_face(48).clip(0))
     assert np.isfinite(result.image).all()
+
+
+@pytest.mark.parametrize("solver", BASELINES)
+def test_a_frozen_baseline_keeps_its_strength_on_another_picture(solver):
+    first = tvcore.restore(noisy_face(48).clip(0), "gaussian:1", solver=solver)
+    assert first.preset.restore(tvcore.phantoms.checkerboard(64)).chosen == first.chosen != {}

@@ -131,6 +131,12 @@ def test_a_mask_helps_with_scratches():
         assert gain(made._replace(image=made.image * mask), "gaussian:1", mask=mask) > 8
 
 
+def test_the_srgb_curve_is_mirrored_below_black():
+    """Its steep toe, carried on, would amplify any ringing there thirteenfold."""
+    above, below = (tvcore.restore(sign * face(), "box:3", mu=300, linear_light=True).image for sign in (1, -1))
+    np.testing.assert_allclose(below, -above, atol=1e-3)
+
+
 def test_linear_light_helps_when_light_was_blurred():
     grey = np.dstack([face(128)] * 3)
     light = tvcore.degrade(color.rgb2xyz(grey), "disc:4", boundary="reflect").image

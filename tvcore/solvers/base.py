@@ -1,6 +1,6 @@
 """What all solvers share: the common settings, and how they say what they can do."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -83,6 +83,10 @@ class Solver(Settings):
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         """Yield after each step, for as long as asked. Return only if the answer is final."""
         raise NotImplementedError
+
+    def frozen(self, chosen: Mapping[str, float]) -> "Solver":
+        """A copy that holds those of the `chosen` values that decide the picture, and not just the way to it."""
+        return self.replace()
 
     def tightened(self) -> "Solver":
         """A solver that gets far closer to this one's limit, for the true convergence factor."""

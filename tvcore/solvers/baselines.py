@@ -1,6 +1,6 @@
 """Two classical methods without TV, from scikit-image, for comparison. Each yields its one final picture."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ class _Baseline(Solver):
 
     def applies(self, key: str) -> bool:
         return key not in ("max_iterations", "tolerance", "true_factor")
+
+    def frozen(self, chosen: Mapping[str, float]) -> Solver:
+        return self.replace(**chosen)
 
     def _strength(self, balance: float) -> dict[str, Any]:
         """The one setting, as given or as it follows from mu."""
@@ -81,7 +84,7 @@ class RichardsonLucy(_Baseline):
         bounds=(1, 10**5),
         softbounds=(1, 200),
         label="Steps",
-        doc="More steps are sharper and noisier. Automatic follows from mu.",
+        doc="More steps are sharper and noisier. Automatic follows from mu, from 2 up to 100.",
     )
 
     def _strength(self, balance: float) -> dict[str, Any]:

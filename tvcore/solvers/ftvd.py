@@ -26,7 +26,7 @@ class FTVd(Solver):
         at_most=1e12,
         label="Penalty beta",
         doc="The final penalty, for a picture scaled to 0-1. Gradients under 1/beta are treated as smooth, so larger "
-        "is nearer true TV, and slower.",
+        "is nearer true TV, and slower. Lower the tolerance with it.",
     )
     continuation = param.Boolean(
         True, label="Continuation", doc="Reach beta by doubling (Algorithm 2), rather than start there (Algorithm 1)."

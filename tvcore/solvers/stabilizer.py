@@ -86,7 +86,12 @@ class Stabilized(Solver):
         2, bounds=(0, 8), label="Krylov depth M", doc="Extrapolate over this many past steps. 0 turns it off."
     )
     krylov_period = param.Integer(
-        4, bounds=(1, 100), softbounds=(1, 12), precedence=EXPERT, label="Krylov period p", doc="Steps between those."
+        4,
+        bounds=(1, 100),
+        softbounds=(1, 12),
+        precedence=EXPERT,
+        label="Krylov period p",
+        doc="Steps from one Krylov extrapolation to the next.",
     )
     max_iterations = iteration_cap(5000)
     tolerance = tolerance(3e-4, "the normalised residual, relative to the first, (57) in the paper,")
