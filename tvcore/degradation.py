@@ -12,6 +12,7 @@ from tvcore.io.image_file import ImageFile
 from tvcore.operators.grid import Grid, fully_seen
 from tvcore.parameters import EXPERT, Settings, positive
 from tvcore.settings import Blur, Model
+from tvcore.units import check_white, decode_light, encode_light
 
 
 class Degraded(NamedTuple):
@@ -69,6 +70,12 @@ class Degradation(Settings):
         doc="Unknown blurs as a camera does, keeping only the part that the clean picture covers. The papers assume "
         "a mirror image or the opposite edge.",
     )
+    linear_light = param.Boolean(
+        False,
+        precedence=EXPERT,
+        label="Blur in linear light",
+        doc="Blur the light that an sRGB picture stands for, as a lens does, and not its encoded values.",
+    )
     seed = param.Integer(0, bounds=(0, None), precedence=EXPERT, label="Seed", doc="Picks the draw of the noise.")
 
     def applies(self, key: str) -> bool:
@@ -84,6 +91,7 @@ def degrade(
     impulses: float = 0.0,
     photons: float | None = None,
     boundary: str = "unknown",
+    linear_light: bool = False,
     seed: int = 0,
     channel_axis: int | None = None,
     data_range: float | None = None,
@@ -105,10 +113,13 @@ def degrade(
     boundary
         ``"unknown"`` blurs as a camera does, so the pictures come back smaller by the kernel's reach.
         ``"reflect"`` and ``"periodic"`` keep the size.
+    linear_light
+        Blur the light that an sRGB picture stands for, as a lens does. The noise is added to the encoded values.
     seed
         Of the noise. The global random generator is not used.
     """
-    Degradation(noise_sigma=noise_sigma, bsnr=bsnr, impulses=impulses, photons=photons, boundary=boundary, seed=seed)
+    noise = {"noise_sigma": noise_sigma, "bsnr": bsnr, "impulses": impulses, "photons": photons, "seed": seed}
+    Degradation(boundary=boundary, linear_light=linear_light, **noise)
     if noise_sigma and bsnr is not None:
         raise InputError("Give the noise as noise_sigma or as bsnr, not both.")
     if isinstance(image, ImageFile):
@@ -120,7 +131,10 @@ def degrade(
     white = Model(data_range=data_range).data_range or default_range(clean.dtype)
 
     planes = layout.planes(clean).astype(np.float64)
-    blurred = Grid(planes.shape[1:], kernel, "reflect" if boundary == "reflect" else "periodic").blur(planes)
+    if linear_light:
+        check_white(float(planes.max()), white)
+    grid = Grid(planes.shape[1:], kernel, "reflect" if boundary == "reflect" else "periodic")
+    blurred = encode_light(grid.blur(decode_light(planes, white)), white) if linear_light else grid.blur(planes)
     if boundary == "unknown":
         if any(k > n for k, n in zip(kernel.shape, planes.shape[1:], strict=True)):
             raise InputError(f"A {kernel.shape} kernel leaves nothing of the picture. Use boundary='reflect'.")

@@ -15,7 +15,7 @@ from tvcore.problem import Problem
 from tvcore.settings import Model
 from tvcore.solvers import resolve_boundary
 from tvcore.solvers.base import Solver
-from tvcore.units import Units, decode_light
+from tvcore.units import Units, check_white, decode_light
 
 _SATURATION_MARGIN = 0.005  # of the span, since compression and rounding smear a clipped level
 
@@ -109,11 +109,8 @@ def checked_truth(truth: Any, image: np.ndarray) -> np.ndarray:
 def _units(array: np.ndarray, layout: Layout, model: Model, low: float, high: float, gain: float) -> Units:
     """The units in which values from `low` to `high` span 0-1."""
     units = Units(array, layout, model.data_range or default_range(array.dtype), model.linear_light)
-    if model.linear_light and high > 4 * units.data_range:
-        raise InputError(
-            f"Linear light needs the value of white. It is taken to be {units.data_range:g}, but the picture reaches "
-            f"{high:.4g}. Set data_range, to 255 for example."
-        )
+    if model.linear_light:
+        check_white(high, units.data_range)
     low, high = units.light(np.array([low, high])).tolist()
     if model.noise == "poisson":
         if low < 0:

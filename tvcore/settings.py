@@ -200,7 +200,8 @@ class Model(Settings):
         False,
         precedence=EXPERT,
         label="Deblur in linear light",
-        doc="Undo the sRGB curve first and reapply it afterwards. Lenses blur light, not encoded values.",
+        doc="Undo the sRGB curve first and reapply it afterwards. Lenses blur light, not encoded values. "
+        "It harms a picture whose blur was simulated on those.",
     )
     data_range = positive(
         None,

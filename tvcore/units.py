@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvcore.arrays import Layout, result_type
+from tvcore.errors import InputError
 
 _CHUNK = 2**16  # values converted at once, so that double precision needs no full-size temporary
 
@@ -47,7 +48,7 @@ class Units:
         """A solver's picture in the user's units, still with channels first."""
         values = np.multiply(u, self.span, dtype=result_type(self.original.dtype))
         values += self.offset / self.gain
-        return _encode_light(values, self.data_range) if self.linear_light else values
+        return encode_light(values, self.data_range) if self.linear_light else values
 
     def picture(self, u: np.ndarray) -> np.ndarray:
         return self.layout.assemble(self.planes(u), self.original)
@@ -64,12 +65,20 @@ class Units:
         return out
 
 
+def check_white(brightest: float, white: float) -> None:
+    if brightest > 4 * white:
+        raise InputError(
+            f"Linear light needs the value of white. It is taken to be {white:g}, but the picture reaches "
+            f"{brightest:.4g}. Set data_range, to 255 for example."
+        )
+
+
 def decode_light(values: np.ndarray, white: float) -> np.ndarray:
     """Undo the sRGB curve. It is mirrored below black, so that nothing is clipped."""
     x = np.abs(values / white)
     return white * np.copysign(np.where(x <= 0.04045, x / 12.92, ((x + 0.055) / 1.055) ** 2.4), values)
 
 
-def _encode_light(values: np.ndarray, white: float) -> np.ndarray:
+def encode_light(values: np.ndarray, white: float) -> np.ndarray:
     x = np.abs(values / white)
     return white * np.copysign(np.where(x <= 0.04045 / 12.92, x * 12.92, 1.055 * x ** (1 / 2.4) - 0.055), values)

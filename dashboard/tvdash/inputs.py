@@ -58,6 +58,7 @@ class Inputs(param.Parameterized):
         return Preset(self.blur.replace(), self.model.replace(), self.solvers[self.solver_name].replace())
 
     def apply(self, preset: Preset) -> None:
+        self.degradation.linear_light = preset.model.linear_light  # an experiment blurs as the preset assumes
         for group, values in ((self.blur, preset.blur), (self.model, preset.model)):
             group.assign(values.values())
         self.solvers[preset.solver.key].assign({key: getattr(preset.solver, key) for key in preset.solver.declared()})

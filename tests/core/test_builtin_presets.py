@@ -46,6 +46,11 @@ def test_it_beats_the_plain_model(name):
     assert ours > plain + lead
 
 
+def test_degrade_blurs_light_as_the_camera_does():
+    made = tvcore.degrade(face(), "disc:3", boundary="reflect", linear_light=True)
+    assert np.std(through_a_camera(face(), "disc:3")[0] - made.image) == pytest.approx(0.008, rel=0.03)
+
+
 def test_in_linear_light_the_blur_is_found_there_too():
     image, _ = through_a_camera(face(256), "disc:6")
     found = tvcore.restore(image, "auto", linear_light=True, mu=100).preset.blur

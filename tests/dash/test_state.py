@@ -35,6 +35,12 @@ def test_a_refused_setting_is_raised_not_answered_with_an_old_result():
         _ = dashboard.result
 
 
+def test_an_experiment_blurs_in_the_light_that_a_preset_assumes():
+    result = tvdash.Dashboard(truth=face(200), preset="photo").result
+    assert result.preset.blur.radius == pytest.approx(4, rel=0.05)
+    assert result.history.isnr[-1] > 4
+
+
 def settled(image=None, psf="box:3"):
     """A dashboard whose first run has ended, and its state."""
     dashboard = tvdash.Dashboard(noisy_face() if image is None else image, psf)
