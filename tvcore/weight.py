@@ -209,12 +209,13 @@ def _readings(problem: Problem, probe: np.ndarray) -> Iterator[_Reading]:
 
 
 def _first_weight(problem: Problem) -> float:
-    """Too low for any picture, but not so low that the fit is flat, where the scores only drift."""
+    """Below the best weight, but not so far that the fit is flat, where the scores only drift."""
+    noise = (2 if problem.blurs else 8) * problem.sigma
     if problem.noise != "poisson":
-        return float(np.clip(1 / (8 * problem.sigma), 1, 16))
-    # Counts keep their zero. Near a background b, their cost is the Gaussian one at the weight mu / b.
-    background, span = float(problem.f.min()), float(np.ptp(problem.f)) or 1.0
-    return max(0.5, float(np.clip(span / (8 * problem.sigma), 1, 16)) * background / span)
+        return float(np.clip(1 / noise, 1, 16))
+    # Counts keep their zero. Around a level b, their cost is the Gaussian one at the weight mu / b.
+    span = float(np.ptp(problem.f)) or 1.0
+    return max(0.5, float(np.clip(span / noise, 1, 16) * problem.f.mean()) / span)
 
 
 def _probe(problem: Problem) -> np.ndarray:

@@ -36,6 +36,12 @@ def test_the_weight_is_near_the_best(picture, psf, sigma, quality):
     assert shortfall(through_jpeg(made.image, quality) if quality else made.image, psf, made.truth) < 0.5
 
 
+@pytest.mark.parametrize("psf", ["gaussian:2", "disc:4"])
+def test_a_faint_picture_in_heavy_noise_is_not_flattened(psf):
+    made = tvcore.degrade(data.gravel()[:200, :200] / 255, psf, noise_sigma=0.4)
+    assert shortfall(made.image, psf, made.truth) < 0.5
+
+
 @pytest.mark.parametrize("kind", ["demosaiced", "shot"])
 def test_denoising_allows_for_a_cameras_noise(kind):
     truth = data.rocket()[150:350, 220:420].mean(axis=2) / 255
