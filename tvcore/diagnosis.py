@@ -32,7 +32,7 @@ def warn_of_outliers(problem: Problem, units: Units) -> None:
 
 def warn_of_seam(problem: Problem, solver: str) -> None:
     """For a periodic boundary that the user did not ask for: opposite edges that differ are deblurred as an edge."""
-    if _has_seam(problem.f) or _has_seam(problem.f.swapaxes(1, 2)):
+    if has_seam(problem.f):
         warn(
             f"With this kernel {solver} must assume that the picture wraps round, but its opposite edges differ, "
             "so the result will ring. Use the solver admm."
@@ -60,10 +60,13 @@ def warn_of_misfit(residual: float, problem: Problem) -> None:
         )
 
 
-def _has_seam(planes: np.ndarray) -> bool:
-    """Whether the last row differs from the first by far more than the second does."""
-    second, last = np.abs(planes.take([1, -1], axis=1, mode="wrap") - planes[:, :1]).mean(axis=(0, 2))
-    return bool(last > 4 * second + 0.01)
+def has_seam(planes: np.ndarray, span: float = 1) -> bool:
+    """Whether the last row or column differs from the first by far more than the second does."""
+    for lines in (planes, planes.swapaxes(1, 2)):
+        second, last = np.abs(lines.take([1, -1], axis=1, mode="wrap") - lines[:, :1].astype(float)).mean(axis=(0, 2))
+        if last > 4 * second + 0.01 * span:
+            return True
+    return False
 
 
 def _lead(planes: np.ndarray) -> float:

@@ -89,13 +89,13 @@ def with_mu_chosen(preset: "Preset", problem: Problem, units: Units) -> "Preset"
 def solve(
     preset: "Preset", problem: Problem, units: Units, clock: Clock, truth: np.ndarray | None, callback: Callback | None
 ) -> Result:
-    sigma = preset.model.noise_sigma or problem.sigma * units.span
+    sigma = preset.model.noise_sigma or problem.sigma * units.noise_span
     automatic = preset.model.mu is None
     if not preset.solver.chooses_mu:
         preset = with_mu_chosen(preset, problem, units)
     model = preset.model.replace(noise_sigma=sigma)
     # Both numbers take the way that a frozen preset's would, so that it reproduces this run to the last bit.
-    problem = replace(problem, mu=(model.mu or math.nan) * units.mu_factor, sigma=sigma / units.span)
+    problem = replace(problem, mu=(model.mu or math.nan) * units.mu_factor, sigma=sigma / units.noise_span)
     last, reason, history = drive(problem, preset.solver, units, clock, truth, callback)
     if automatic and reason != "diverged":
         warn_of_ringing(last.u, problem, units)
@@ -104,7 +104,10 @@ def solve(
     image = units.picture(last.u)
     if problem.bounded:
         image = _within(image, units, model.bounds)
-    frozen = replace(preset, blur=preset.blur.replace(), model=model, solver=preset.solver.frozen(last.chosen))
+    solver = preset.solver.frozen(last.chosen)
+    if reason == "cancelled":
+        solver.max_iterations = len(history)
+    frozen = replace(preset, blur=preset.blur.replace(), model=model, solver=solver)
     return Result(image, model.mu or last.mu / units.mu_factor, sigma, reason, history, frozen, dict(last.chosen))
 
 

@@ -15,7 +15,7 @@ from tvcore.problem import Problem
 from tvcore.settings import Model
 from tvcore.solvers import resolve_boundary
 from tvcore.solvers.base import Solver
-from tvcore.units import Units, check_white, decode_light
+from tvcore.units import Units, check_white, decode_light, light_slope
 
 _SATURATION_MARGIN = 0.005  # of the span, since compression and rounding smear a clipped level
 
@@ -54,13 +54,17 @@ def prepare(
         known = True if trusted is None else trusted
         saturated = np.ascontiguousarray(known & (planes >= high - _SATURATION_MARGIN * (high - low)))
         trusted = known & ~saturated
+    if model.linear_light:
+        sigma, units = _noise_in_light(planes, trusted, units, model.noise_sigma)
+    else:
+        sigma = noise_level(f, trusted) if model.noise_sigma is None else model.noise_sigma / units.span
     lower, upper = model.bounds
     problem = Problem(
         f,
         kernel,
         boundary,
         mu=np.nan if model.mu is None else _scaled_mu(model.mu, units),
-        sigma=noise_level(f, trusted) if model.noise_sigma is None else model.noise_sigma / units.span,
+        sigma=sigma,
         trusted=trusted if "mask" in solver.supports else None,
         saturated=saturated,
         noise=model.noise,
@@ -121,6 +125,17 @@ def _units(array: np.ndarray, layout: Layout, model: Model, low: float, high: fl
         low = 0.0
     span = high - low or abs(high) or units.data_range
     return replace(units, offset=low, span=span, gain=gain, degree=1 + (model.noise == "gaussian"))
+
+
+def _noise_in_light(
+    planes: np.ndarray, trusted: np.ndarray | None, units: Units, given: float | None
+) -> tuple[float, Units]:
+    """The solver's noise level, and units that lead to it. It is read before decoding, which makes it uneven."""
+    white = units.data_range
+    encoded = (planes if trusted is None else np.where(trusted, planes, 0)).astype(np.float32) / np.float32(white)
+    known = encoded.ravel() if trusted is None or not trusted.any() else encoded[trusted]
+    units = replace(units, slope=light_slope(known[:: 1 + known.size // 100_000].astype(np.float64), 1))
+    return (given or white * noise_level(encoded, trusted)) / units.noise_span, units
 
 
 def _scaled_mu(mu: float, units: Units) -> float:

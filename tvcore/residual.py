@@ -6,7 +6,7 @@ from tvcore.arrays import default_range
 from tvcore.operators.grid import Grid, fully_seen
 from tvcore.presets import Preset
 from tvcore.solvers import resolve_boundary
-from tvcore.units import decode_light
+from tvcore.units import decode_light, encode_light
 
 
 def residual(restored: np.ndarray, observed: np.ndarray, preset: Preset) -> np.ndarray:
@@ -17,12 +17,14 @@ def residual(restored: np.ndarray, observed: np.ndarray, preset: Preset) -> np.n
     kernel, model = preset.blur.array().astype(np.float32), preset.model
     boundary = resolve_boundary(preset.solver, model, kernel)
     u, f = (np.atleast_3d(picture).astype(np.float32) for picture in (restored, observed))
-    if model.linear_light:
-        white = model.data_range or default_range(observed.dtype)
-        u, f = decode_light(u, white), decode_light(f, white)
+    grid = Grid(u.shape[:2], kernel, "periodic" if boundary == "periodic" else "reflect")
     with np.errstate(invalid="ignore", over="ignore"):
-        grid = Grid(u.shape[:2], kernel, "periodic" if boundary == "periodic" else "reflect")
-        misfit = grid.blur(u.mean(axis=2)[np.newaxis])[0] - f.mean(axis=2)
+        if model.linear_light:
+            white = model.data_range or default_range(observed.dtype)
+            blurred = encode_light(grid.blur(decode_light(np.moveaxis(u, 2, 0), white)), white).mean(axis=0)
+        else:
+            blurred = grid.blur(u.mean(axis=2)[np.newaxis])[0]
+        misfit = blurred - f.mean(axis=2)
     if boundary == "unknown":
         inside = fully_seen(misfit.shape, kernel)
         misfit, known = np.full_like(misfit, np.nan), misfit[inside]

@@ -24,6 +24,13 @@ class Units:
     """The kernel's sum. An offset in the observed picture is ``offset / gain`` in the scene."""
     degree: int = 2
     """How the data term grows with the picture's scale. TV grows with degree 1."""
+    slope: float = 1.0
+    """How much `light` stretches the noise, as a root mean square over the picture."""
+
+    @property
+    def noise_span(self) -> float:
+        """The user's noise level over the solver's."""
+        return self.span / self.slope
 
     @property
     def mu_factor(self) -> float:
@@ -77,6 +84,12 @@ def decode_light(values: np.ndarray, white: float) -> np.ndarray:
     """Undo the sRGB curve. It is mirrored below black, so that nothing is clipped."""
     x = np.abs(values / white)
     return white * np.copysign(np.where(x <= 0.04045, x / 12.92, ((x + 0.055) / 1.055) ** 2.4), values)
+
+
+def light_slope(values: np.ndarray, white: float) -> float:
+    """The root mean square slope of `decode_light` at these values."""
+    step = 1e-4 * white
+    return float(np.sqrt(np.mean(np.square(decode_light(values + step, white) - decode_light(values, white)))) / step)
 
 
 def encode_light(values: np.ndarray, white: float) -> np.ndarray:

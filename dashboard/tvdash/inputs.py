@@ -58,7 +58,13 @@ class Inputs(param.Parameterized):
         return Preset(self.blur.replace(), self.model.replace(), self.solvers[self.solver_name].replace())
 
     def apply(self, preset: Preset) -> None:
-        self.degradation.linear_light = preset.model.linear_light  # an experiment blurs as the preset assumes
+        """Unless its picture is held, an experiment then blurs as the preset assumes."""
+        if self.blur.family == "auto":
+            self.release_picture()  # which only that needed
+        if self.held_blur is None:
+            self.degradation.linear_light = preset.model.linear_light
+            if preset.model.boundary in ("reflect", "periodic"):
+                self.degradation.boundary = preset.model.boundary
         for group, values in ((self.blur, preset.blur), (self.model, preset.model)):
             group.assign(values.values())
         self.solvers[preset.solver.key].assign({key: getattr(preset.solver, key) for key in preset.solver.declared()})

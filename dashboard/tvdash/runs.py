@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tvcore import History, Preset, Progress, Result, metrics
+from tvcore import History, InputError, Preset, Progress, Result, metrics
 from tvcore.clock import checkpoint
+from tvcore.diagnosis import has_seam
+from tvcore.errors import warn
 from tvcore.pipeline import with_blur_found
 from tvcore.residual import residual
 from tvdash.pyramid import Box, Pyramid, Window, grey
@@ -95,6 +97,7 @@ def solve(
     checkpoint()
     # From the whole frame, so that all previews agree.
     found = with_blur_found(preset, scene.file, scene.file.channel_axis, scene.mask and scene.mask.file)
+    _check_model(scene, found, inputs["image"].pixels)
 
     def snapshot(image: np.ndarray, history: History) -> Run:
         misfit = residual(image, inputs["image"].pixels, found)
@@ -125,6 +128,22 @@ def solve_stack(run: Run, progress: Callable[[int], object]) -> Run:
 
     mask = scene.mask.file if scene.mask else None
     return replace(run, stack=run.preset.restore(scene.source.file, mask=mask, callback=count))
+
+
+def _check_model(scene: Scene, preset: Preset, pixels: np.ndarray) -> None:
+    """Point out a model that does not fit the picture. A preset or a race may have set it unseen."""
+    experiment, (darkest, brightest) = scene.subject is not scene.source, scene.limits(0)
+    if experiment and preset.model.noise == "poisson" and pixels.min() < 0:
+        raise InputError(
+            "Poisson noise needs counts of 0 or more. Set Added noise to 0, and Photons at white under Image, More."
+        )
+    wraps = preset.model.boundary == "periodic" and preset.blur.family != "none"
+    with np.errstate(invalid="ignore"):
+        if wraps and has_seam(np.moveaxis(np.atleast_3d(pixels), 2, 0), brightest - darkest):
+            warn(
+                "The boundary is periodic, but the picture's opposite edges differ, so the result rings."
+                + " Under Image, More, set Beyond the frame to periodic." * experiment
+            )
 
 
 def _scores(run: Run, truth: np.ndarray) -> dict[str, float]:

@@ -14,6 +14,7 @@ import param
 import tvcore
 from tvcore import Blur, InputError, Preset, Result
 from tvcore.degradation import Degradation
+from tvcore.errors import warn
 from tvcore.solvers import resolve_boundary
 from tvdash import runs
 from tvdash.gallery import Experiment
@@ -179,7 +180,9 @@ class State(param.Parameterized):
         presets = {name: Preset(chosen.blur, model, self.inputs.solvers[name].replace()) for name in solvers}
         used = {resolve_boundary(preset.solver, model, chosen.blur.array()) for preset in presets.values()}
         model.boundary = next(boundary for boundary in ("periodic", "reflect", "unknown") if boundary in used)
-        self._run_all(presets)
+        moved = model.boundary != resolve_boundary(chosen.solver, chosen.model, chosen.blur.array())
+        note = f"The race sets the boundary to {model.boundary}, which all its solvers support."
+        self._run_all(presets, note=note if moved else "")
 
     def open(self, experiment: Experiment) -> None:
         inputs = self.inputs
@@ -230,7 +233,7 @@ class State(param.Parameterized):
         model = self.inputs.model.replace()
         self.errand(lambda: make_scene().estimate_blur(model), fill_in)
 
-    def _run_all(self, presets: dict[str, Preset], first: Preset | None = None) -> None:
+    def _run_all(self, presets: dict[str, Preset], first: Preset | None = None, note: str = "") -> None:
         """Pin a run for each preset. A name that is already pinned keeps its colour, and is replaced."""
         taken = {run.name: run.colour for run in self.pins}
         spare = iter(self._free_colours(len(presets.keys() - taken.keys())))
@@ -238,6 +241,8 @@ class State(param.Parameterized):
         entrants += [(name, taken.get(name) or next(spare), preset) for name, preset in presets.items()]
 
         def task(job: Job, scene: Scene, region: Box | None) -> None:
+            if note:
+                warn(note)
             for name, colour, preset in entrants:
                 self._announcer(job)(f"Running {name}")
                 self._solve(job, scene, preset, region, name, colour)
@@ -274,7 +279,9 @@ class State(param.Parameterized):
 
     def _set_scene(self, key: object, scene: Scene) -> None:
         if self.scene and scene.subject != self.scene.subject:
-            self.current = self.sweep = self.view = None  # of another picture altogether
+            self.current = self.view = None  # of another picture altogether
+        if self.sweep and self.sweep.runs[0].scene.origin != scene.origin:
+            self.sweep = None
         self._scene_key, self.scene = key, scene
 
     def _solve(self, job: Job, scene: Scene, preset: Preset, region: Box | None, name: str, colour: str) -> Run:

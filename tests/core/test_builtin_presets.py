@@ -9,6 +9,7 @@ import tvcore
 from scenes import face
 from tvcore import Preset
 from tvcore.metrics import isnr
+from tvcore.residual import residual
 
 
 def through_a_camera(scene, psf):
@@ -49,6 +50,16 @@ def test_it_beats_the_plain_model(name):
 def test_degrade_blurs_light_as_the_camera_does():
     made = tvcore.degrade(face(), "disc:3", boundary="reflect", linear_light=True)
     assert np.std(through_a_camera(face(), "disc:3")[0] - made.image) == pytest.approx(0.008, rel=0.03)
+
+
+def test_in_linear_light_the_noise_keeps_the_pictures_units():
+    image, truth = through_a_camera(face(200), "disc:3")
+    found = tvcore.restore(image, "disc:3", linear_light=True)
+    assert found.noise_sigma == pytest.approx(0.008, rel=0.1)
+    assert np.nanstd(residual(found.image, image, found.preset)) == pytest.approx(0.008, rel=0.25)
+    for options in ({"noise_sigma": found.noise_sigma}, {"solver": "ape-sba"}):
+        other = tvcore.restore(image, "disc:3", linear_light=True, **options)
+        assert isnr(other.image, image, truth) > isnr(found.image, image, truth) - 1
 
 
 def test_in_linear_light_the_blur_is_found_there_too():

@@ -104,3 +104,8 @@ def test_built_in_presets_run(name):
 def test_a_frozen_baseline_keeps_its_strength_on_another_picture(solver):
     first = tvcore.restore(noisy_face(48).clip(0), "gaussian:1", solver=solver)
     assert first.preset.restore(tvcore.phantoms.checkerboard(64)).chosen == first.chosen != {}
+
+
+def test_a_cancelled_run_is_frozen_where_it_stopped():
+    result = tvcore.restore(noisy_face(), "gaussian:1", callback=lambda progress: progress.iteration == 3)
+    np.testing.assert_array_equal(result.preset.restore(noisy_face()).image, result.image)

@@ -105,6 +105,60 @@ def test_an_estimate_is_of_the_present_picture_or_dropped():
     assert bench.inputs.blur.family == "box"
 
 
+def experiment():
+    bench = State(Inputs())
+    bench.inputs.show(Picture.of(face(96)), "experiment")
+    bench.settle()
+    return bench
+
+
+def test_an_experiment_follows_each_preset_unless_its_picture_is_held():
+    bench = experiment()
+    for name in ("photo", "ftvd-gaussian"):
+        bench.inputs.apply(tvcore.Preset.builtin(name))
+    bench.settle()
+    assert (bench.inputs.held_blur, bench.notes) == (None, [])
+    assert bench.current.history.isnr[-1] > 2
+
+    held = bench.scene
+    bench.inputs.hold_picture()
+    bench.inputs.apply(tvcore.Preset.builtin("photo"))
+    bench.settle()
+    assert bench.scene is held
+
+
+def test_a_race_names_its_boundary_and_a_false_wrap():
+    bench = experiment()
+    bench.inputs.blur.assign({"family": "motion", "length": 9, "angle": 30})
+    bench.settle()
+    bench.race(["admm", "ftvd"])
+    bench.settle()
+    assert "boundary to periodic" in bench.notes[0]
+    assert "opposite edges differ" in bench.notes[1]
+
+
+def test_a_sweep_lasts_as_long_as_its_blurred_picture():
+    bench = experiment()
+    bench.start_sweep("radius", [3, 5])
+    bench.settle()
+    bench.adopt("radius", 3)
+    bench.settle()
+    assert bench.result.history.isnr[-1] == bench.sweep.runs[0].history.isnr[-1]
+    bench.inputs.release_picture()
+    bench.settle()
+    assert bench.sweep is None
+
+
+def test_an_experiment_says_how_to_get_counts():
+    bench = experiment()
+    bench.inputs.model.noise, bench.inputs.degradation.noise_sigma = "poisson", 0.1
+    bench.settle()
+    assert "Photons at white" in bench.error
+    bench.inputs.degradation.assign({"noise_sigma": 0, "photons": 100})
+    bench.settle()
+    assert bench.status == "converged"
+
+
 def test_scores_are_the_librarys_whatever_the_contrast():
     dashboard = tvdash.Dashboard(noisy_face() / 10, "box:3", truth := face(40) / 10)
     expected = tvcore.metrics.psnr(dashboard.result.image, truth)

@@ -139,7 +139,7 @@ def _shared_settings(image: LargeImage, preset: Preset, extremes: _Extremes, bus
     with collected_warnings():  # the survey has counted the holes
         problem, units = prepare(pixels, kernel, preset.model, preset.solver, mask, 0, extremes)
         preset = pipeline.with_mu_chosen(preset, problem, units)
-        model = preset.model.replace(noise_sigma=preset.model.noise_sigma or problem.sigma * units.span)
+        model = preset.model.replace(noise_sigma=preset.model.noise_sigma or problem.sigma * units.noise_span)
         if mask is not None:  # a mosaic's gutters converge slowly, and would set far too many iterations
             pixels = _planes(trial)
         problem, _ = prepare(pixels, kernel, model, preset.solver, None, 0, extremes)

@@ -71,7 +71,8 @@ def estimate(image: Any, family: str = "auto", *, channel_axis: int | None = Non
         return _nothing("No family fits: any blur here is not Gaussian, a disc or a straight streak.")
     parameters = {key: round(value, 2) for key, value in _parameters(chosen, fits[chosen], prior).items()}
     found = ", ".join(f"{key} {value:.1f}" for key, value in parameters.items())
-    return Estimate(chosen, parameters, getattr(shapes, chosen)(**parameters), f"{chosen.title()} blur: {found}.")
+    message = f"{chosen.title()} blur: {found}." + " A soft subject can pass for one." * (chosen == "gaussian")
+    return Estimate(chosen, parameters, getattr(shapes, chosen)(**parameters), message)
 
 
 def _is_noise(picture: np.ndarray) -> bool:

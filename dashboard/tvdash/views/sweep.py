@@ -89,6 +89,10 @@ class SweepView(View):
     def _suggested(self, key: str) -> tuple[float, float]:
         """A range about the present value."""
         run = self.state.current
+        if run and key in ("lower_bound", "upper_bound"):
+            darkest, brightest = run.scene.limits(0)
+            end, tenth = darkest if key == "lower_bound" else brightest, (brightest - darkest) / 10
+            return end - tenth, end + tenth
         now = next(getattr(group, key) for group in self.inputs.groups.values() if key in group.values())
         now = getattr(run.result, key, None) if now is None and run else now
         low, high, log = slider_range(self._numbers()[key]) or (0.1, 1, False)
