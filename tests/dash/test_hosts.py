@@ -151,7 +151,7 @@ def test_the_report_opens_offline(visit, tmp_path, clean):
     names = ["</script><script>alert(1)</script>", "$$x$$ <img src=x onerror=alert(1)>", "third"]
     presets = [
         tvcore.Preset("disc:3", tvcore.Model(mu=mu), description=name)
-        for mu, name in zip((300, 1000, 3000), names, strict=True)
+        for mu, name in zip((1, 10, 100), names, strict=True)
     ]
     tvdash.report(made.image, output=tmp_path / "r.html", preset=presets, truth=made.truth)
     assert (tmp_path / "r.html").stat().st_size < 8e6
