@@ -132,14 +132,16 @@ def solve_stack(run: Run, progress: Callable[[int], object]) -> Run:
 
 def _check_model(scene: Scene, preset: Preset, pixels: np.ndarray) -> None:
     """Point out a model that does not fit the picture. A preset or a race may have set it unseen."""
-    experiment, (darkest, brightest) = scene.subject is not scene.source, scene.limits(0)
+    experiment = scene.subject is not scene.source
     if experiment and preset.model.noise == "poisson" and pixels.min() < 0:
         raise InputError(
             "Poisson noise needs counts of 0 or more. Set Added noise to 0, and Photons at white under Image, More."
         )
-    wraps = preset.model.boundary == "periodic" and preset.blur.family != "none"
+    if preset.model.boundary != "periodic" or preset.blur.family == "none":
+        return
+    darkest, brightest = scene.limits(0)
     with np.errstate(invalid="ignore"):
-        if wraps and has_seam(np.moveaxis(np.atleast_3d(pixels), 2, 0), brightest - darkest):
+        if has_seam(np.moveaxis(np.atleast_3d(pixels), 2, 0), brightest - darkest):
             warn(
                 "The boundary is periodic, but the picture's opposite edges differ, so the result rings."
                 + " Under Image, More, set Beyond the frame to periodic." * experiment

@@ -178,9 +178,10 @@ class State(param.Parameterized):
             raise InputError("Choose solvers to race, once the current run has finished.")
         chosen, model = self.result.preset, self.inputs.model.replace(mu=self.result.mu)
         presets = {name: Preset(chosen.blur, model, self.inputs.solvers[name].replace()) for name in solvers}
-        used = {resolve_boundary(preset.solver, model, chosen.blur.array()) for preset in presets.values()}
+        kernel = chosen.blur.array()
+        used = {resolve_boundary(preset.solver, model, kernel) for preset in presets.values()}
         model.boundary = next(boundary for boundary in ("periodic", "reflect", "unknown") if boundary in used)
-        moved = model.boundary != resolve_boundary(chosen.solver, chosen.model, chosen.blur.array())
+        moved = model.boundary != resolve_boundary(chosen.solver, chosen.model, kernel)
         note = f"The race sets the boundary to {model.boundary}, which all its solvers support."
         self._run_all(presets, note=note if moved else "")
 

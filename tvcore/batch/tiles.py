@@ -20,7 +20,7 @@ from tvcore.batch.files import Outcome, held_back, make_folder
 from tvcore.batch.planning import PathLike, identity
 from tvcore.batch.workers import start_workers
 from tvcore.clock import Clock
-from tvcore.errors import InputError, collected_warnings
+from tvcore.errors import InputError, collected_warnings, warn
 from tvcore.io.depth import as_dtype
 from tvcore.io.image_file import ImageFile
 from tvcore.io.images import SUFFIXES, for_writing
@@ -86,7 +86,8 @@ def restore_tiled(
 
         def tiles() -> Iterator[ImageFile]:
             for done, (restored, notes) in enumerate(pool.map(task, windows), 1):
-                warnings.extend(note for note in notes if note not in warnings)
+                for note in notes:
+                    warn(note)
                 if progress:
                     progress(done, len(windows))
                 yield replace(restored, metadata=image.metadata)
