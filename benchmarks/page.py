@@ -66,7 +66,8 @@ def seconds_to_load(browser, url):
 
 def seconds_to_answer(visitor, label, value):
     box = visitor.control("textbox", label)
-    box.fill(str(value))
+    box.select_text()
+    box.press_sequentially(str(value))
     visitor.page.evaluate(WATCH, ["restored", "keydown", PIXELS])
     visitor.page.wait_for_timeout(2000)
     box.press("Enter")

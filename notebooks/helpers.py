@@ -15,7 +15,8 @@ from tvdash.plots.elements import picture
 SMALL = bool(os.environ.get("TVCORE_SMALL"))
 
 # Plots are drawn as still pictures, which a saved notebook keeps. Name "bokeh" here for ones that zoom.
-hv.extension("matplotlib", logo=False)
+# Without `inline`, this and every later output would fetch their scripts from the network.
+hv.extension("matplotlib", logo=False, inline=True)
 hv.output(fig="png", dpi=56)
 hv.opts.defaults(hv.opts.Layout(sublabel_format="", tight=True, shared_axes=False, backend="matplotlib"))
 

@@ -71,12 +71,9 @@ class Visitor:
     def number(self, name):
         return float(self.figure(name).inner_text())
 
-    def wait(self, status="converged"):
-        self._await_status(self.figure("Status"), status)
-
-    def _await_status(self, place, status):
+    def wait(self, status="converged", condition=""):
         try:
-            place.get_by_text(status, exact=True).wait_for()  # lighter on the page than `expect`
+            self.page.locator(f'.figures[data-status="{status}"]{condition}').wait_for()  # lighter than `expect`
         except Exception as error:
             error.add_note(f"The page shows {self.page.locator('.figures, .error, .notes').all_inner_texts()}.")
             raise
@@ -86,7 +83,7 @@ class Visitor:
         """Wait for the run that the enclosed action starts."""
         before = self.page.locator(".figures").get_attribute("data-results")
         yield
-        self._await_status(self.page.locator(f'.figures:not([data-results="{before}"])'), status)
+        self.wait(status, f':not([data-results="{before}"])')
 
     def tab(self, name):
         self.page.get_by_role("tab", name=name, exact=True).click()
@@ -107,10 +104,20 @@ class Visitor:
         """By its role and the start of its accessible name."""
         return self.page.get_by_role(role, name=re.compile(f"^{re.escape(label)}"))
 
-    def type(self, label, text):
-        box = self.control("textbox", label)
-        box.fill(str(text))
-        box.press("Enter")
+    def type(self, label, text, then="Enter"):
+        """Key by key, over what the box holds. Setting its value would pass even if the keyboard did not work."""
+        self.control("textbox", label).click()
+        self.page.keyboard.press("ControlOrMeta+a")
+        self.page.keyboard.type(str(text))
+        self.page.keyboard.press(then)
+
+    def tab_to(self, target, limit=150):
+        """Press Tab until the target has the focus."""
+        for _ in range(limit):
+            if target.evaluate("el => el.matches(':focus')"):
+                return
+            self.page.keyboard.press("Tab")
+        raise AssertionError(f"The keyboard never reaches {target}")
 
     def choose(self, label, option):
         self.field(label).get_by_role("combobox").click()

@@ -19,7 +19,7 @@ METHODS = {
     "Preset": ["builtin", "builtin_names", "from_json", "load", "restore", "save", "to_json", "varied"],
     "History": ["to_csv"],
     "Blur": ["array", "spec"],
-    "Dashboard": ["report", "servable"],
+    "Dashboard": ["open", "report", "servable"],
 }
 PROPERTIES = {"ImageFile": ["frame_shape"], "Progress": ["image", "history"], "Dashboard": ["result", "preset"]}
 

@@ -23,7 +23,7 @@ from tvcore.settings import SPEC_HELP, BlurLike
 from tvcore.solve.choices import estimate_blur, settled, with_estimate
 from tvcore.solve.diagnosis import warn_of_seam
 from tvcore.solve.memory import Memory, remembering
-from tvcore.solve.pieces import frame_axes, is_volume
+from tvcore.solve.pieces import is_volume
 from tvcore.solve.pipeline import chosen_for
 from tvcore.solve.pipeline import run as restore_observed
 from tvcore.solve.residual import residual
@@ -66,7 +66,6 @@ __all__ = [
     "default_range",
     "encode_image",
     "estimate_blur",
-    "frame_axes",
     "gaussian_size",
     "guess_white",
     "identities",

@@ -43,7 +43,7 @@ def test_a_photograph_from_upload_to_download(visitor, tmp_path):
 
     tvcore.write_image(tmp_path / "sharp.png", data.camera())
     with visitor.rerun():
-        visitor.upload("Another picture", tmp_path / "sharp.png")
+        visitor.upload("Open a picture", tmp_path / "sharp.png")
     expect(page.locator(".finding")).to_have_text("The picture looks sharp already.")
     expect(visitor.control("textbox", "Strength")).to_have_value("automatic")
     assert tvcore.metrics.psnr(visitor.pixels("after"), data.camera(), data_range=255) > 35
@@ -140,3 +140,5 @@ def test_a_phone_shows_pictures_on_its_first_screen(visit, served):
     left, top, width, height = visitor.frame("blurred")
     assert 0 < left < left + 300 < left + width < 390
     assert 0 < top < top + 200 < top + height < 800
+    opening = visitor.page.get_by_role("button", name="Open a picture")
+    expect(opening).to_be_in_viewport(ratio=1)

@@ -2,13 +2,14 @@
 
 import http.client
 import os
+import re
+import shutil
 import signal
 import socket
 import time
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import nbformat
 import numpy as np
 import psutil
 import pytest
@@ -80,7 +81,7 @@ def test_a_picture_on_the_command_line_under_a_prefix(visit, tmp_path):
         visitor.page.on("request", lambda request: request.url.startswith("http") and asked.append(request.url))
         visitor.page.goto(url)
         visitor.wait()
-        expect(visitor.page.locator(".finding")).to_have_text("Restored for box blur: width 3.")
+        expect(visitor.page.locator(".finding")).to_have_text("Restored for box blur: width 3 pixels.")
         assert url.endswith("/lab/tvdash/")
         assert [address for address in asked if not address.startswith(url)] == []
         visitor.page.close()
@@ -120,15 +121,9 @@ def test_a_page_at_rest_still_hears_from_the_server(visit, served):
     visitor.page.wait_for_function(f"before => {pulse} > before + 2", arg=visitor.page.evaluate(pulse), polling=100)
 
 
-def test_live_in_jupyterlab(browser, tmp_path):
-    cells = [
-        "import tvcore, tvdash\nmade = tvcore.degrade(tvcore.phantoms.shapes(128), 'disc:3', noise_sigma=0.01)\n"
-        "dashboard = tvdash.Dashboard(made.image, 'disc:3', made.truth)\ndashboard",
-        "print('weight', dashboard.result.mu)",
-    ]
-    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    nbformat.write(notebook, tmp_path / "live.ipynb")
+def test_the_quick_start_is_live_in_jupyterlab_offline(browser, tmp_path):
+    for name in ("quick-start.ipynb", "helpers.py"):
+        shutil.copy(ROOT / "notebooks" / name, tmp_path)
     options = "--no-browser --allow-root --ip=127.0.0.1 --IdentityProvider.token=test --LabApp.news_url="
     options += " --LabApp.extension_manager=readonly"
     homes = {f"JUPYTER_{kind}_DIR": str(tmp_path / kind) for kind in ("CONFIG", "DATA", "RUNTIME")}
@@ -143,27 +138,29 @@ def test_live_in_jupyterlab(browser, tmp_path):
         visitor, changes = Visitor(browser, "about:blank", height=1100), []
         page = visitor.page
         page.on("websocket", lambda channel: note_changes(channel, changes))
-        page.goto(f"{url}/tree/live.ipynb?token=test")
+        page.goto(f"{url}/tree/quick-start.ipynb?token=test")
         expect(page.get_by_text("| Idle")).to_be_visible()
-        page.locator(".jp-Cell .cm-content").first.click()
-        page.keyboard.press("Control+Enter")
+        page.get_by_role("menuitem", name="Run", exact=True).click()
+        page.locator(".lm-Menu-itemLabel").get_by_text("Run All Cells", exact=True).click()
+        expect(page.locator(".jp-InputPrompt").last).to_have_text("[6]:")
+        page.locator(".jp-CodeCell").nth(4).scroll_into_view_if_needed()
         visitor.wait()
         assert changes[0] == "framesent", "the kernel spoke before the browser was listening"
-        assert visitor.pixels("restored").shape == (122, 122)
-        cell = page.locator(".jp-Cell").first.bounding_box()
+        assert visitor.pixels("restored").shape == (504, 504)
+        cell = page.locator(".jp-CodeCell").nth(4).bounding_box()
         left, _, width, _ = visitor.frame("difference")
         assert left + width < cell["x"] + cell["width"]
         with visitor.rerun():
             visitor.type("Data weight mu", 123)
-        visitor.zoom("blurred", 60, 60, 3)
-        visitor.until("restored", "m.renderers[0].data_source.data.dw[0] < 100")
+        visitor.zoom("blurred", 250, 250, 3)
+        visitor.until("restored", "m.renderers[0].data_source.data.dw[0] < 400")
         visitor.tab("Inspect")
         visitor.until("profile", "m.renderers[0].data_source.get_length() > 0")
         visitor.tab("Export")
         page.get_by_text("--mu=123.0").wait_for()
-        page.locator(".jp-Cell .cm-content").nth(1).click()
+        page.locator(".jp-CodeCell .cm-content").last.click()
         page.keyboard.press("Control+Enter")
-        expect(page.get_by_text("weight 123.0")).to_be_visible()
+        expect(page.locator(".jp-CodeCell").last).to_contain_text(re.compile(r"Weight mu\s*123\D"))
         assert visitor.outside == visitor.errors == []
         assert page.evaluate("[...Bokeh.documents.at(-1).all_models].filter(m => m.esm?.length > 1e4).length") <= 2
         visitor.context.close()
@@ -196,13 +193,23 @@ def test_the_report_opens_offline(visit, tmp_path, clean):
 
 def test_the_report_of_a_volume_is_cut_in_the_browser(visit, tmp_path):
     stack = microscope(drawn(12, 40)[0])
-    tvdash.report(stack, output=tmp_path / "r.html", preset="volume")
-    visitor = visit((tmp_path / "r.html").as_uri())
+    presets = [volume := tvcore.Preset.builtin("volume"), volume.varied("mu", 5)]
+    tvdash.report(stack, output=tmp_path / "r.html", preset=presets)
+    visitor = visit((tmp_path / "r.html").as_uri(), color_scheme="dark")
     low, high = np.percentile(stack.pixels, [0.1, 99.9])
     visitor.until("observed-volume", "m.renderers[0].data_source.data.note[0] == '(approximate)'")
     views = visitor.pixels("observed-volume")
     np.testing.assert_allclose(views[:40], stack.pixels[6].clip(low, high), atol=(high - low) / 255)
     np.testing.assert_allclose(views[-1], stack.pixels[-1, 20].clip(low, high), atol=(high - low) / 255)
+    expect(visitor.page.get_by_text("Plane z: 7")).to_be_visible()
+    before = visitor.model("restored-volume", "m.renderers[0].glyph.color_mapper.high")
+    choice = visitor.page.locator("select").first
+    assert choice.evaluate("e => getComputedStyle(e).backgroundColor") != "rgb(255, 255, 255)"
+    choice.press("ArrowDown")
+    visitor.until("restored-volume", f"m.renderers[0].glyph.color_mapper.high != {before}")
+    second = presets[1].restore(stack).image
+    least, most = np.percentile(second, [0.1, 99.9])
+    np.testing.assert_allclose(visitor.pixels("restored-volume")[:40], second[6].clip(least, most), atol=most / 255)
     visitor.page.get_by_role("checkbox").check()
     projection = stack.pixels.max(axis=0).clip(low, high)
     np.testing.assert_allclose(visitor.pixels("observed-volume")[:40], projection, atol=(high - low) / 255)
@@ -214,3 +221,14 @@ def test_the_report_command(tmp_path, capsys):
     assert (main(words), main(words)) == (0, 1)
     assert "--overwrite" in capsys.readouterr().err
     assert "a.png" in (tmp_path / "r.html").read_text()
+
+
+def test_the_command_opens_a_saved_experiment(visit):
+    with server("-m", "tvdash", ROOT / "tests/dash/fixtures/experiment-version-1.zip", "--port", 0, "--no-browser") as (
+        _,
+        url,
+    ):
+        visitor = visit(url)
+        expect(visitor.page.locator("tbody tr")).to_contain_text(["Current", "first"])
+        expect(visitor.figure("mu")).to_have_text("900")
+        visitor.page.close()

@@ -2,29 +2,36 @@
 
 import io
 import json
+import re
+import threading
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
+from PIL import ExifTags, Image
+from skimage import data
 
 import tvcore
 import tvdash
-from scenes import drawn, face, microscope, noisy_face
+from scenes import OPTICS, drawn, face, microscope, noisy_face
 from tvcore.solve import choices
+from tvdash.export import files
 from tvdash.hosts import visits
 from tvdash.model import saving, state
 from tvdash.model.inputs import Inputs
-from tvdash.model.scene import Picture
+from tvdash.model.picture import Picture
 from tvdash.model.state import State
 from tvdash.model.words import for_the_page
+from tvdash.plots.pictures import as_rgba
 
 FIXTURE = Path(__file__).parent / "fixtures" / "experiment-version-1.json"
 
 
-def reopened(data):
+def reopened(saved):
     bench = State(Inputs())
-    saving.reopen(bench, saving.load(data, "saved.zip"))
+    saving.reopen(bench, saving.load(saved, "saved.zip"))
     bench.settle()
     assert bench.error == ""
     return bench
@@ -64,9 +71,67 @@ def test_version_1_still_opens():
     assert [run.name for run in bench.pins] == ["first"]
 
 
+def test_version_1_with_its_pictures_still_opens():
+    """The fixture was saved by the release that wrote version 1."""
+    dashboard = tvdash.Dashboard.open(saved := FIXTURE.with_suffix(".zip"))
+    with zipfile.ZipFile(saved) as archive:
+        image, mask = (tifffile.imread(io.BytesIO(archive.read(name))) for name in ("picture.tif", "mask.tif"))
+    np.testing.assert_array_equal(dashboard.result.image, tvcore.restore(image, "disc:2", mu=900, mask=mask).image)
+    assert [(run.name, run.result.mu) for run in dashboard._state.pins] == [("first", 300)]
+
+
+def brought(kind, folder):
+    """A small file of each kind, with metadata that a bare copy of its pixels would lose."""
+    pixels = tvcore.degrade(data.astronaut()[80:144, 180:244], "disc:1.5", noise_sigma=2, boundary="reflect").image
+    picture, exif = Image.fromarray(pixels.clip(0, 255).astype(np.uint8)), Image.Exif()
+    exif[ExifTags.Base.Artist] = "A. Photographer"
+    path = folder / f"brought.{kind}"
+    if kind in ("png", "jpg"):
+        picture.save(path, exif=exif)
+    elif kind == "heic":
+        path.write_bytes(FIXTURE.with_name("astronaut.heic").read_bytes())
+    elif kind == "dng":
+        tags = [(50706, "B", 4, (1, 4, 0, 0), True), (33421, "H", 2, (2, 2), True), (33422, "B", 4, (0, 1, 1, 2), True)]
+        tifffile.imwrite(path, (200 * pixels[..., 1].clip(0)).astype(np.uint16), photometric="cfa", extratags=tags)
+    else:
+        stack = np.stack([drawn(6, 24, seed=seed)[0] for seed in (0, 1)])
+        channels = OPTICS | {"name": "DAPI", "wavelength": 460.0}, OPTICS | {"name": "Red", "wavelength": 600.0}
+        tvcore.write_image(path, microscope(stack, "CZ", channels))
+    return path
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("opened", [str, tvcore.read_image])
+@pytest.mark.parametrize("kind", ["png", "jpg", "heic", "dng", "ome.tif"])
+def test_a_reopened_experiment_gives_the_same_screen_and_download(kind, opened, tmp_path):
+    psf = None if kind == "ome.tif" else "disc:1.5"
+    before = tvdash.Dashboard(opened(brought(kind, tmp_path)), psf)
+    before._state.inputs.strength = 2
+    (tmp_path / "saved.zip").write_bytes(saving.save(before._state))
+    seen = []
+    for dashboard in (before, tvdash.Dashboard.open(tmp_path / "saved.zip")):
+        assert dashboard.result.stop_reason == "converged"
+        run = dashboard._state.shown
+        suffix = files.own_suffix(run.scene.source)
+        download = re.sub(rb"urn:uuid:[\w-]+", b"", files.restored_file(run, suffix))
+        screen = as_rgba(run.window(run.scene.box), *run.scene.limits(None)).tobytes()
+        seen.append((dashboard._state.inputs.strength, run.scene.frame, suffix, download, screen))
+    assert seen[0] == seen[1]
+    assert (b"A. Photographer" in download) == (kind in ("png", "jpg", "heic"))
+
+
+def test_all_ended_visits_share_one_thread():
+    for _ in range(5):
+        visit = visits.Visit()
+        visit.keep(State(Inputs()))
+        visit.leave()
+    waiting = [t for t in threading.enumerate() if isinstance(t, threading.Timer) or t.name == "tvdash-visits"]
+    assert len(waiting) == 1
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"version": 2}, "upgrade tvcore"), ({"frame": 3}, "damaged"), ({"names": {"picture": "/etc/hosts"}}, "damaged")],
+    [({"version": 3}, "upgrade tvcore"), ({"frame": 3}, "damaged"), ({"names": {"picture": "/etc/hosts"}}, "damaged")],
 )
 def test_a_faulty_experiment_is_refused_whole(change, words):
     with pytest.raises(tvcore.InputError, match=f"Cannot open a.zip.*{words}"):
@@ -106,6 +171,7 @@ def test_a_preview_has_the_weight_of_the_whole(monkeypatch):
     monkeypatch.setattr(state, "LARGEST_LIVE", 100)
     monkeypatch.setattr(state, "_PREVIEW_SIDE", 16)
     bench = tvdash.Dashboard(image := noisy_face(300), "box:3")._state
+    bench.tab = "Overview"
     bench.settle()
     assert (bench.current.is_preview, bench.result.mu) == (True, tvcore.restore(image, "box:3").mu)
 

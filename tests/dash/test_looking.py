@@ -122,13 +122,14 @@ def pick_a_frame_and_download_the_stack(visitor, tmp_path):
     tifffile.imwrite(tmp_path / "stack.tif", stack, photometric="minisblack")
     with visitor.rerun():
         visitor.upload("Upload a blurred picture", tmp_path / "stack.tif")
-    with visitor.rerun():
-        visitor.control("slider", "Frame").press("ArrowRight")
     np.testing.assert_array_equal(visitor.pixels("blurred"), stack[1])
+    with visitor.rerun():
+        visitor.control("slider", "Frame").press("ArrowLeft")
+    np.testing.assert_array_equal(visitor.pixels("blurred"), stack[0])
     with visitor.rerun():
         visitor.press("Restore all")
     with visitor.rerun():
-        visitor.control("slider", "Frame").press("ArrowRight")
+        visitor.control("slider", "Frame").press("End")
     expect(visitor.control("slider", "Frame")).to_have_attribute("aria-valuetext", "3 of 3")
     shown = visitor.pixels("restored")
     visitor.tab("Export")

@@ -16,8 +16,8 @@ from tvcore.solvers import SOLVERS
 from tvdash.export import code, files, report
 from tvdash.model import jobs, state
 from tvdash.model.inputs import Inputs
+from tvdash.model.picture import Picture
 from tvdash.model.pyramid import Box, Pyramid
-from tvdash.model.scene import Picture
 from tvdash.model.state import State
 from tvdash.views import base
 from tvdash.views import upload as uploads
@@ -78,12 +78,14 @@ def test_a_refused_sweep_leaves_the_settings_standing():
 def test_a_race_keeps_to_one_region_and_the_preview_then_catches_up(monkeypatch):
     monkeypatch.setattr(state, "LARGEST_LIVE", 100)
     monkeypatch.setattr(state, "_PREVIEW_SIDE", 16)
-    _, bench = settled(noisy_face(300))
+    bench = tvdash.Dashboard(noisy_face(300), "box:3")._state
+    bench.tab = "Overview"
+    bench.settle()
     first = bench.current.restored.box
     bench.race(["admm", "ftvd", "wiener"])
     while not bench.pins:
         bench.advance()
-    bench.look_at(Box(0, 0, 20, 20))
+    bench.view = Box(0, 0, 20, 20)
     bench.settle()
     assert [run.restored.box for run in bench.runs] == [Box(0, 0, 32, 32), first, first, first]
 
@@ -146,7 +148,7 @@ def test_a_sweep_lasts_as_long_as_its_blurred_picture():
     bench = experiment()
     bench.start_sweep("radius", [3, 5])
     bench.settle()
-    bench.adopt("radius", 3)
+    bench.adopt(bench.sweep, 0)
     bench.settle()
     assert bench.result.history.isnr[-1] == bench.sweep.runs[0].history.isnr[-1]
     bench.inputs.release_picture()
@@ -174,7 +176,7 @@ def test_a_stack_keeps_its_frames_values_and_is_exported_only_whole():
     dashboard, bench = settled(np.array([noisy_face(), noisy_face().T]))
     with pytest.raises(tvcore.InputError, match="whole picture first"):
         files.restored_file(bench.current, ".tif")
-    assert dashboard.result.frames[0].mu == bench.current.result.preset.model.mu
+    assert dashboard.result.frames[1].mu == bench.current.result.preset.model.mu
 
 
 def test_the_report_keeps_pins_of_the_same_picture_and_names_the_others():
@@ -217,11 +219,8 @@ def test_upload_size_is_counted_on_the_server(monkeypatch):
     view, received = base.View(State(Inputs())), []
     upload = view.upload("", "", lambda data, name: (data, name), received.append)
     for size in (6, 5):
-        for chunk in (1, 2):
-            upload._process_chunk(
-                {"name": "../a/b.png", "chunk": chunk, "total_chunks": 2, "mime_type": "", "data": b"x" * size}
-            )
-        upload._flush_buffer()
+        for start in (0, size):  # the size that the browser claims is not trusted
+            upload._handle_msg({"name": "../a/b.png", "start": start, "size": 10, "data": b"x" * size})
         assert ("over the upload limit" in view.state.error) == (size == 6)
     view.state.settle()
     assert received == [(b"x" * 10, "b.png")]
@@ -239,7 +238,7 @@ def test_code_and_command_carry_the_settings_and_keep_names_as_text(solver, monk
     name = "-a'; rm $(x) \"\n.png"
     preset = tvcore.Preset("motion:9.5,30", tvcore.Model(mu=12.5, lower_bound=-1e-3, linear_light=True), solver)
     picture = Picture(name, tvcore.ImageFile(np.eye(3), metadata=tvcore.io.image_file.Metadata("PNG")))
-    arguments = cli.parser().parse_args(shlex.split(code.shell_command(picture, preset, None))[1:])
+    arguments = cli.parser().parse_args(shlex.split(code.Script(picture, preset).command())[1:])
     assert (arguments.images, preset_from(arguments)) == ([f"./{name}"], preset)
 
     seen = []
@@ -248,7 +247,7 @@ def test_code_and_command_carry_the_settings_and_keep_names_as_text(solver, monk
     monkeypatch.setattr(
         tvcore.Preset, "restore", lambda self, *_, **__: seen.append(self) or type("R", (), {"image": 0})
     )
-    exec(code.python_lines(picture, preset, None), {})
+    exec(code.Script(picture, preset).python(), {})
     assert seen == [name, preset]
 
 
@@ -261,7 +260,7 @@ def test_code_and_command_carry_the_settings_and_keep_names_as_text(solver, monk
 )
 def test_the_command_is_quoted_for_windows(shell, expected):
     picture = Picture("B's 5%x% $.png", tvcore.ImageFile(np.eye(3), metadata=tvcore.io.image_file.Metadata("PNG")))
-    assert code.shell_command(picture, tvcore.Preset("motion:9,30", tvcore.Model(mu=1.5)), None, shell) == expected
+    assert code.Script(picture, tvcore.Preset("motion:9,30", tvcore.Model(mu=1.5))).command(shell) == expected
 
 
 @pytest.mark.parametrize("settings", [tvcore.Blur, tvcore.Model, Degradation, *SOLVERS.values()])

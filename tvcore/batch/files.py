@@ -14,8 +14,7 @@ from tvcore.api.preset import Preset, as_preset
 from tvcore.batch.planning import PathLike, check_output, identities, plan
 from tvcore.batch.saving import Output
 from tvcore.batch.workers import start_workers
-from tvcore.errors import InputError, collected_warnings, warn
-from tvcore.io.image_file import ImageFile
+from tvcore.errors import InputError, collected_warnings
 from tvcore.io.images import read_image
 from tvcore.limits import TILING
 from tvcore.prepare.observation import Picture
@@ -115,18 +114,6 @@ def failure(source: Path, target: Path, error: Exception) -> Outcome:
     return Outcome(str(source), str(target), "failed", " ".join(message.split()))
 
 
-def read_as(source: PathLike, axes: str | None) -> ImageFile:
-    """Axes that the user names overrule the reader's guess at them, and so its warning of that guess too."""
-    if not axes:
-        return read_image(source)
-    with collected_warnings() as notes:
-        image = read_image(source)
-    for note in notes:
-        if "Name the axes" not in note:
-            warn(note)
-    return image.with_axes(axes)
-
-
 def _restore_file(
     job: tuple[Path, Path],
     preset: Preset,
@@ -139,7 +126,7 @@ def _restore_file(
     started = time.perf_counter()
     try:
         with collected_warnings() as warnings:
-            image = read_as(source, axes)
+            image = read_image(source, axes=axes)
             output = Output(image, target, preset, dtype)
             result = preset.restore(image, mask=mask)
             if result.stop_reason == "diverged":

@@ -12,9 +12,9 @@ from tvcore.errors import InputError
 from tvcore.io.formats import format_for
 from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.io.images import rehearse, store
-from tvcore.io.microscopy import recalibrated
+from tvcore.io.microscopy import as_volume
 from tvcore.io.output import for_writing, warn_of_losses
-from tvcore.solve.pieces import frame_axes, is_volume
+from tvcore.solve.pieces import is_volume
 from tvcore.solve.result import Result
 
 
@@ -38,10 +38,7 @@ class Output:
 
 def as_restored(metadata: Metadata, frames: int, preset: Preset) -> Metadata:
     """A volume's file gets the depth axis and the voxel size that it was restored with."""
-    if not is_volume(preset):
-        return metadata
-    metadata, spacing = replace(metadata, axes=frame_axes(metadata, frames, volume=True)), preset.model.spacing
-    return metadata if spacing in (None, metadata.spacing) else recalibrated(metadata, spacing)
+    return as_volume(metadata, frames, preset.model.spacing) if is_volume(preset) else metadata
 
 
 def default_type(preset: Preset, source: np.dtype) -> DTypeLike | None:

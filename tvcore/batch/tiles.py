@@ -31,7 +31,7 @@ from tvcore.io.output import for_writing, warn_of_losses
 from tvcore.prepare.observation import NothingTrustedError
 from tvcore.solve import pipeline
 from tvcore.solve.choices import kernel_of, settled
-from tvcore.solve.pieces import Piece, frame_axes, from_the_middle, is_volume, pieces_of
+from tvcore.solve.pieces import Piece, from_the_middle, is_volume, pieces_of
 from tvcore.solve.stacks import for_other_frames, needs_parting
 from tvcore.solvers import likely_kernel, resolve_boundary
 
@@ -151,7 +151,7 @@ def _pieces(image: LargeImage, preset: Preset, tile: int) -> list[Piece[Preset]]
     """Channels that are stored together are parted as they would be in memory, judged by the file's middle."""
     if image.metadata.mosaic:
         raise InputError("Tiling cannot part a Bayer mosaic into its colours. Demosaic it first.")
-    axes = frame_axes(image.metadata, len(image.shape) - 2, is_volume(preset)) + "YX"
+    axes = image.metadata.frame_axes(len(image.shape) - 2, is_volume(preset)) + "YX"
     if image.channels == 1 or (image.metadata.coloured and not is_volume(preset)):
         pieces = pieces_of(preset, image.shape, axes, image.metadata)
         if image.channels == 1 or not _needs_parting(Tiling(image, pieces[len(pieces) // 2].index, tile), preset):

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import tvcore
 from tvcore.batch import Outcome
-from tvcore.batch.files import read_as
 from tvcore.batch.planning import check_output, identities, passed_over, plan
 from tvcore.batch.saving import Output
 from tvcore.cli.console import Parser, one_line, progress_bar, run_command
@@ -160,11 +159,11 @@ def _sweep(arguments: argparse.Namespace) -> int:
     preset, source, setting = _checked_preset(arguments), Path(arguments.image), arguments.setting.replace("-", "_")
     values = list(dict.fromkeys(arguments.values))
     preset.varied(setting, values[0])
-    image = read_as(source, arguments.axes)
+    image = tvcore.read_image(source, axes=arguments.axes)
     targets = [Path(arguments.output, f"{source.stem}-{setting}-{value:.12g}.tif") for value in values]
     for target in targets:
         check_output(target, identities([source]) | _other_inputs(arguments), arguments.overwrite)
-    truth = read_as(arguments.truth, arguments.axes) if arguments.truth else None
+    truth = tvcore.read_image(arguments.truth, axes=arguments.axes) if arguments.truth else None
     output = Output(image, targets[0], preset, arguments.dtype)
     options = {"truth": truth, "scheduler": arguments.scheduler, "workers": arguments.workers}
     for value, target, result in zip(

@@ -8,6 +8,9 @@ import numpy as np
 
 from tvcore.errors import InputError
 
+NAME_THE_AXES = "Name the axes"
+"""How a reader's warning that it has guessed them offers the remedy."""
+
 
 @dataclass(frozen=True, eq=False)
 class Metadata:
@@ -54,6 +57,12 @@ class Metadata:
         if self.resolution is None or self.units_per_inch is None:
             return None
         return self.resolution[0] * self.units_per_inch, self.resolution[1] * self.units_per_inch
+
+    def frame_axes(self, count: int, volume: bool) -> str:
+        """The letters of `count` leading axes. Where none is depth, a volume takes a single unnamed one for it."""
+        axes = self.axes if len(self.axes) == count else "Q" * count
+        unnamed = [letter for letter in axes if letter not in "TCZR"]
+        return axes.replace(unnamed[0], "Z") if volume and "Z" not in axes and len(unnamed) == 1 else axes
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,14 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from tvcore.arrays import default_range, real_array
-from tvcore.errors import InputError, warn
+from tvcore.errors import InputError, collected_warnings, warn
 from tvcore.io.atomic import atomic_file
 from tvcore.io.formats import FORMATS, RAW, SUFFIXES, TIFF, ZARR, Format, as_path, format_for, identify, named_by, sniff
-from tvcore.io.image_file import ImageFile
+from tvcore.io.image_file import NAME_THE_AXES, ImageFile
+from tvcore.io.microscopy import as_volume
 from tvcore.io.output import for_writing
 
 
-def read_image(path: str | os.PathLike[str]) -> ImageFile:
+def read_image(path: str | os.PathLike[str], *, axes: str | None = None) -> ImageFile:
     """Read a PNG, JPEG, TIFF, BMP, WebP, HEIC, AVIF, camera RAW, NPY, FITS or OME-Zarr picture, whatever its suffix.
 
     The picture comes back upright and at its stored depth. Palettes and CMYK become RGB or grey, min-is-white is
@@ -28,12 +30,21 @@ def read_image(path: str | os.PathLike[str]) -> ImageFile:
     ----------
     path
         The file.
+    axes
+        A letter for each axis, such as ``"ZYX"``, ``"TCZYX"`` or ``"YXC"``, where the file does not name them rightly.
 
     Returns
     -------
     ImageFile
         The pixels, any alpha, and the metadata. Pass it to `restore` as it is, and to `write_image` as `like`.
     """
+    if axes:
+        with collected_warnings() as notes:
+            image = read_image(path)
+        for note in notes:
+            if NAME_THE_AXES not in note:  # the reader's guess at them is overruled
+                warn(note)
+        return image.with_axes(axes)
     if sniff(as_path(path)) is ZARR:
         return _decoded(Path(path), ZARR, str(path))
     try:
@@ -80,6 +91,7 @@ def write_image(
     dtype: DTypeLike | None = None,
     data_range: float | None = None,
     channel_axis: int | None = None,
+    spacing: Sequence[float] | None = None,
 ) -> None:
     """Write a picture in the format that the suffix names. The file appears whole or not at all.
 
@@ -103,13 +115,26 @@ def write_image(
         be on 0-1, 0-255 or 0-65535, whichever holds them.
     channel_axis
         For channels that are not on a last axis of up to 4. Any other leading axes are frames.
+    spacing
+        The voxel size to record, along z, y and x in micrometres. A stack's one unnamed axis is then called depth.
     """
     format = format_for(path)
+    if spacing is not None:
+        like = _with_spacing(image, like, spacing)
     if dtype is None and format.depths is None and isinstance(like, ImageFile) and _outgrows(image, like):
         warn(f"The stack's peaks are too bright for {like.pixels.dtype}, so it is written as float32.")
         dtype = np.float32
     stack = isinstance(like, ImageFile) and bool(like.frame_shape)
     store(path, for_writing(image, format, like, dtype, data_range, channel_axis, warn_of_clipping=stack))
+
+
+def _with_spacing(image: ArrayLike | ImageFile, like: ImageFile | None, spacing: Sequence[float]) -> ImageFile:
+    sizes = real_array(spacing, "The spacing")
+    if sizes.shape != (3,) or not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise InputError(f"spacing must be three sizes above 0, along z, y and x, not {spacing!r:.40}.")
+    if not isinstance(like, ImageFile):
+        like = image if isinstance(image, ImageFile) else ImageFile(real_array(image, "The image"))
+    return replace(like, metadata=as_volume(like.metadata, len(like.frame_shape), tuple(sizes.astype(float).tolist())))
 
 
 def _outgrows(image: ArrayLike | ImageFile, like: ImageFile) -> bool:
@@ -150,8 +175,12 @@ def rehearse(image: ImageFile, format: Format, dtype: DTypeLike | None, data_ran
         ) from None
 
 
-def encode_image(suffix: str, image: ArrayLike | ImageFile, **options: Any) -> bytes:
+def encode_image(
+    suffix: str, image: ArrayLike | ImageFile, spacing: Sequence[float] | None = None, **options: Any
+) -> bytes:
     """What `write_image` would put in a file."""
     format, file = SUFFIXES[suffix], io.BytesIO()
+    if spacing is not None:
+        options["like"] = _with_spacing(image, options.get("like"), spacing)
     format.codec.write(file, for_writing(image, format, **options), format.name)
     return file.getvalue()

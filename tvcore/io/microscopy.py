@@ -42,7 +42,13 @@ def seconds_of(step: object, unit: str) -> float | None:
     return (_number(step) or 0) * SECONDS.get(unit, 0) or None
 
 
-def recalibrated(metadata: Metadata, spacing: Spacing) -> Metadata:
+def as_volume(metadata: Metadata, frames: int, spacing: Spacing | None) -> Metadata:
+    """With the depth axis and the voxel size that a stack was restored with."""
+    metadata = replace(metadata, axes=metadata.frame_axes(frames, volume=True))
+    return metadata if spacing is None or spacing == metadata.spacing else _recalibrated(metadata, spacing)
+
+
+def _recalibrated(metadata: Metadata, spacing: Spacing) -> Metadata:
     """With another voxel size, and without the old one in any of the notes that would be written back."""
     native = {key: value for key, value in metadata.native.items() if key != "axes"}  # OME-Zarr's are then made anew
     for kind, old in (("ome", "PhysicalSize"), ("imagej", ("unit", "yunit", "zunit", "spacing"))):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from tvcore.errors import InputError, warn
-from tvcore.io.image_file import ImageFile, Metadata, looks_like_alpha
+from tvcore.io.image_file import NAME_THE_AXES, ImageFile, Metadata, looks_like_alpha
 from tvcore.limits import check_picture
 
 
@@ -26,7 +26,9 @@ def read(file: BinaryIO, format: str) -> ImageFile:
 def ends_in_alpha(array: np.ndarray) -> bool:
     """Whether the last of four channels is transparency. A warning says so if it is not."""
     if not (is_alpha := looks_like_alpha(array[..., 3])):
-        warn("The fourth channel does not look like transparency, so it is restored too. Name the axes YXS if it is.")
+        warn(
+            f"The fourth channel does not look like transparency, so it is restored too. {NAME_THE_AXES} YXS if it is."
+        )
     return is_alpha
 
 

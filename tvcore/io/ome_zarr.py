@@ -8,7 +8,7 @@ import numpy as np
 
 from tvcore.errors import InputError, optional, warn
 from tvcore.io.atomic import atomic_folder
-from tvcore.io.image_file import ImageFile, Metadata, looks_like_alpha
+from tvcore.io.image_file import NAME_THE_AXES, ImageFile, Metadata, looks_like_alpha
 from tvcore.io.microscopy import MICROMETRES, seconds_of, spacing_of
 from tvcore.limits import check_picture
 
@@ -77,7 +77,7 @@ def read(path: Path, format: str) -> ImageFile:
 
 def warn_if_not_alpha(plane: np.ndarray) -> None:
     if not looks_like_alpha(plane):
-        warn("The fourth channel is taken for transparency, and left as it is. Name the axes YXC if it is not.")
+        warn(f"The fourth channel is taken for transparency, and left as it is. {NAME_THE_AXES} YXC if it is not.")
 
 
 def arranged(image: ImageFile) -> tuple[np.ndarray, str]:

@@ -41,7 +41,7 @@ def labelled(image: Picture, channel_axis: int | None, volume: bool) -> tuple[np
     metadata = file.metadata if file else Metadata()
     if file and channel_axis is None:
         last = "" if file.channel_axis is None else "S" if metadata.coloured else "C"
-        return array, frame_axes(metadata, len(file.frame_shape), volume) + "YX" + last, metadata
+        return array, metadata.frame_axes(len(file.frame_shape), volume) + "YX" + last, metadata
     if not volume or array.ndim == 2:
         axis = Layout.of(array.shape, channel_axis).channel_axis
         return array, "YX" if axis is None else "YX"[:axis] + "S" + "YX"[axis:], metadata
@@ -54,13 +54,6 @@ def labelled(image: Picture, channel_axis: int | None, volume: bool) -> tuple[np
         f"A volume has the axes z, y and x, and perhaps a channel_axis, but the image has shape {array.shape}"
         f"{f' and channel_axis={channel_axis}' * (channel_axis is not None)}."
     )
-
-
-def frame_axes(metadata: Metadata, count: int, volume: bool) -> str:
-    """A file's leading axes. Where it names none as depth, a single unnamed one is taken for it."""
-    axes = metadata.axes if len(metadata.axes) == count else "Q" * count
-    unnamed = [letter for letter in axes if letter not in "TCZR"]
-    return axes.replace(unnamed[0], "Z") if volume and "Z" not in axes and len(unnamed) == 1 else axes
 
 
 def pieces_of(recipe: R, shape: tuple[int, ...], axes: str, metadata: Metadata, apart: bool = False) -> list[Piece[R]]:

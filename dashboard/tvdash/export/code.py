@@ -2,29 +2,60 @@
 
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from tvcore import Preset
 from tvcore.frontend import options_for
 from tvdash.export.files import PRESET_FILE, input_name, output_name
-from tvdash.model.scene import Picture
+from tvdash.model.picture import Picture
 
 SHELLS = {"sh": "sh, bash or zsh", "powershell": "PowerShell", "cmd": "Command Prompt"}
 
 
-def python_lines(picture: Picture, preset: Preset, mask: Picture | None) -> str:
-    if preset.blur.spec() is None:
-        call, arguments = f"tvcore.Preset.load({PRESET_FILE!r}).restore", ["image"]
-    else:
-        call, arguments = "tvcore.restore", ["image", *_arguments_for(preset)]
-    if mask:
-        arguments.append(f"mask=tvcore.read_image({mask.name!r})")
-    return (
-        "import tvcore\n\n"
-        f"image = tvcore.read_image({input_name(picture)!r})\n"
-        f"result = {call}({', '.join(arguments)})\n"
-        f"tvcore.write_image({output_name(picture)!r}, result.image, like=image)\n"
-    )
+class Script(NamedTuple):
+    """What a script needs to make the file that the page would download."""
+
+    picture: Picture
+    preset: Preset
+    mask: Picture | None = None
+    suffix: str = ".png"
+    writing: Mapping[str, Any] = MappingProxyType({})
+    """Further arguments of `tvcore.write_image`."""
+
+    def python(self) -> str:
+        picture, preset = self.picture, self.preset
+        if preset.blur.spec() is None:
+            call, arguments = f"tvcore.Preset.load({PRESET_FILE!r}).restore", ["image"]
+        else:
+            call, arguments = "tvcore.restore", ["image", *_arguments_for(preset)]
+        if self.mask:
+            arguments.append(f"mask=tvcore.read_image({self.mask.name!r})")
+        reading = f", axes={picture.axes!r}" if picture.axes else ""
+        writing = "".join(f", {key}={value!r}" for key, value in self.writing.items())
+        return (
+            "import tvcore\n\n"
+            f"image = tvcore.read_image({input_name(picture)!r}{reading})\n"
+            f"result = {call}({', '.join(arguments)})\n"
+            f"tvcore.write_image({output_name(picture, self.suffix)!r}, result.image, like=image{writing})\n"
+        )
+
+    def command(self, shell: str = "sh") -> str:
+        """Quoted for one of `SHELLS`."""
+        picture, preset = self.picture, self.preset
+        words = ["tvcore", "restore", _as_path(input_name(picture))]
+        words += ["--preset", PRESET_FILE] if preset.blur.spec() is None else options_for(preset)
+        white = None if preset.model.data_range else self.writing.get("data_range")
+        further = {
+            "--axes": picture.axes,
+            "--mask": self.mask and _as_path(self.mask.name),
+            "--dtype": self.writing.get("dtype"),
+            "--data-range": white,
+            "-o": output_name(picture, self.suffix),
+        }
+        words += [word for flag, value in further.items() if value for word in (flag, str(value))]
+        return " ".join(map({"sh": shlex.quote, "powershell": _for_powershell, "cmd": _for_cmd}[shell], words))
 
 
 def _arguments_for(preset: Preset) -> Iterator[str]:
@@ -42,14 +73,6 @@ def _arguments_for(preset: Preset) -> Iterator[str]:
         yield f"bounds={bounds}"
     if repr(preset.solver) != "ADMM()":
         yield f"solver=tvcore.{preset.solver!r}"
-
-
-def shell_command(picture: Picture, preset: Preset, mask: Picture | None, shell: str = "sh") -> str:
-    """The command, quoted for one of `SHELLS`."""
-    options = ["--preset", PRESET_FILE] if preset.blur.spec() is None else options_for(preset)
-    masking = ["--mask", _as_path(mask.name)] if mask else []
-    words = ["tvcore", "restore", _as_path(input_name(picture)), *options, *masking, "-o", output_name(picture)]
-    return " ".join(map({"sh": shlex.quote, "powershell": _for_powershell, "cmd": _for_cmd}[shell], words))
 
 
 def _for_powershell(word: str) -> str:

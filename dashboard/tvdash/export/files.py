@@ -5,11 +5,12 @@ import io
 import re
 from collections.abc import Sequence
 from pathlib import PurePosixPath
+from typing import Any
 
 from tvcore import InputError
 from tvcore.frontend import SUFFIXES, encode_image, named_by
+from tvdash.model.picture import Picture
 from tvdash.model.runs import Run
-from tvdash.model.scene import Picture
 
 PRESET_FILE = "preset.json"
 
@@ -26,25 +27,28 @@ def own_suffix(picture: Picture) -> str:
     return ".tif" if format.name == "Zarr" else format.instead or format.suffixes[0]
 
 
-def output_name(picture: Picture, suffix: str | None = None) -> str:
-    """By default in the input's format if that loses nothing, and PNG for one that would."""
-    suffix = suffix or own_suffix(picture).replace(".jpg", ".png")
+def output_name(picture: Picture, suffix: str) -> str:
     stem = re.sub(r"[^\w .,()+-]", "_", PurePosixPath(picture.name).stem).lstrip(".-")[:100]
     return f"{stem.removesuffix('-blurred')}-restored{suffix}"
+
+
+def writing_options(run: Run, suffix: str, floats: bool = False) -> dict[str, Any]:
+    """The arguments of `tvcore.write_image` for this run's picture. The download and the code share them."""
+    scene, model = run.scene, run.preset.model
+    options: dict[str, Any] = {"data_range": model.data_range, "spacing": run.volume and model.spacing}
+    if floats or run.volume:  # a volume's peaks outgrow the input's type
+        options["dtype"] = "float32"
+    elif suffix == ".png" and scene.file.pixels.dtype.kind == "f" and scene.limits(None) == (0, 1):
+        options |= {"dtype": "uint16", "data_range": model.data_range or 1}
+    return {key: value for key, value in options.items() if value}
 
 
 def restored_file(run: Run, suffix: str, floats: bool = False) -> bytes:
     """At the input's depth, or unrounded."""
     if run.whole is None:
         raise InputError("Restore the whole picture first.")
-    scene = run.scene
-    like = scene.source.file if run.stack else scene.file
-    white = scene.limits(None) == (0, 1) and like.pixels.dtype.kind == "f"
-    floats = floats or bool(run.volume)  # its peaks outgrow the input's type
-    options = (
-        {"dtype": "float32"} if floats else {"dtype": "uint16", "data_range": 1} if white and suffix == ".png" else {}
-    )
-    return encode_image(suffix, run.whole.image, like=like, **options)
+    like = run.scene.source.file if run.stack else run.scene.file
+    return encode_image(suffix, run.whole.image, like=like, **writing_options(run, suffix, floats))
 
 
 def history_csv(runs: Sequence[Run]) -> str:

@@ -1,5 +1,5 @@
 // Draws the chosen run of a static report. Pictures are stored as whole numbers, and differences are made here.
-export default ({ panels, pictures, runs, choice, kind, table, settings, download }, source) => {
+export default ({ panels, pictures, runs, choice, kind, table, settings, notes, download }, source) => {
   const { Float32NDArray, Uint32NDArray } = Bokeh.require("core/util/ndarray")
   if (source === table) choice.value = String(table.tags[0])
   const run = runs[Number(choice.value)]
@@ -38,6 +38,10 @@ export default ({ panels, pictures, runs, choice, kind, table, settings, downloa
   const [low, high] = run.limits[kind.value]
   panels.difference.mapper.setv({ low, high })
   panels.difference.title.text = kind.options.find(([value]) => value === kind.value)[1]
+  for (const [panel, [low, high]] of [[panels.blurred, run.ranges.observed], [panels.restored, run.ranges.restored]])
+    panel.mapper.setv({ low, high })
+  for (const { kernel } of runs) if (kernel) kernel.visible = kernel === run.kernel
+  notes.text = run.notes
   draw(panels.blurred, planes("input"), place)
   draw(panels.restored, restored, place)
   draw(panels.difference, [difference], place)

@@ -18,9 +18,11 @@ from tvcore import Blur, InputError, Preset
 from tvcore.frontend import BlurLike, PresetLike, as_preset, atomic_file, is_volume
 from tvdash.export.volume import volume_band
 from tvdash.model import solving
+from tvdash.model.picture import Picture, PictureLike
 from tvdash.model.pyramid import Window, grey, step_for
 from tvdash.model.runs import COLOURS, DIFFERENCES, Run
-from tvdash.model.scene import Picture, PictureLike, Scene
+from tvdash.model.scene import Scene
+from tvdash.model.words import spoiled, with_units
 from tvdash.plots import charts
 from tvdash.plots.figures import ChartFigure, legend, picture_figure
 from tvdash.plots.kernels import kernel_picture
@@ -33,6 +35,13 @@ _PAGE = """{% block postamble %}<link rel="icon" href="data:,"><style>
 html { height: auto; color-scheme: light dark; }
 body { height: auto; margin: 8px 16px; font-family: system-ui, sans-serif; }
 </style>{% endblock %}"""
+_CONTROLS = "select.bk-input, .bk-btn, option { background-color: Field !important; color: FieldText !important; }"
+"""Bokeh's are white whatever the page."""
+_TERMS = (
+    "ISNR is the gain over the blurred picture, and PSNR and SSIM say how near the result is to the truth; all three "
+    "need one. A larger weight mu trusts the blurred picture more. The convergence factor is the share of the error "
+    "that an iteration leaves."
+)
 
 
 def report(
@@ -63,8 +72,12 @@ def report(
         raise InputError(f"A report holds from 1 to {len(COLOURS)} runs, not {len(presets)}.")
     presets = [one if psf is None else Preset(Blur.of(psf), one.model, one.solver) for one in presets]  # no description
     picture = Picture.of(image)
-    frame = picture.frames // 2 if is_volume(presets[0]) else 0
-    scene = Scene(picture, frame, None if truth is None else Picture.of(truth), None)
+    scene = Scene(
+        picture,
+        picture.opening_frame if is_volume(presets[0]) else 0,
+        None if truth is None else Picture.of(truth),
+        None,
+    )
     with atomic_file(output) as file:  # first, so that a bad path is refused before the work
         done = []
         for number, (source, one) in enumerate(zip(sources, presets, strict=True), 1):
@@ -95,28 +108,22 @@ def render(all_runs: Sequence[Run]) -> str:
         panel.draw(None, scene.limits(None))
     viewport.fit(box)
     curves = {"quality": charts.quality(shown, has_truth=scene.truth is not None), "factor": charts.factor(shown)}
-    plots, table, volume = (
-        [ChartFigure(chart, name).plot for name, chart in curves.items()],
-        RunTable(),
-        shown[0].volume,
-    )
-    if volume:
-        panels["blurred"].draw(None, volume.limits["observed"])
-        panels["restored"].draw(None, volume.limits["restored"])
-    elif shown[0].kernel.size > 1:
-        plots.append(picture_figure(kernel_picture(shown[0].kernel), "kernel"))
-        plots[-1].styles = {"flex": "0.4 1 0"}
+    plots, table = [ChartFigure(chart, name).plot for name, chart in curves.items()], RunTable()
+    kernels = {n: _kernel_plot(run, n) for n, run in enumerate(shown) if run.kernel.size > 1}
+    plots += kernels.values()
     table.draw(shown, shown[0])
 
     pyramids = {"input": scene.observed, "truth": scene.truth} | {f"run{n}": r.restored for n, r in enumerate(shown)}
     controls: dict[str, Any] = {
-        "choice": models.Select(
-            title="Run", value="0", options=[(str(n), r.name) for n, r in enumerate(shown)], width=220
+        "choice": models.Select(  # Bokeh tells entries apart by their labels
+            title="Run", value="0", options=[(str(n), f"{n + 1}. {r.name}") for n, r in enumerate(shown)], width=220
         ),
         "kind": models.Select(title="Difference", value=kinds[0], options=[(k, DIFFERENCES[k]) for k in kinds]),
         "download": models.Button(label="Download this run's preset", align="end"),
     }
-    settings = _text("")
+    for control in controls.values():
+        control.stylesheets = [_CONTROLS]
+    settings, notes = _text(""), _text("")
     arguments = controls | {
         "panels": {
             k: {"grey": p.grey, "colour": p.colour, "mapper": p.mapper, "title": p.plot.title}
@@ -125,11 +132,12 @@ def render(all_runs: Sequence[Run]) -> str:
         "pictures": {name: _stored(pyramid.window(box, step)) for name, pyramid in pyramids.items() if pyramid},
         "runs": [
             _described(run, n, {kind: run.difference(kind, box, step) for kind in kinds})
-            | {"table": table.markup(shown, run)}
+            | {"table": table.markup(shown, run), "kernel": kernels.get(n)}
             for n, run in enumerate(shown)
         ],
         "table": table.widget,
         "settings": settings,
+        "notes": notes,
     }
     script = models.CustomJS(args=arguments, code=(resources.files("tvdash.export") / "report.js").read_text())
     for name in ("choice", "kind"):
@@ -143,12 +151,14 @@ def render(all_runs: Sequence[Run]) -> str:
     heading = f"<b style='font-size: 18px'>{html.escape(scene.source.name[:80])}</b><br>{html.escape(remarks)}"
     document = Document()
     page = layouts.column(
-        layouts.row(_text(heading), *controls.values(), sizing_mode="stretch_width"),
+        layouts.row(_text(heading), *controls.values(), sizing_mode="stretch_width", styles={"flex-wrap": "wrap"}),
+        notes,
         _band([panel.plot for panel in panels.values()], "46vh"),
         _band(plots, "32vh"),
         _text(legend(shown)),
         table.widget,
-        *(volume_band(volume, volume.depth(scene), document) if volume else ()),
+        _text(_TERMS),
+        *volume_band(shown, controls["choice"], document),
         settings,
         sizing_mode="stretch_width",
     )
@@ -159,7 +169,9 @@ def render(all_runs: Sequence[Run]) -> str:
 
 
 def _remarks(first: Run, step: int, left_out: Sequence[Run]) -> str:
-    box, remarks = first.restored.box, [first.finding, GESTURES]
+    box, remarks = first.restored.box, [GESTURES]
+    if first.scene.spoiling:
+        remarks.insert(0, spoiled(*first.scene.spoiling))
     if first.is_preview:
         remarks.append(f"This is a preview of rows {box.top}-{box.bottom} and columns {box.left}-{box.right}.")
     if step > 1:
@@ -167,6 +179,12 @@ def _remarks(first: Run, step: int, left_out: Sequence[Run]) -> str:
     if left_out:
         remarks.append(f"Left out, being of another picture or region: {', '.join(run.name for run in left_out)}.")
     return " ".join(remarks)
+
+
+def _kernel_plot(run: Run, number: int) -> Any:
+    plot = picture_figure(kernel_picture(run.kernel, run.volume.stretch if run.volume else 1), "kernel")
+    plot.update(styles={"flex": "0.4 1 0"}, visible=number == 0)
+    return plot
 
 
 def _text(markup: str) -> Any:
@@ -213,7 +231,9 @@ def _described(run: Run, number: int, differences: dict[str, Window]) -> dict[st
     return {
         "restored": f"run{number}",
         "limits": {kind: symmetric_limits(window.values) for kind, window in differences.items()},
-        "preset": preset.to_json(),
+        "ranges": run.volume.limits if run.volume else dict.fromkeys(("observed", "restored"), run.scene.limits(None)),
+        "preset": run.repeating(frozen=True).to_json(),
+        "notes": "<br>".join(map(html.escape, dict.fromkeys([with_units(run.finding), *map(with_units, run.notes)]))),
         "settings": f"<h3>Settings</h3><div style='display: flex; gap: 48px'>{columns}</div>",
     }
 

@@ -1,6 +1,7 @@
-"""A volume's part of the report: xy and xz views that are cut in the browser, and the kernel."""
+"""A volume's part of the report: xy and xz views that are cut in the browser."""
 
 import math
+from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
@@ -9,41 +10,58 @@ from bokeh import events, layouts, models
 from bokeh.document import Document
 
 from tvdash.model.pyramid import Box, Window
+from tvdash.model.runs import Run
 from tvdash.model.volumes import Volume, sections, stretched
-from tvdash.plots.figures import picture_figure
-from tvdash.plots.kernels import kernel_picture
 from tvdash.plots.pictures import PicturePanel, Viewport
 
-_MOST_VOXELS = 1_500_000
+_MOST_VOXELS = 3_000_000
+"""Over the blurred volume and all restored ones."""
 
 
-def volume_band(volume: Volume, plane: int, document: Document) -> list[Any]:
-    """Two rows of the page. Values are kept to 8 bits between black and white, and large planes are reduced."""
-    step = math.ceil(math.sqrt(math.prod(volume.observed.shape[:3]) / _MOST_VOXELS))
-    viewport, stretch, parts, plots = Viewport(), volume.stretch / step, [], []
+def volume_band(runs: Sequence[Run], choice: Any, document: Document) -> list[Any]:
+    """Two rows of the page, which follow the `choice` of a run. There are none unless some run is of a volume.
+
+    Values are kept to 8 bits between black and white, and large planes are reduced.
+    """
+    volumes = {number: run.volume for number, run in enumerate(runs) if run.volume}
+    if not volumes:
+        return []
+    first = next(iter(volumes.values()))
+    step = math.ceil(math.sqrt(math.prod(first.observed.shape[:3]) * (1 + len(volumes)) / _MOST_VOXELS))
+    viewport, stretch, observed = Viewport(), first.stretch / step, _reduced(first.observed, step)
+    views, panels = sections(observed, stretch), {}
     for key, title in (("observed", "Blurred"), ("restored", "Restored")):
+        panels[key] = panel = PicturePanel(f"{title}: xy above, xz below", viewport)
+        panel.draw(Window(views, Box.of(views.shape), step))
+        panel.plot.name = f"{key}-volume"
+    viewport.fit(Box.of(views.shape))
+
+    def part(key: str, volume: Volume) -> dict[str, Any]:
         values, (low, high) = _reduced(getattr(volume, key), step), volume.limits[key]
         codes = np.nan_to_num((values - low) * 255 / (high - low)).clip(0, 255).round().astype(np.uint8)
-        panel, views = PicturePanel(f"{title}: xy above, xz below", viewport), sections(values, stretch)
-        panel.draw(Window(views, Box.of(views.shape), step), (low, high))
-        panel.plot.name = f"{key}-volume"
-        plots.append(panel.plot)
         stored = models.ColumnDataSource({"codes": codes.ravel()})
-        parts.append({"stored": stored, "shown": panel.grey, "low": low, "unit": (high - low) / 255})
-    viewport.fit(Box.of(views.shape))
-    depth, height, _ = values.shape
+        return {"stored": stored, "shown": panels[key].grey, "mapper": panels[key].mapper, "low": low, "high": high}
+
+    depth, height, _ = observed.shape
     controls = {
-        "plane": models.Slider(title="Plane z", start=0, end=max(depth - 1, 1), value=plane),
-        "row": models.Slider(title="Row y", start=0, end=max(height - 1, 1), value=height // 2),
+        "plane": models.Slider(title="Plane z", start=1, end=max(depth, 2), value=first.depth(runs[0].scene) + 1),
+        "row": models.Slider(title="Row y", start=1, end=max(height, 2), value=height // 2 + 1),
         "project": models.Checkbox(label="Maximum projection", align="end"),
     }
-    arguments = controls | {"parts": parts, "shape": values.shape, "planes": stretched(depth, stretch).tolist()}
+    plots = [panel.plot for panel in panels.values()]
+    band = layouts.row(plots, sizing_mode="stretch_width", styles={"height": "70vh", "flex": "none"})
+    arguments = controls | {
+        "choice": choice,
+        "band": band,
+        "observed": part("observed", first),
+        "restored": [part("restored", volumes[n]) if n in volumes else None for n in range(len(runs))],
+        "shape": observed.shape,
+        "planes": stretched(depth, stretch).tolist(),
+    }
     script = models.CustomJS(args=arguments, code=(resources.files("tvdash.export") / "volume.js").read_text())
-    for name, control in controls.items():
+    for name, control in (controls | {"choice": choice}).items():
         control.js_on_change("active" if name == "project" else "value", script)
     document.js_on_event(events.DocumentReady, script)
-    plots.append(picture_figure(kernel_picture(volume.kernel, volume.stretch), "volume-kernel"))
-    band = layouts.row(plots, sizing_mode="stretch_width", styles={"height": "70vh", "flex": "none"})
     return [layouts.row(*controls.values()), band]
 
 

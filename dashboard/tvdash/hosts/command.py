@@ -4,7 +4,7 @@ import argparse
 import functools
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from tvcore import Blur, InputError, __version__
@@ -12,7 +12,8 @@ from tvcore.frontend import SPEC_HELP, Parser, as_preset, check_output, checked_
 from tvdash.export.report import report
 from tvdash.hosts.dashboard import Dashboard
 from tvdash.hosts.server import serve
-from tvdash.model.scene import Picture
+from tvdash.model import saving
+from tvdash.model.picture import Picture
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def parser() -> Parser:
     parser = Parser(prog="tvdash", description="Open the dashboard.", epilog="See also: tvdash report --help")
-    parser.add_argument("image", nargs="?", metavar="IMAGE", help="a blurred picture to open")
+    parser.add_argument("image", nargs="?", metavar="IMAGE", help="a blurred picture or a saved experiment to open")
     parser.add_argument("--psf", metavar="SPEC", help=SPEC_HELP)
     parser.add_argument("--preset", metavar="FILE", help="a preset file or built-in name")
     parser.add_argument("--truth", metavar="FILE", help="the clean picture, to measure ISNR")
@@ -40,7 +41,7 @@ def parser() -> Parser:
 
 def report_parser() -> Parser:
     parser = Parser(prog="tvdash report", description="Restore a picture and write a report that opens offline.")
-    parser.add_argument("image", metavar="IMAGE")
+    parser.add_argument("image", metavar="IMAGE", help="a blurred picture or a saved experiment")
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the HTML file to write")
     parser.add_argument("--psf", metavar="SPEC", help=SPEC_HELP)
     parser.add_argument("--preset", action="append", metavar="FILE", help="a file or built-in name; repeat to compare")
@@ -55,19 +56,35 @@ def _serve(arguments: argparse.Namespace) -> int:
         raise InputError(f"The port must be from 0 to 65535, not {arguments.port}.")
     if not re.fullmatch(r"[\w/.~-]*", arguments.prefix, re.ASCII):
         raise InputError(f"The prefix must be a plain path, such as /lab/tvdash, not {arguments.prefix!r}.")
+    serve(_opener(arguments), arguments.address, arguments.port, not arguments.no_browser, arguments.prefix)
+    return 0
+
+
+def _opener(arguments: argparse.Namespace) -> Callable[[], Dashboard]:
+    if _is_experiment(arguments):
+        return functools.partial(Dashboard._of, saving.read(arguments.image))
     image, truth = (name and Picture.of(name) for name in (arguments.image, arguments.truth))
     if image and truth:
         checked_truth(truth.file.pixels, image.file.pixels)
     psf, preset = arguments.psf and Blur.of(arguments.psf), arguments.preset and as_preset(arguments.preset)
-    dashboard = functools.partial(Dashboard, image, psf, truth, preset)
-    serve(dashboard, arguments.address, arguments.port, not arguments.no_browser, arguments.prefix)
-    return 0
+    return functools.partial(Dashboard, image, psf, truth, preset)
+
+
+def _is_experiment(arguments: argparse.Namespace) -> bool:
+    if not (arguments.image and arguments.image.lower().endswith(".zip")):
+        return False
+    if arguments.psf or arguments.preset or arguments.truth:
+        raise InputError("A saved experiment brings its own settings. Leave out --psf, --preset and --truth.")
+    return True
 
 
 def _report(arguments: argparse.Namespace) -> int:
     output = Path(arguments.output)
     inputs = filter(None, (arguments.image, arguments.truth, arguments.psf, *(arguments.preset or ())))
     check_output(output, identities(inputs), arguments.overwrite)
-    report(arguments.image, arguments.psf, output=output, preset=arguments.preset, truth=arguments.truth)
+    if _is_experiment(arguments):
+        Dashboard.open(arguments.image).report(output)
+    else:
+        report(arguments.image, arguments.psf, output=output, preset=arguments.preset, truth=arguments.truth)
     print(one_line(output))
     return 0

@@ -9,8 +9,9 @@ from tvcore import Blur, InputError, Preset, Result
 from tvcore.frontend import BlurLike, PresetLike, as_preset, atomic_file
 from tvdash.export.report import render
 from tvdash.hosts import notebook, page
+from tvdash.model import saving
 from tvdash.model.inputs import Inputs
-from tvdash.model.scene import Picture, PictureLike
+from tvdash.model.picture import Picture, PictureLike
 from tvdash.model.state import State
 
 _SAMPLE = page.Opening(lambda: State(Inputs()))
@@ -52,11 +53,32 @@ class Dashboard:
             if preset is None and image is not None and not blur.is_unknown:
                 inputs.apply(Preset(cast(Blur, psf)))  # the plain model, as `restore` would use
             inputs.take_blur(blur)
-        if image is not None and inputs.blur.is_3d:
-            inputs.frame = inputs.picture.frames // 2
         self._state = State(inputs)
         self._state.tab = self._state.first_tab()
         self._plain = all(given is None for given in (image, psf, truth, preset))
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> "Dashboard":
+        """The workbench as it was when Save the experiment was pressed.
+
+        Parameters
+        ----------
+        path
+            An experiment saved by this or any earlier release.
+
+        Returns
+        -------
+        Dashboard
+            It has begun to run the settings and the pinned runs again.
+        """
+        return cls._of(saving.read(path))
+
+    @classmethod
+    def _of(cls, saved: saving.Saved) -> "Dashboard":
+        dashboard = cls()
+        saving.reopen(dashboard._state, saved)
+        dashboard._plain = False
+        return dashboard
 
     @property
     def result(self) -> Result:
@@ -75,8 +97,9 @@ class Dashboard:
 
     @property
     def preset(self) -> Preset:
-        """The settings as they stand, automatic values left automatic."""
-        return self._state.inputs.preset()
+        """The settings as they stand, automatic values left automatic. Strength makes the weight a number."""
+        preset = self._state.inputs.preset()
+        return preset.varied("mu", self.result.mu) if self._state.inputs.strength else preset
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the static report of the current and pinned runs, once any work is done.

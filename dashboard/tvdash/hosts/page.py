@@ -53,6 +53,7 @@ def build(opening: Opening) -> tuple[Any, State]:
     state = (earlier := visit.earlier()) or opening.state()
     state.advance()
     workbench = Workbench(state)
+    visit.view, visit.on_back = state.tab, workbench.open
     workbench.layout.append(visit)
     sidebar = pmui.Column(workbench.side, **WIDE)  # keeps a change of its controls from laying the plots out again
     frame = pmui.Page(title="tvdash", sidebar=[sidebar], main=[workbench], sidebar_width=300, theme_config=_THEME)
@@ -62,6 +63,7 @@ def build(opening: Opening) -> tuple[Any, State]:
     def tick() -> None:
         nonlocal simple
         visit.beat()
+        visit.view = state.tab
         if not visit.screen:
             state.advance()
             workbench.draw_pictures()

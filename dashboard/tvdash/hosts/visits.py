@@ -4,10 +4,13 @@ A visit is filed under two random names: the browser's, in a cookie, and the tab
 alone therefore opens nothing. Nothing is written to disk.
 """
 
+import functools
 import re
 import secrets
 import threading
 import time
+from collections.abc import Callable
+from importlib import resources
 from typing import Any
 
 import panel as pn
@@ -33,19 +36,8 @@ class Visit(JSComponent):
     browser, tab = param.String(), param.String()
     screen = param.Integer(0, doc="The window's width in pixels. It is 0 until the pictures have been painted.")
     pulse = param.Integer(0, doc="The whole seconds since the visit began.")
-    _esm = """
-    export function render({model}) {
-        document.cookie = `tvdash=${model.browser}; path=/; SameSite=Strict`
-        const address = new URL(location)
-        address.searchParams.set("tab", model.tab)
-        history.replaceState(null, "", address)
-        addEventListener("pageshow", (event) => event.persisted && location.reload())
-        const deadline = performance.now() + 3000
-        const isDrawn = (view) => view.model.type == "Figure" && view.has_finished()
-        const painted = () => [...Bokeh.index.all_views()].some(isDrawn) || performance.now() > deadline
-        const check = () => painted() ? model.screen = innerWidth : setTimeout(check, 30)
-        setTimeout(check, 30)
-    }"""
+    view = param.String(doc="The view that is open. Each change is a step in the browser's history.")
+    _esm = (resources.files("tvdash.hosts") / "visit.js").read_text()
 
     def __init__(self, **layout: Any) -> None:
         cookie = str(pn.state.cookies.get("tvdash", ""))
@@ -53,6 +45,11 @@ class Visit(JSComponent):
         super().__init__(browser=browser, tab=secrets.token_hex(6), **layout)
         self._key = self.browser, self.tab  # the parameters can be changed from the page
         self._began = time.monotonic()
+        self.on_back: Callable[[str], object] = lambda view: None
+        """Called with the view that Back or Forward has led to."""
+
+    def _handle_msg(self, data: Any) -> None:
+        self.on_back(str(data["view"]))
 
     def beat(self) -> None:
         """Send the browser one small change each second.
@@ -80,9 +77,19 @@ class Visit(JSComponent):
                 return
             _left[self._key] = state, time.monotonic()
         forget_old()
-        timer = threading.Timer(KEPT_SECONDS + 1, forget_old)
-        timer.daemon = True
-        timer.start()
+        _start_forgetting()
+
+
+@functools.cache
+def _start_forgetting() -> None:
+    """One thread serves all visits."""
+
+    def forget_now_and_then() -> None:
+        while True:
+            time.sleep(60)
+            forget_old()
+
+    threading.Thread(target=forget_now_and_then, name="tvdash-visits", daemon=True).start()
 
 
 def forget_old() -> None:

@@ -7,8 +7,9 @@ import param
 
 from tvcore import Blur, InputError, Model, Preset
 from tvcore.frontend import SOLVERS, Degradation, Settings, capable, checked_truth, choice, likely_kernel
+from tvdash.model.picture import Picture
 from tvdash.model.samples import CLEAN, VOLUME, drawn_volume, sample
-from tvdash.model.scene import Picture, Scene
+from tvdash.model.scene import Scene
 
 _FIRST_BLUR = {"family": "disc", "radius": 4.0}
 _FIRST_SPOILING = {"noise_sigma": 0.005, "boundary": "reflect"}
@@ -40,7 +41,8 @@ class Inputs(param.Parameterized):
     )
     truth = param.ClassSelector(class_=Picture)
     mask = param.ClassSelector(class_=Picture)
-    frame = param.Integer(0, bounds=(0, None))
+    frame = param.Integer(0, bounds=(0, None), doc="The one in view. Only an experiment's result depends on it.")
+    strength = param.Number(0, bounds=(-4, 4), doc="Octaves by which to raise the weight that the settings give.")
     held_blur = param.ClassSelector(class_=Blur, doc="What an experiment blurs with, if not the blur being undone.")
     solver_name = choice(objects=list(SOLVERS))
     revision = param.Integer(0)
@@ -58,11 +60,19 @@ class Inputs(param.Parameterized):
         self.blur.param.watch(self._blur_changed, list(Blur.declared()), precedence=0)
         for group in (self.blur, self.model, self.degradation, *self.solvers.values()):
             group.param.watch(self._revise, list(group.declared()), precedence=1)
-        self.param.watch(self._revise, [key for key in self.param if key not in ("name", "revision")])
+        self.param.watch(self._revise, [key for key in self.param if key not in ("name", "revision", "frame")])
+        self.param.watch(self._frame_changed, "frame")
+        self.model.param.watch(lambda _: setattr(self, "strength", 0), "mu")
+        for solver in self.solvers.values():
+            solver.param.watch(self._share_true_factor, "true_factor")
 
     @property
     def picture(self) -> Picture:
         return self.clean if self.mode == "experiment" else self.blurred
+
+    @property
+    def is_volume(self) -> bool:
+        return self.mode == "restore" and (self.blur.is_3d or self.model.spacing is not None)
 
     @property
     def groups(self) -> dict[str, Settings]:
@@ -91,15 +101,26 @@ class Inputs(param.Parameterized):
             self.degradation.linear_light = preset.model.linear_light is not False
             if preset.model.boundary in ("reflect", "periodic"):
                 self.degradation.boundary = preset.model.boundary
+        self.take_settings(preset)
+
+    def take_settings(self, preset: Preset) -> None:
         for group, values in ((self.blur, preset.blur), (self.model, preset.model)):
             group.assign(values.values())
         copy_settings(preset.solver, self.solvers[preset.solver.key])
-        self.solver_name = preset.solver.key
+        self.param.update(solver_name=preset.solver.key, strength=0)
 
     def take_blur(self, blur: Blur) -> None:
         """One that the visitor has brought."""
         self._own_kernel = blur.kernel
-        self.blur.assign(blur.values())
+        self.choose_blur(blur.values())
+
+    def choose_blur(self, values: dict[str, object]) -> None:
+        """A stack's first 3-D blur brings the model for volumes with it, unless the visitor has made one."""
+        was_3d, untouched = self.blur.is_3d, self.model.replace(spacing=None)
+        self.blur.assign(values)
+        is_fresh = untouched.values() == fresh_preset(self.blurred).model.values()
+        if self.mode == "restore" and self.blurred.frames > 1 and self.blur.is_3d and is_fresh and not was_3d:
+            self.model.assign(Preset.builtin("volume").model.replace(spacing=self.model.spacing).values())
 
     def apply_beside_kernel(self, preset: Preset) -> bool:
         """Apply a preset, but keep an uploaded kernel unless the preset brings one. Returns whether it was kept."""
@@ -122,7 +143,8 @@ class Inputs(param.Parameterized):
         """A blur that the visitor chose is kept if it suits the other mode. Otherwise that starts afresh."""
         if changing := mode != self.mode:
             self.mask, self._other_mask = self._other_mask, self.mask
-        self.param.update(mode=mode, frame=0, held_blur=None)
+        self.param.update(mode=mode, held_blur=None)
+        self.frame = self.picture.opening_frame
         unfit = mode == "experiment" and (self.blur.is_unknown or self.blur.is_3d)
         if unfit or (changing and not (self._blur_chosen or self.keep_settings)):
             self.reset()
@@ -134,8 +156,17 @@ class Inputs(param.Parameterized):
         self.mask = None
         if mode == "restore" and not self.keep_settings:
             self.reset()
-        if mode == "restore" and self.blur.is_3d:
-            self.frame = picture.frames // 2
+
+    def name_axes(self, axes: str) -> None:
+        """The picture stays the same one, so it keeps its settings, its truth and its mask."""
+        picture = self.picture.with_axes(axes)
+        if self.mask:
+            picture.check_mask(self.mask)
+        if self.mode == "restore":
+            self.param.update(blurred=picture, truth=self.truth and self.truth.with_axes(axes))
+        else:
+            self.clean = picture
+        self.frame = picture.opening_frame
 
     def show_sample(self, name: str) -> None:
         self.show(sample(name), "experiment" if name in CLEAN else "restore")
@@ -184,6 +215,14 @@ class Inputs(param.Parameterized):
             self.hold_picture()
         elif self.blur.family != "custom" or self.blur.kernel is not None:
             self._last_blur = self.blur.replace()
+
+    def _share_true_factor(self, event: param.parameterized.Event) -> None:
+        """Racers are compared on one plot, so it is one switch for all."""
+        for solver in self.solvers.values():
+            solver.true_factor = event.new
+
+    def _frame_changed(self, *_: object) -> None:
+        self.revision += self.mode == "experiment"
 
     def _revise(self, *_: object) -> None:
         self.revision += 1

@@ -1,7 +1,7 @@
 """A run as the page knows it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,10 @@ class Run:
     stack: Result | None = None
     """That of every frame."""
     volume: Volume | None = None
+    notes: tuple[str, ...] = ()
+    """What the library warned of while making it."""
+    raced: bool = False
+    """Whether a race pinned it, and so may replace it."""
 
     @cached_property
     def kernel(self) -> np.ndarray:
@@ -56,10 +60,23 @@ class Run:
         """The keys of `DIFFERENCES` that it has."""
         return ["truth"] * bool(self.scene.truth) + ["input"] + ["residual"] * (not self.volume)
 
-    def is_of(self, preset: Preset) -> bool:
-        """Comparing presets would write them out, which takes a second with a volume's kernel."""
-        given, own = (np.asarray(one.blur.kernel) for one in (preset, self.preset))
-        return repr(preset) == repr(self.preset) and np.array_equal(given, own)
+    @property
+    def was_stopped(self) -> bool:
+        return bool(self.result and self.result.stop_reason == "cancelled")
+
+    def repeating(self, frozen: bool = False) -> Preset:
+        """The settings that give this run again, as far as it went. Only a single piece has values to freeze."""
+        if self.result and frozen and self.is_one_piece:
+            return self.result.preset
+        if self.was_stopped:
+            return replace(self.preset, solver=self.preset.solver.replace(max_iterations=len(self.history)))
+        return self.preset
+
+    @property
+    def is_one_piece(self) -> bool:
+        """Whether its whole file is restored with one set of values, rather than one for each frame or channel."""
+        held = len(self.volume.restored) if self.volume else 1
+        return held == self.scene.source.frames and not (self.result and self.result.frames)
 
     def window(self, view: Box, step: int | None = None) -> Window:
         """The restored picture. Round a preview, the blurred one shows."""
@@ -86,14 +103,15 @@ class Run:
         """The name, kept short, with a mark if it cannot be compared with the other run."""
         name = self.name if len(self.name) <= 48 else self.name[:47].rsplit(" ", 1)[0] + "\N{HORIZONTAL ELLIPSIS}"
         if self.scene.origin != beside.scene.origin:
-            return f"{name} (another picture)"
+            return f"{name} (another {'frame' if self.scene.source is beside.scene.source else 'picture'})"
         return name if self.restored.box == beside.restored.box else f"{name} (another region)"
 
     def figures(self) -> dict[str, float | str]:
         """What the table shows. NaN is not known."""
         history = self.history
+        diverged = bool(self.result and self.result.stop_reason == "diverged")  # the picture is the iterate before
         return {
-            "isnr": float(history.isnr[-1]),
+            "isnr": float([0, *history.isnr][-1 - diverged]) if self.scene.truth else math.nan,
             "psnr": self.scores.get("psnr", math.nan),
             "ssim": self.scores.get("ssim", math.nan),
             "mu": float(history.mu[-1]),

@@ -9,7 +9,7 @@ from skimage import data
 
 from tvcore import ImageFile, degrade, phantoms, psf
 from tvcore.frontend import Metadata
-from tvdash.model.scene import Picture
+from tvdash.model.picture import Picture
 
 CLEAN: dict[str, Callable[[], np.ndarray]] = {
     "camera": data.camera,

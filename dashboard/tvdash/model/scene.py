@@ -1,69 +1,26 @@
 """What is being restored: the observed picture, and whatever else is known about it."""
 
-import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 import tvcore
 from tvcore import Blur, ImageFile, Preset
 from tvcore.frontend import (
     Degradation,
-    Layout,
     Observation,
     checked_truth,
     default_range,
     guess_white,
-    mask_planes,
     observe,
-    real_array,
 )
+from tvdash.model.picture import Picture, file_of
 from tvdash.model.pyramid import Box, Pyramid
 
 CONTRASTS = {"Automatic": None, "Darkest to brightest": 0, "Clip 0.5 %": 0.5, "Clip 2 %": 2, "Clip 10 %": 10}
 """Percent of pixels shown as black, and as white."""
-
-
-@dataclass(frozen=True, eq=False)
-class Picture:
-    name: str
-    file: ImageFile
-
-    @classmethod
-    def of(cls, image: "PictureLike") -> "Picture":
-        """From what a Python caller gives. A name that came from a browser must never reach here."""
-        if isinstance(image, Picture):
-            return image
-        if isinstance(image, str | os.PathLike):
-            return cls(Path(image).name, tvcore.read_image(image))
-        return cls(
-            "picture", image if isinstance(image, ImageFile) else ImageFile.from_array(real_array(image, "The image"))
-        )
-
-    @property
-    def frames(self) -> int:
-        return int(np.prod(self.file.frame_shape))
-
-    def index(self, number: int) -> tuple[int, ...]:
-        """Where a frame lies in a stack, counting from 0 through all its axes."""
-        return tuple(map(int, np.unravel_index(min(number, self.frames - 1), self.file.frame_shape)))
-
-    def frame(self, number: int) -> ImageFile:
-        return self.file.frame(self.index(number))
-
-    def check_mask(self, mask: "Picture") -> None:
-        frame = self.frame(0)
-        mask_planes(mask.file, Layout.of(frame.pixels.shape, frame.channel_axis))
-
-
-PictureLike = Picture | ImageFile | ArrayLike | os.PathLike[str]
-
-
-def file_of(picture: Picture | None) -> ImageFile | None:
-    return picture.file if picture else None
 
 
 class Scene:
@@ -75,6 +32,8 @@ class Scene:
         """The picture that the visitor chose. In an experiment, the clean one."""
         self.origin: object = source, frame
         """Equal for two scenes with the same observed picture."""
+        self.spoiling: tuple[Blur, Degradation] | None = None
+        """What an experiment did to its clean picture."""
         self.file = source.frame(frame)
         pixels = self.file.pixels
         self.observed = Pyramid(pixels, linear=self.file.metadata.linear)
@@ -98,7 +57,12 @@ class Scene:
         spoiled, truth = (Picture(name, ImageFile(values, file.channel_axis)) for values in (made.image, made.truth))
         scene = cls(spoiled, 0, truth, mask)
         scene.subject, scene.origin = clean, (clean, frame, Preset(blur), repr(degradation))
+        scene.spoiling = blur, degradation
         return scene
+
+    def at(self, frame: int) -> "Scene":
+        """Another frame of the same stack."""
+        return self if frame == self.frame else Scene(self.source, frame, self.true_source, self.mask)
 
     @property
     def white(self) -> float:
@@ -129,6 +93,11 @@ class Scene:
         if high <= low and clipped:
             return self.limits(0)
         return low, high if high > low else low + 1
+
+    def is_brightened_by(self, limits: tuple[float, float]) -> bool:
+        """Whether these limits show as white what a viewer of the file would show as clearly darker."""
+        file = self.file
+        return limits[1] < 0.8 * (file.metadata.white or default_range(file.pixels.dtype))
 
     def part(self, region: Box) -> Observation:
         """A region, in the units of the whole frame."""

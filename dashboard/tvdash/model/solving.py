@@ -7,11 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from tvcore import History, Preset, Progress, Result, metrics
-from tvcore.frontend import checkpoint, chosen_for, estimate_blur, is_volume, restore_observed, settled, warn_of_seam
+from tvcore.frontend import (
+    checkpoint,
+    chosen_for,
+    collected_warnings,
+    estimate_blur,
+    is_volume,
+    restore_observed,
+    settled,
+    warn,
+    warn_of_seam,
+)
 from tvdash.model import volumes
+from tvdash.model.picture import file_of
 from tvdash.model.pyramid import Box, Pyramid
 from tvdash.model.runs import LIVE, Run
-from tvdash.model.scene import Scene, file_of
+from tvdash.model.scene import Scene
 from tvdash.model.words import described
 
 _FIRST_FRAME_SECONDS = 0.15  # after the first iterate. A shorter run shows only its result
@@ -24,6 +35,7 @@ def solve(
     preset: Preset,
     region: Box | None = None,
     *,
+    strength: float = 0,
     name: str = "Current",
     slot: int = LIVE,
     show: Callable[[Run], object] | None = None,
@@ -32,9 +44,33 @@ def solve(
     """Restore a region, or the whole frame, calling `show` now and then on the way.
 
     A region takes the blur and the weight that the whole frame will. With neither `show` nor `stop`, a large frame
-    goes tile by tile, in far less memory.
+    goes tile by tile, in far less memory. `strength` raises the weight by that many octaves.
     """
     checkpoint()
+    with collected_warnings() as notes:
+        if strength:
+            usual = preset.model.mu or _usual_weight(scene, preset)
+            preset = preset.varied("mu", float(f"{usual * 2**strength:.4g}"))
+        run = _solve(scene, preset, region, name, slot, show, stop)
+    for note in notes:
+        warn(note)
+    return replace(run, notes=tuple(notes))
+
+
+def _usual_weight(scene: Scene, preset: Preset) -> float:
+    chosen = None if is_volume(preset) else chosen_for(preset, scene.observation).model.mu
+    return chosen or float(_solve(scene, preset, None, "", LIVE, None, None).history.mu[-1])
+
+
+def _solve(
+    scene: Scene,
+    preset: Preset,
+    region: Box | None,
+    name: str,
+    slot: int,
+    show: Callable[[Run], object] | None,
+    stop: Callable[[], bool] | None,
+) -> Run:
     box = region or scene.box
     if is_volume(preset):
         volume, result = volumes.solve(scene, preset, box, stop)
@@ -77,18 +113,21 @@ def with_stack(run: Run) -> Run:
     return replace(run, stack=stack)
 
 
-def at_another_frame(run: Run, scene: Scene) -> Run | None:
+def at_frame(run: Run, frame: int) -> Run | None:
     """The same run, if it has restored this frame too."""
-    if (scene.source, scene.true_source, scene.mask) != (run.scene.source, run.scene.true_source, run.scene.mask):
-        return None
-    if run.volume and run.volume.holds(scene):
+    if frame == run.scene.frame:
+        return run
+    place = run.scene.source.index(frame)
+    if run.volume and run.volume.holds(place):
+        scene = run.scene.at(frame)
         return replace(run, scene=scene, restored=Pyramid(run.volume.plane(scene), run.restored.box), scores={})
     if run.stack is None or run.stack.stop_reason == "cancelled":
         return None
-    image = run.stack.image[scene.source.index(scene.frame)]
+    image = run.stack.image[place]
     result = next((frame for frame in run.stack.frames if np.shares_memory(frame.image, image)), None)
     if result is None:
         return None  # the frame is blank
+    scene = run.scene.at(frame)
     volume = volumes.of_stack(scene, run.stack, result.preset) if run.volume else None
     finding = described(result.preset.blur) if run.preset.blur.is_unknown else run.finding
     stepped = replace(run, scene=scene, settled=result.preset, restored=Pyramid(image), history=result.history)

@@ -4,7 +4,7 @@ import functools
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 import param
 
@@ -14,7 +14,6 @@ from tvcore.frontend import (
     Degradation,
     Memory,
     estimate_blur,
-    is_volume,
     remembering,
     resolve_boundary,
     warn,
@@ -24,28 +23,26 @@ from tvdash.model import solving, volumes
 from tvdash.model.experiments import Experiment
 from tvdash.model.inputs import Inputs, copy_settings
 from tvdash.model.jobs import Job
+from tvdash.model.picture import Picture
 from tvdash.model.pyramid import Box
 from tvdash.model.runs import COLOURS, LIVE, Run
 from tvdash.model.samples import sample
-from tvdash.model.scene import Picture, Scene
+from tvdash.model.scene import Scene
+from tvdash.model.sweeps import Sweep
 from tvdash.model.words import short
 from tvdash.model.work import Work
 
 LARGEST_LIVE = 1_500_000
 """Pixels that are restored at every change. Of a larger picture, only a region is."""
-_PREVIEW_SIDE, _FIRST_VIEW = 768, 640
+_PREVIEW_SIDE, _FIRST_VIEW, _SMALLEST_VIEW = 768, 640, 48
 _MOST_REMEMBERED = 500
 _RESTORING, _RESTORING_ALL = "Restoring", "Restoring all"
 _Task = Callable[[Job, Scene, Box | None], None]
 
 
-class Sweep(NamedTuple):
-    setting: str
-    values: list[float]
-    runs: list[Run]
-
-
 class State(Work):
+    """Where the visitor looks is not an input. It never ends a job, and is caught up with when none is at work."""
+
     scene = param.ClassSelector(class_=Scene)
     current = param.ClassSelector(class_=Run, doc="The latest run of the sidebar's settings. It may be `outdated`.")
     pins = param.List(item_type=Run)
@@ -58,9 +55,12 @@ class State(Work):
         super().__init__(inputs)
         self._scene_key: object = None
         self.view: Box | None = None
-        self.automatic_mu: float | None = None
-        """What the weight came to when it was last left automatic on this picture."""
-        self._previewed: Box | None = None
+        """What is in view. A preview follows it."""
+        self._tried: object = None
+        """The place, as `_wanted` gives it, that the latest job was for."""
+        self._promised = ""
+        """The name of the job at work, if the visitor asked for it by a button."""
+        self._job_notes: list[str] = []
         self._memory: Memory = {}
         self._stopped = False
         self.started_at = 0.0
@@ -72,12 +72,11 @@ class State(Work):
     def copy(self) -> "State":
         """The same pictures, settings and finished runs, for another page. Work under way starts again there."""
         twin = State(self.inputs.copy())
-        twin.param.update({key: getattr(self, key) for key in ("scene", "sweep", "story", "tab", "notes")})
+        twin.param.update({key: getattr(self, key) for key in ("scene", "sweep", "story", "tab")})
         twin.pins = [run for run in self.pins if run.result]
-        twin._scene_key, twin._memory, twin._previewed = self._scene_key, self._memory.copy(), self._previewed
-        twin.view, twin.automatic_mu = self.view, self.automatic_mu
+        twin._scene_key, twin._memory, twin.view = self._scene_key, self._memory.copy(), self.view
         if self.result and self.result.stop_reason != "cancelled" and not (self.activity or self._stopped):
-            twin.current, twin._revision = self.current, twin.inputs.revision
+            twin.current, twin._revision, twin._tried = self.current, twin.inputs.revision, self._tried
         return twin
 
     def sizes(self) -> dict[int, int]:
@@ -86,17 +85,43 @@ class State(Work):
         pictures = [inputs.clean, inputs.blurred, inputs.truth, inputs.mask, *(run.scene.source for run in runs)]
         arrays = [picture.file.pixels for picture in pictures if picture]
         arrays += [result.image for run in runs for result in (run.stack or run.result,) if result]
-        return {id(array): array.nbytes * 4 // 3 for array in arrays}  # with its reduced copies
+        files = {id(picture.original): len(picture.original) for picture in pictures if picture and picture.original}
+        return files | {id(array): array.nbytes * 4 // 3 for array in arrays}  # with its reduced copies
 
     @property
     def outdated(self) -> bool:
-        """Whether `current` is missing, or of earlier settings."""
-        return self.current is None or self._current_revision != self.inputs.revision
+        """Whether `current` is missing, or of earlier settings or another frame."""
+        return self.current is None or self._current_revision != self.inputs.revision or self._is_behind(self.current)
+
+    def _is_behind(self, run: Run) -> bool:
+        return run.scene.source is self.inputs.picture and run.scene.frame != self.inputs.frame
+
+    @property
+    def notes(self) -> list[str]:
+        """Those of the run that is shown, and whatever else has been said since the inputs last changed."""
+        run = self.shown if self.picked or not self.outdated else None
+        return list(dict.fromkeys([*self._said, *(run.notes if run else ()), *self._job_notes * (not self.picked)]))
+
+    @property
+    def finding(self) -> str:
+        """What the blur is, unless the picture or the blur has changed since."""
+        run, inputs = self.shown, self.inputs
+        same = run and run.scene.subject is inputs.picture and repr(run.preset.blur) == repr(inputs.blur)
+        return run.finding if run and (self.picked or same) else ""
+
+    def _take_back(self) -> None:
+        super()._take_back()
+        self._job_notes, self.story = [], None
 
     @property
     def result(self) -> Result | None:
         """That of the settings as they stand, once their run has ended."""
         return self.current.result if self.current and not self.outdated else None
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether the run that is shown has ended, and is a pinned one or that of the settings as they stand."""
+        return bool(self.shown and self.shown.result and (self.picked or not self.outdated))
 
     @property
     def status(self) -> str:
@@ -113,7 +138,16 @@ class State(Work):
 
     @property
     def shown(self) -> Run | None:
-        return next((run for run in self.pins if run.slot == self.picked), self.current)
+        """The picked run, or else the current one if it has the frame in view."""
+        current = None if self.current and self._is_behind(self.current) else self.current
+        return next((run for run in self.pins if run.slot == self.picked), current)
+
+    @property
+    def place(self) -> tuple[Picture, int]:
+        """The stack in view, and its frame."""
+        if self.picked and (run := self.shown) and not run.scene.is_experiment:
+            return run.scene.source, run.scene.frame
+        return self.inputs.picture, self.inputs.frame
 
     @property
     def runs(self) -> list[Run]:
@@ -127,45 +161,87 @@ class State(Work):
 
     def first_tab(self) -> str:
         inputs = self.inputs
-        if inputs.mode == "restore" and is_volume(inputs.preset()):
+        if inputs.is_volume:
             return "Volume"
         return "Picture" if inputs.mode == "restore" and inputs.picture.frames == 1 and not inputs.truth else "Overview"
 
     def apply(self, preset: Preset) -> None:
         if self.inputs.apply_beside_kernel(preset):
-            self._kept_notes = ["Your kernel is kept. To use the preset's own blur, choose it under Kind of blur."]
+            self.say("Your kernel is kept. To use the preset's own blur, choose it under Kind of blur.")
 
-    def look_at(self, view: Box) -> None:
-        """Say what is in view. A preview follows it."""
-        self.view = view
-        following = self._previewed and not (self.picked or self._stopped) and self.activity in ("", _RESTORING)
-        if following and self.scene and self._previewed != self._region(self.scene):
-            self.restore()
+    def take_kernel(self, blur: Blur) -> None:
+        self.inputs.take_blur(blur)
+        if blur.is_3d and self.first_tab() == "Volume":
+            self.tab = "Volume"
+
+    def pick(self, slot: int | None) -> None:
+        """Show a pinned run, at its own frame, or with None the current one."""
+        self.picked = slot
+        if (place := self.place)[0] is self.inputs.picture:
+            self.inputs.frame = place[1]
+
+    def step_to(self, frame: int) -> None:
+        """Look at another frame. A picked run that lacks it gives way to the current one."""
+        picture, pin = self.place[0], self.shown if self.picked else None
+        if pin and not pin.scene.is_experiment and (stepped := self._at_frame(pin, frame)):
+            self._place(stepped)
+        else:
+            self.picked = None
+        if picture is self.inputs.picture:
+            self.inputs.frame = frame
+            self._follow()
+
+    def _follow(self) -> None:
+        if self._revision != self.inputs.revision or self.scene is None:
+            return
+        if self.scene.source is self.inputs.picture and self.scene.frame != self.inputs.frame:
+            key, make_scene = self._scene_recipe()
+            self._set_scene(key, make_scene())
+        for behind in filter(self._is_behind, self.runs):
+            if stepped := self._at_frame(behind, self.inputs.frame):
+                self._place(stepped)
+        if self._job or self.picked or (wanted := self._wanted(self.scene)) == self._tried:
+            return
+        _, region, whole = wanted
+        if (run := self.current) is None or self._is_behind(run):
+            self._restore(whole=False)
+        elif self.result and not (self._stopped or run.whole):
+            if whole and not run.was_stopped:
+                self._restore(whole=True)
+            elif run.is_preview and run.restored.box != region:
+                self._restore(whole=False)
+
+    def _wanted(self, scene: Scene) -> tuple[int, Box | None, bool]:
+        """The frame and the region in view, and whether that view offers a download of the whole."""
+        return self.inputs.frame, self._region(scene), self.tab == "Picture" and self.result is not None
+
+    def _at_frame(self, run: Run, frame: int) -> Run | None:
+        if (stepped := solving.at_frame(run, frame)) and stepped.scene.truth:
+            self._errands.append(Job(lambda _: solving.score(stepped)))
+        return stepped
 
     def restore(self, whole: bool = False) -> None:
         """Of a large picture a region is restored, and of a stack one frame, unless the `whole` is asked for."""
-        preset, frames = self.inputs.preset(), self.inputs.picture.frames if self.inputs.mode == "restore" else 1
-        before = self.current if self.current and self.current.result and self.current.is_of(preset) else None
-        only_stepped = before and before.scene.frame != self.inputs.frame and not whole
+        self._restore(whole, "Restore all" * whole)
+
+    def _restore(self, whole: bool, promised: str = "") -> None:
+        preset, strength = self.inputs.preset(), self.inputs.strength
+        frames = self.inputs.picture.frames if self.inputs.mode == "restore" else 1
 
         def task(job: Job, scene: Scene, in_view: Box | None) -> None:
-            if before and only_stepped and (kept := solving.at_another_frame(before, scene)):
-                self._finish(job, kept)
-                return
             if whole and in_view:
                 self._announcer(job)(_RESTORING_ALL)
                 with job.long_stretch():
-                    self._finish(job, run := solving.solve(scene, preset))
+                    self._finish(job, run := solving.solve(scene, preset, strength=strength))
             else:
-                job.post(lambda: setattr(self, "_previewed", in_view))
-                run = self._solve(job, scene, preset, in_view, "Current", LIVE)
+                run = self._solve(job, scene, preset, in_view, strength=strength)
             if whole and frames > 1:
                 self._announcer(job)(_RESTORING_ALL)
                 with job.long_stretch():
                     self._finish(job, solving.with_stack(run))
 
-        self.picked = self._previewed = None
-        self._start(_RESTORING, task)
+        self.picked = None
+        self._start(_RESTORING, task, promised)
 
     def stop(self) -> None:
         self._stopped = self.activity == _RESTORING_ALL
@@ -176,7 +252,7 @@ class State(Work):
             raise InputError("There is no finished run to pin yet.")
         slot = self._free_slots(1)[0]
         name = name.strip() or f"{self.current.preset.solver.key}, mu {short(self.current.result.mu)}"
-        self._record(replace(self.current, name=name, slot=slot))
+        self._record(replace(self.current, name=name, slot=slot, raced=False))
 
     def unpin(self, slot: int | None = None) -> None:
         """Remove one pinned run, or all."""
@@ -194,7 +270,7 @@ class State(Work):
         model.boundary = next(boundary for boundary in ("periodic", "reflect", "unknown") if boundary in used)
         moved = model.boundary != resolve_boundary(chosen.solver, chosen.model, kernel)
         note = f"The race sets the boundary to {model.boundary}, which all its solvers support."
-        self._run_all(presets, note=note if moved else "")
+        self._run_all(presets, notes=(note,) * moved)
 
     def open(self, experiment: Experiment) -> None:
         inputs = self.inputs
@@ -208,31 +284,31 @@ class State(Work):
     def start_over(self, pins: dict[str, Preset], name: str = "Current") -> None:
         """Run the settings as they stand under this name, and then these in place of the pinned runs."""
         self.unpin()
-        self._run_all(pins, first=name)
+        self._run_all(pins, first=name, raced=False)
 
     def start_sweep(self, setting: str, values: list[float]) -> None:
-        presets = [self.inputs.preset().varied(setting, value) for value in values]
-        unfinished = None if self.result else self.inputs.preset()
+        asked, strength, unfinished = self.inputs.preset(), self.inputs.strength, not self.result
+        presets = [asked.varied(setting, value) for value in values]
 
         def task(job: Job, scene: Scene, region: Box | None) -> None:
             if unfinished:
-                self._solve(job, scene, unfinished, region, "Current", LIVE)
+                self._solve(job, scene, asked, region, strength=strength)
             done: list[Run] = []
             for preset in presets:
                 self._announcer(job)(f"Sweeping, {len(done) + 1} of {len(values)}")
-                done.append(solving.solve(scene, preset, region))
-                job.post(functools.partial(setattr, self, "sweep", Sweep(setting, values, done.copy())))
+                done.append(solving.solve(scene, preset, region, strength=strength * (setting != "mu")))
+                sweep = Sweep(setting, values, done.copy(), asked, strength)
+                job.post(functools.partial(setattr, self, "sweep", sweep))
 
-        self._start("Sweeping", task)
+        self._start("Sweeping", task, "The sweep")
 
-    def adopt(self, setting: str, value: float) -> None:
-        """Take a swept value, on the picture that it was swept on."""
-        group = next((group for group in self.inputs.groups.values() if setting in group.values()), None)
-        if group is None:
-            raise InputError(f"{setting} does not apply to the blur and solver now chosen.")
-        if group is self.inputs.blur:
-            self.inputs.hold_picture()
-        setattr(group, setting, value)
+    def adopt(self, sweep: Sweep, number: int) -> None:
+        """Take all the settings of a swept run, on the picture that it was swept on."""
+        preset, inputs = sweep.asked.varied(sweep.setting, sweep.values[number]), self.inputs
+        if sweep.setting in preset.blur.values():
+            inputs.hold_picture()
+        inputs.take_settings(preset)
+        inputs.strength = sweep.strength * (sweep.setting != "mu")
 
     def estimate_blur(self) -> None:
         key, make_scene = self._scene_recipe()
@@ -242,13 +318,12 @@ class State(Work):
             scene, found = answer
             if asked != (self.inputs.scene_recipe()[0], Preset(self.inputs.blur)):
                 return  # the visitor has moved on
-            self.notes = [found.message]
             if found.family:
-                self._kept_notes = self.notes  # through the run that this starts
                 self.inputs.hold_picture()
                 chosen = with_estimate(self.inputs.preset(), found, scene.observation)
                 self.inputs.blur.assign(chosen.blur.values())
                 self.inputs.model.assign(chosen.model.values())
+            self.say(found.message)
 
         def find() -> tuple[Scene, tvcore.psf.Estimate]:
             with remembering(self._memory):
@@ -261,53 +336,62 @@ class State(Work):
     def find_blur_in_view(self) -> None:
         if self.scene and self.view:
             view, blur = self.view.within(self.scene.box), self.inputs.blur
+            if min(view.width, view.height) < _SMALLEST_VIEW:
+                raise InputError(f"Zoom out a little: finding the blur needs {_SMALLEST_VIEW} pixels each way.")
             region = None if view == self.scene.box else (view.top, view.left, view.bottom, view.right)
             blur.assign({"family": blur.family if blur.is_unknown else "auto", "region": region})
 
-    def _run_all(self, presets: dict[str, Preset], first: str = "", note: str = "") -> None:
-        """Pin a run for each preset. A name that is already pinned keeps its slot, and is replaced."""
-        taken = {run.name: run.slot for run in self.pins}
+    def _run_all(
+        self, presets: dict[str, Preset], first: str = "", notes: tuple[str, ...] = (), raced: bool = True
+    ) -> None:
+        """Pin a run for each preset. It replaces what an earlier race pinned under its name, and nothing else."""
+        own = {run.name for run in self.pins if not run.raced}
+        presets = {f"{name} (race)" if name in own else name: preset for name, preset in presets.items()}
+        taken = {run.name: run.slot for run in self.pins if run.raced}
         spare = iter(self._free_slots(len(presets.keys() - taken.keys())))
-        entrants = [(first, LIVE, self.inputs.preset())] if first else []
-        entrants += [(name, taken.get(name) or next(spare), preset) for name, preset in presets.items()]
+        entrants = [(first, LIVE, self.inputs.preset(), self.inputs.strength)] if first else []
+        entrants += [(name, taken.get(name) or next(spare), preset, 0) for name, preset in presets.items()]
 
         def task(job: Job, scene: Scene, region: Box | None) -> None:
-            if note:
-                warn(note)
-            for name, slot, preset in entrants:
+            for name, slot, preset, strength in entrants:
                 self._announcer(job)(f"Running {name}")
                 job.yield_to_browser()
-                self._solve(job, scene, preset, region, name, slot)
+                self._solve(job, scene, preset, region, notes, raced, name=name, slot=slot, strength=strength)
 
-        self._start("Racing", task)
+        self._start("Racing", task, "The race" * bool(presets))
 
-    def _start(self, activity: str, task: _Task) -> None:
+    def _start(self, activity: str, task: _Task, promised: str) -> None:
         """Replace the job at work. What the old one has posted, or will, is dropped."""
         if self._job:
+            if self._promised and not self._job.stopping.is_set():
+                self.say(f"{self._promised} was stopped before its end, because you asked for something else.")
             self._job.stopping.set()
         self._revision = self._job_revision = self.inputs.revision
         key, make_scene = self._scene_recipe()
-
-        known, self.started_at = self.scene, time.monotonic()
+        known, frame, self.started_at = self.scene, self.inputs.frame, time.monotonic()
+        for_download = self.tab == "Picture" and self.result is not None
 
         def work(job: Job) -> None:
             if (scene := make_scene()) is not known:
                 job.show(lambda: self._set_scene(key, scene))
+            region = self._region(scene)
+            job.post(lambda: setattr(self, "_tried", (frame, region, for_download)))
             with remembering(self._memory):
-                task(job, scene, self._region(scene))
+                task(job, scene, region)
 
-        self._job, self.refusal, self._stopped = Job(work), "", False
-        self.param.update(activity=activity, error="", pins=[run for run in self.pins if run.result])
+        self._tried = known and self._wanted(known)
+        self._job, self._promised, self._stopped, self._job_notes = Job(work), promised, False, []
+        error, self.refusal = "" if self.error == self.refusal else self.error, ""
+        self.param.update(activity=activity, error=error, pins=[run for run in self.pins if run.result])
 
     def _end(self, job: Job) -> None:
         if job.error and job.error.startswith("Poisson noise needs") and self.inputs.mode == "experiment":
             job.error += " In an experiment, set Added noise to 0, and Photons at white under Image, More."
         self._job, self.refusal = None, job.error if job.error and self.outdated else ""
-        notes, self._kept_notes = [*self._kept_notes, *job.warnings], []
-        self.param.update(activity="", error=job.error or self.error, notes=notes)
-        self._previewed = self.current.restored.box if self.current and self.current.is_preview else None
-        if self.view and not (job.error or job.stopping.is_set()):
-            self.look_at(self.view)  # which may have moved during a race
+        self._job_notes = job.warnings if self._promised else []
+        self.param.update(activity="", error=job.error or self.error)
+        if self.scene and (job.error or job.stopping.is_set()):
+            self._tried = self._wanted(self.scene)  # it is not tried again unasked
 
     def _scene_recipe(self) -> tuple[object, Callable[[], Scene]]:
         key, make = self.inputs.scene_recipe()
@@ -316,26 +400,36 @@ class State(Work):
 
     def _set_scene(self, key: object, scene: Scene) -> None:
         if self.scene and scene.subject != self.scene.subject:
-            self.current = self.view = self.automatic_mu = None  # of another picture altogether
-        if self.story and scene.subject.name != self.story.sample:
-            self.story = None
+            self.current = self.view = None  # of another picture altogether
         if not (self.view and self.scene and self.scene.box == scene.box):
             self.view = None
             if region := self._region(scene):
                 self.view = region.central(_FIRST_VIEW)  # a preview is shown at full size
-        if self.sweep and self.sweep.runs[0].scene.origin != scene.origin:
+        swept = self.sweep and self.sweep.runs[0].scene
+        if swept and swept.origin != scene.origin and swept.source is not scene.source:
             self.sweep = None
         self._scene_key, self.scene = key, scene
         while len(self._memory) > _MOST_REMEMBERED:
             self._memory.pop(next(iter(self._memory)), None)
 
-    def _solve(self, job: Job, scene: Scene, preset: Preset, region: Box | None, name: str, slot: int) -> Run:
+    def _solve(
+        self,
+        job: Job,
+        scene: Scene,
+        preset: Preset,
+        region: Box | None,
+        notes: tuple[str, ...] = (),
+        raced: bool = False,
+        **options: Any,
+    ) -> Run:
         def show(run: Run) -> None:
             job.show(lambda: self._record(run))
             job.yield_to_browser()
 
-        run = solving.solve(scene, preset, region, name=name, slot=slot, show=show, stop=job.stopping.is_set)
-        self._finish(job, run)
+        for note in notes:
+            warn(note)
+        run = solving.solve(scene, preset, region, show=show, stop=job.stopping.is_set, **options)
+        self._finish(job, run := replace(run, notes=notes + run.notes, raced=raced))
         return run
 
     def _finish(self, job: Job, run: Run) -> None:
@@ -347,11 +441,14 @@ class State(Work):
         return lambda activity: job.show(lambda: setattr(self, "activity", activity))
 
     def _record(self, run: Run) -> None:
+        if run.slot == LIVE:
+            self._current_revision = self._job_revision
+        self._place(run)
+
+    def _place(self, run: Run) -> None:
         self.results += run.result is not None
         if run.slot == LIVE:
-            self.current, self._current_revision = run, self._job_revision
-            if run.result and run.preset.model.mu is None:
-                self.automatic_mu = run.result.mu
+            self.current = run
         else:
             self.pins = list(({pin.slot: pin for pin in self.pins} | {run.slot: run}).values())
 
@@ -370,6 +467,6 @@ class State(Work):
 
     def preview_side(self, scene: Scene) -> int | None:
         """None if the picture is small enough to restore whole at every change."""
-        if self.inputs.blur.is_3d or self.inputs.model.spacing:
+        if self.inputs.is_volume:
             return volumes.preview_side(scene)
         return _PREVIEW_SIDE if scene.box.width * scene.box.height > LARGEST_LIVE else None

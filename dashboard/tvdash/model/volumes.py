@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from tvcore import ImageFile, InputError, Preset, Result
-from tvcore.frontend import chosen_for, frame_axes, observe
+from tvcore.frontend import chosen_for, observe
 from tvdash.model.pyramid import Box
-from tvdash.model.scene import Picture, Scene
+from tvdash.model.scene import Scene
 
 LARGEST_LIVE = 1_500_000
 """Voxels that are restored at every change. Of a larger volume, only a column is."""
@@ -44,15 +44,12 @@ class Volume:
         """Black and white for each. Restoring gathers the haze into peaks that are many times brighter."""
         return {"observed": display_range(self.observed), "restored": display_range(self.restored)}
 
-    def holds(self, scene: Scene) -> bool:
-        return _index(scene) == self.index
+    def holds(self, place: tuple[int, ...]) -> bool:
+        """Whether the frame at this index is one of its planes."""
+        return all(isinstance(own, slice) or own == at for own, at in zip(self.index, place, strict=True))
 
     def depth(self, scene: Scene) -> int:
         return scene.source.index(scene.frame)[self.index.index(slice(None))]
-
-    def frame_at(self, depth: int, source: Picture) -> int:
-        place = [depth if isinstance(at, slice) else at for at in self.index]
-        return int(np.ravel_multi_index(place, source.file.frame_shape))
 
     def plane(self, scene: Scene) -> np.ndarray:
         return self.restored[self.depth(scene)]
@@ -118,8 +115,7 @@ def of_stack(scene: Scene, stack: Result, preset: Preset) -> Volume:
 
 
 def _axes(scene: Scene) -> str:
-    file = scene.source.file
-    return frame_axes(file.metadata, len(file.frame_shape), volume=True)
+    return scene.source.letters(volume=True)
 
 
 def _index(scene: Scene) -> _Index:

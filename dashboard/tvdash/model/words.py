@@ -4,6 +4,7 @@ import math
 import re
 
 from tvcore import Blur, Model
+from tvcore.frontend import Degradation
 
 CLEAN_UP = "The switch Clean up kernel"
 _LABELS = {key: str(setting.label) for group in (Blur, Model) for key, setting in group.declared().items()}
@@ -14,13 +15,23 @@ _PHRASES = {
     r", as in (widefield|confocal):[\w=.,]*\.\.\.": " under Blur",
     r"(?<=Give )na\b": _LABELS["na"],
     r"spacing, the voxel's size along z, y and x in micrometres": f"{_LABELS['spacing']} under Model, More",
-    r" If it is a z-stack, name its axes, as with --axes ZYX\.": " Choose another Kind of blur, or upload a z-stack.",
-    r"name (that region|the region that matters)": "zoom in on that part and press Find the blur in view",
+    r" If it is a z-stack, name its axes, as with --axes ZYX\.": " If it is a z-stack, say so under Axes.",
     r"Name the blur instead": "Choose a Kind of blur instead",
     r"Use boundary='reflect'": "Under Image, More, set Beyond the frame to reflect",
     r"Give the noise as noise_sigma or as bsnr": "Give the noise as Added noise or as BSNR",
     r"Give the offset": f"Set the {_LABELS['offset']} under Model, More",
 }
+_REGION = r"name (that region|the region that matters)", "zoom in on that part and press Find the blur in view"
+_SIZE = re.compile(r"(?:(?<=blur: )|(?<=\d, ))(sigma|radius|length|width|size|angle) -?\d+(?:\.\d+)?(?=,|\.(?!\d))")
+PLAIN_STATUS = {
+    "converged": "Done",
+    "iteration limit": "Done, though not fully settled",
+    "cancelled": "Stopped",
+    "diverged": "Failed",
+    "refused": "Cannot be restored",
+    "out of date": "Stopped before your last change",
+}
+"""For someone who has no use for the solver's own words."""
 
 
 def short(value: float | str, pattern: str = ".4g") -> str:
@@ -32,11 +43,27 @@ def short(value: float | str, pattern: str = ".4g") -> str:
     return f"{value:.0f}" if pattern == ".4g" and 1e3 <= abs(value) < 1e7 else format(value, pattern)
 
 
-def for_the_page(message: str) -> str:
-    """The library's message, with the page's controls in place of its arguments and functions."""
+def for_the_page(message: str, sidebar: bool = True) -> str:
+    """The library's message, with the page's controls in place of its arguments and functions.
+
+    Where no `sidebar` is in sight, a message that names one of its controls says where to find it.
+    """
+    before = message = re.sub(*_REGION, with_units(message))
     for phrase, control in _PHRASES.items():
         message = re.sub(phrase, control, message)
-    return _NAMES.sub(lambda name: _LABELS[name[0]], message)
+    message = _NAMES.sub(lambda name: _LABELS[name[0]], message)
+    return message + " Press Workbench to find that setting." * (message != before and not sidebar)
+
+
+def with_units(finding: str) -> str:
+    return _SIZE.sub(lambda size: f"{size[0]} {'degrees' if size[1] == 'angle' else 'pixels'}", finding)
+
+
+def spoiled(blur: Blur, degradation: Degradation) -> str:
+    """What an experiment did to its clean picture."""
+    declared, values = degradation.declared(), degradation.values()
+    settings = "; ".join(f"{declared[key].label}: {value}" for key, value in values.items() if value)
+    return f"The true blur is {blur.spec() or 'a given kernel'}. {settings}."
 
 
 def described(blur: Blur) -> str:

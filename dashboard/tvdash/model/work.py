@@ -15,11 +15,13 @@ _T = TypeVar("_T")
 
 
 class Work(param.Parameterized):
-    """Jobs post their results, and `advance` takes them in. `State` says what the jobs are."""
+    """Jobs post their results, and `advance` takes them in. `State` says what the jobs are.
+
+    Whatever is said to the visitor is about the inputs as they stand, so any change of those takes it back.
+    """
 
     activity = param.String("", doc="What is being worked on. Empty when nothing is.")
     error = param.String("")
-    notes = param.List(item_type=str)
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__()
@@ -27,9 +29,20 @@ class Work(param.Parameterized):
         self._job: Job | None = None
         self._errands: list[Job] = []
         self._revision: int | None = None
-        self._kept_notes: list[str] = []
+        self._said: list[str] = []
         self.refusal = ""
         """Why the settings as they stand cannot be run, if they cannot."""
+        inputs.param.watch(lambda _: self._take_back(), "revision")
+
+    def _take_back(self) -> None:
+        self._said, self.error, self.refusal = [], "", ""
+
+    def say(self, note: str) -> None:
+        self._said = [*self._said, note]
+
+    def _follow(self) -> None:
+        """Keep up with where the visitor is looking."""
+        raise NotImplementedError
 
     def restore(self) -> None:
         """Start the job that the inputs call for."""
@@ -58,15 +71,17 @@ class Work(param.Parameterized):
             with self.refusals():
                 if errand.deliver():
                     self._errands.remove(errand)
-                    self._kept_notes += errand.warnings
+                    self._said = [*self._said, *errand.warnings]
                     self.error = errand.error or self.error
         if self._revision != self.inputs.revision:
             self.restore()
         elif (job := self._job) and job.deliver():
             self._end(job)
+        self._follow()
 
     def settle(self) -> None:
         """Wait until all work is done."""
+        self.advance()
         while self.busy:
             for job in filter(None, (*self._errands, self._job)):
                 job.join(0.005)

@@ -9,7 +9,6 @@ import numpy as np
 from tvcore import History
 from tvdash.model.pyramid import Pyramid, grey
 from tvdash.model.runs import COLOURS
-from tvdash.model.words import short
 from tvdash.plots.elements import Chart, Line
 
 AXES = {"time": "Time with set-up (s)", "solving": "Time without set-up (s)", "iteration": "Iteration"}
@@ -63,10 +62,7 @@ def quality(runs: Sequence[Traced], x: str = "time", has_truth: bool = True) -> 
     """ISNR, or the residual where there is no truth to measure it against."""
     if not has_truth:
         return history_chart(runs, x, "residual", "Residual (ISNR needs a truth)")
-    chart = history_chart(runs, x, "isnr", f"ISNR against {'iteration' if x == 'iteration' else 'time'}")
-    values = np.concatenate([[0], *(line.y for line in chart.lines)])
-    top = float(max(values.max(), 1))
-    return replace(chart, ylim=(-top, 1.1 * top)) if values.min() < -top else chart  # a diverging run leaves the plot
+    return history_chart(runs, x, "isnr", f"ISNR against {'iteration' if x == 'iteration' else 'time'}")
 
 
 def factor(runs: Sequence[Traced], true: bool | None = None) -> Chart:
@@ -103,7 +99,7 @@ def sweep(setting: str, values: Sequence[float], runs: Sequence[Traced], has_tru
     y = "isnr" if has_truth else "residual"
     line = Line(setting, np.arange(len(runs)), np.array([getattr(run.history, y)[-1] for run in runs]), COLOURS[0])
     title = f"{_VALUES[y]} against {setting}" + " (ISNR needs a truth)" * (not has_truth)
-    return Chart(title, ("place", setting), (y, _VALUES[y]), (line,), ticks=tuple(map(short, values)))
+    return Chart(title, ("place", setting), (y, _VALUES[y]), (line,), ticks=tuple(f"{value:.12g}" for value in values))
 
 
 def _along(history: History, x: str) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from importlib import resources
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from tvdash.model.pyramid import Box, Window, grey
 from tvdash.plots.style import NO_DATA, plain_figure, restyled
 
 _DIVERGING = palettes.interp_palette(palettes.RdBu11, 255)
-GESTURES = "Scroll to zoom, drag to pan, double-click to fit."
+GESTURES = "Scroll or press + and - to zoom. Drag or use the arrows to pan. Double-click or press 0 to fit."
+_KEYS = (resources.files("tvdash.plots") / "keys.js").read_text()
 SIDE_MARGIN = 16
 _HOVER_DELAY = 1.0
 _CHANNELS = ("red", "green", "blue")
@@ -42,8 +44,8 @@ class Viewport:
         self._fits = 0
         self._fit: Any = None
 
-    def attach(self, plot: Any) -> None:
-        """Double-clicking fits the picture again."""
+    def attach(self, plot: Any) -> Any:
+        """Double-clicking fits the picture again. Returns the script of its keys, which takes a `bar` and a `line`."""
         if self._fit is None:
             arguments = {"plot": plot, "x": self.x, "y": self.y}
             self._fit, keep = (models.CustomJS(args=arguments | {"refit": r}, code=_KEEP_ASPECT) for r in (True, False))
@@ -51,6 +53,9 @@ class Viewport:
             plot.js_on_change("inner_width", keep)
             plot.js_on_change("inner_height", keep)
         plot.js_on_event(events.DoubleTap, self._fit)
+        arguments = {"plot": plot, "x": self.x, "y": self.y, "fit": self._fit}
+        plot.js_on_change("inner_width", keys := models.CustomJS(args=arguments, code=_KEYS))
+        return keys
 
     def fit(self, whole: Box, first: Box | None = None) -> None:
         """Show a new picture, or at `first` a part of it."""
@@ -84,7 +89,7 @@ class PicturePanel:
         )
         plot.update(min_border=4, min_border_left=SIDE_MARGIN, min_border_right=SIDE_MARGIN, outline_line_alpha=0)
         plot.axis.visible = plot.grid.visible = False
-        viewport.attach(plot)
+        self.keys = viewport.attach(plot)
 
         self.mapper = models.LinearColorMapper(
             _DIVERGING if signed else palettes.Greys256, low=0, high=1, nan_color=NO_DATA

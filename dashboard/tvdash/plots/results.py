@@ -7,9 +7,9 @@ import numpy as np
 
 from tvcore import InputError, Result
 from tvcore.frontend import checked_truth, is_volume
+from tvdash.model.picture import Picture, PictureLike
 from tvdash.model.pyramid import Box, Pyramid, grey, step_for
 from tvdash.model.runs import COLOURS
-from tvdash.model.scene import Picture, PictureLike
 from tvdash.model.volumes import display_range, sections
 from tvdash.plots import charts
 from tvdash.plots.elements import picture, styled

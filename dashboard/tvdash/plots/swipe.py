@@ -34,4 +34,5 @@ class Swipe:
         self.after.plot.js_on_change("inner_width", clip)
         for panel in (self.before, self.after):
             panel.plot.add_layout(bar)
+            panel.keys.args["bar"] = bar
         self.layout = layouts.column(self.before.plot, self.after.plot, sizing_mode="stretch_both")

@@ -27,6 +27,7 @@ td:first-child {{ max-width: 220px; overflow: hidden; text-overflow: ellipsis; }
 tbody tr {{ cursor: pointer; }}
 tbody tr:hover, tr[aria-selected=true] {{ background: {NO_DATA}; }}
 """
+_PICK_BY_KEY = "if (event.key == 'Enter' || event.key == ' ') { event.preventDefault(); this.click() }"
 
 
 class RunTable:
@@ -53,7 +54,7 @@ class RunTable:
             name = html.escape(run.label(runs[0]))
             cells = [f'<b style="color: {run.colour}">&#9632;</b> {name}', run.preset.solver.key]
             cells += [short(value, FIGURES[key][1]) for key, value in run.figures().items()]
-            pick = f'onclick="{widget}.tags = [{number}]" onkeydown="if (event.key == \'Enter\') this.click()"'
+            pick = f'onclick="{widget}.tags = [{number}]" onkeydown="{_PICK_BY_KEY}"'
             selected = str(run is shown).lower()
             rows.append(f'<tr tabindex="0" aria-selected="{selected}" {pick}><td>{"</td><td>".join(cells)}</td></tr>')
         return f"<table><thead><tr>{headings}</tr></thead><tbody>{''.join(rows)}</tbody></table>"

@@ -11,7 +11,7 @@ import panel_material_ui as pmui
 from tvdash.model.state import State
 from tvdash.views.field import Field
 from tvdash.views.layout import FIELD
-from tvdash.views.upload import CountedUpload
+from tvdash.views.upload import Upload
 
 
 class View(pn.viewable.Viewer):
@@ -71,10 +71,8 @@ class View(pn.viewable.Viewer):
         def receive(data: bytes, name: str) -> None:
             self.state.errand(lambda: decode(data, name), then)
 
-        options = {"variant": "outlined", "sx": {"textTransform": "none"}, "uploaded_label": label}
-        return CountedUpload(
-            lambda take: self.act(lambda: receive(*take())), label=label, description=help, **options | FIELD | look
-        )
+        options = {"sizing_mode": "stretch_width", "margin": (6, 8)} | look
+        return Upload(lambda take: self.act(lambda: receive(*take())), label=label, help=help, **options)
 
     def download(self, label: str, help: str, make: Callable[[], str | bytes], filename: str, **look: Any) -> Any:
         """A button that saves what `make` returns. That is called off the event loop."""

@@ -5,27 +5,32 @@ from typing import Any
 import panel_material_ui as pmui
 
 from tvcore import Preset
-from tvcore.frontend import decode_image
-from tvdash.model.scene import Picture
 from tvdash.model.state import State
 from tvdash.views.base import View, show
 from tvdash.views.layout import FIELD
 
 FORMATS = "PNG, JPEG, TIFF, HEIC, AVIF, camera RAW, WebP, BMP, NPY or FITS."
+EVERYDAY = {
+    "Photograph": "photo",
+    "Page of text": "document",
+    "Stars": "astronomy",
+    "Noise only": "denoise",
+    "Hot pixels": "hot-pixels",
+    "Heavy speckles": "salt-and-pepper",
+}
+"""The presets for someone with one picture, under plain names."""
 _CHOOSE = "choose one"
-
-
-def decode_picture(data: bytes, name: str) -> Picture:
-    return Picture(name, decode_image(data, name))
 
 
 class Presets(View):
     """It names the preset last chosen for as long as the settings are still its own."""
 
-    def __init__(self, state: State, **look: Any) -> None:
+    def __init__(self, state: State, everyday: bool = False, **look: Any) -> None:
         super().__init__(state)
-        names, help = [_CHOOSE, *Preset.builtin_names()], "Settings for common cases and for the papers."
-        select = pmui.Select(label="Preset", options=names, description=help, **FIELD | look)
+        names = {_CHOOSE: _CHOOSE} | (EVERYDAY if everyday else {name: name for name in Preset.builtin_names()})
+        help = "What your picture shows." if everyday else "Settings for common cases and for the papers."
+        label = "Kind of picture" if everyday else "Preset"
+        select = pmui.Select(label=label, options=names, description=help, **FIELD | look)
         self.layout, self._loaded_at = self.on_choice(select, self._load), -1
 
     def _load(self, name: str) -> None:

@@ -47,7 +47,9 @@ class Compare(PictureView):
         self._x = pmui.Select(
             label="Against", options=_AGAINST, description="The horizontal axis.", **narrow | {"width": 180}
         )
-        help = "Live is estimated from successive steps. True needs that solver setting, and a long reference solve."
+        help = (
+            "Live is estimated from successive steps. True needs the switch under Solver, and a long reference solve."
+        )
         self._kind = pmui.Select(label="Factor", options=list(_FACTORS), description=help, **narrow)
 
         self._table = RunTable()
@@ -59,15 +61,15 @@ class Compare(PictureView):
         self.layout = pn.Column(
             wrapping(self._racers, race, self._x, self._kind, name, pin, self._remove, self._clear),
             pn.pane.Bokeh(self._table.widget, sizing_mode="stretch_width", margin=(2, 8)),
-            share(self._quality.pane, self._factor.pane, weight=2, least=250),
-            share(figure(self._picture.plot), *lesser, weight=1, least=150, stacked=200),
+            share(figure(self._picture.plot), self._quality.pane, self._factor.pane, weight=2, least=330, stacked=300),
+            share(*lesser, weight=1, least=150, stacked=200),
             **FILL,
         )
 
     def refresh(self) -> None:
         state, runs = self.state, self.state.runs
         if (row := self._table.take_pick()) is not None and row in range(len(runs)):
-            state.picked = runs[row].slot if runs[row] in state.pins else None
+            state.pick(runs[row].slot if runs[row] in state.pins else None)
         if self.changed("solvers", self.inputs.revision):
             able = self.inputs.capable_solvers()
             show(

@@ -106,7 +106,8 @@ class ChoiceControl(View):
         else:
             widget = pmui.Switch(**options | {"margin": (2, 14)})
         self._words = {value: word for word, value in _ANSWERS.items()} if parameter.allow_None else {}
-        self.layout = self.on_choice(widget, lambda value: setattr(settings, key, _ANSWERS.get(value, value)))
+        assign = self.inputs.choose_blur if settings is self.inputs.blur else settings.assign
+        self.layout = self.on_choice(widget, lambda value: assign({key: _ANSWERS.get(value, value)}))
 
     def refresh(self) -> None:
         if self.changed("value", value := getattr(self._settings, self._key)):

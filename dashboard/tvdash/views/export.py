@@ -1,7 +1,8 @@
 """Taking things away: presets, the picture, the history, a report, and the code that repeats the run."""
 
+import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import panel as pn
@@ -10,7 +11,7 @@ import panel_material_ui as pmui
 from tvcore import InputError, Preset
 from tvcore.frontend import SUFFIXES, check_writable, encode_image
 from tvdash.export import files
-from tvdash.export.code import SHELLS, python_lines, shell_command
+from tvdash.export.code import SHELLS, Script
 from tvdash.export.report import render
 from tvdash.model import saving
 from tvdash.model.runs import Run
@@ -23,6 +24,8 @@ _FLOATS = "TIFF, 32-bit float"
 
 
 class Export(View):
+    """Everything here is made from the run that is shown, and never from the sidebar."""
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
         help = "Keep the values chosen for this picture, so that it repeats exactly. Off, each picture gets its own."
@@ -38,7 +41,7 @@ class Export(View):
         help = "The picture, its noise, every setting and the pinned runs, as one file."
         save = self.download("Save the experiment", help, lambda: saving.save(state), "experiment.zip")
         help = "A file from Save the experiment."
-        reopen = self.upload("Open an experiment", help, saving.load, lambda saved: saving.reopen(state, saved))
+        reopen = self.upload("Open an experiment", help, saving.load, functools.partial(saving.reopen, state))
 
         self._format = pmui.Select(
             label="Format", description="All but the float TIFF keep the input's depth.", **FIELD
@@ -47,7 +50,8 @@ class Export(View):
             "Download the restored picture", "At full size and depth.", self._restored, "restored.tif"
         )
         self._picture.variant = "contained"
-        self._hint = plain_text("Press Restore all first: so far only a part is restored.", opacity="0.7")
+        self._hint = plain_text(opacity="0.7")
+        self._hint.css_classes = ["caveats"]
         help = "The input that the code below reads."
         self._input = self._download(
             "Download the blurred picture", help, lambda run: encode_image(".tif", run.scene.source.file), "blurred.tif"
@@ -66,7 +70,7 @@ class Export(View):
             lambda run: render(list(dict.fromkeys([run, *state.runs]))),
             "report.html",
         )
-        self._needing_a_result = [history, report, self._input]
+        self._needing_a_result = [preset, history, report, self._input]
 
         code = {"font-family": "monospace", "background": "#80808020", "padding": "8px", "user-select": "all"}
         self._python, self._shell = plain_text(**code), plain_text(**code)
@@ -75,8 +79,9 @@ class Export(View):
             options={title: key for key, title in SHELLS.items()}, value=_likely_shell(), **FIELD
         )
         self.layout = apart(
+            self._hint,
             wrapping(
-                _group("Picture", self._format, self._picture, self._hint, self._input),
+                _group("Picture", self._format, self._picture, self._input),
                 _group("Preset", preset, self._freeze, load),
                 _group("Record", report, history, save, reopen),
             ),
@@ -87,37 +92,46 @@ class Export(View):
     def _download(self, label: str, help: str, make: Callable[[Any], str | bytes], filename: str) -> pmui.FileDownload:
         return self.download(label, help, lambda: make(self.state.shown), filename)
 
-    def _preset(self, run: Run | None) -> Preset:
-        if run is None or self._outdated:
-            return self.inputs.preset()
-        return run.result.preset if run.result and self._freeze.value else run.preset
+    def _preset(self, run: Run) -> Preset:
+        return run.repeating(frozen=self._freeze.value)
 
     @property
-    def _outdated(self) -> bool:
-        return self.state.outdated and not self.state.picked
+    def _form(self) -> tuple[str, bool]:
+        """The suffix to write, and whether as floats."""
+        return (".tif", True) if self._format.value == _FLOATS else (self._format.value, False)
 
     def _restored(self, run: Run) -> bytes:
-        floats = self._format.value == _FLOATS
-        return files.restored_file(run, ".tif" if floats else self._format.value, floats)
+        return files.restored_file(run, *self._form)
+
+    def _caveats(self, run: Run) -> Iterator[str]:
+        """Where what leaves the page might surprise."""
+        state = self.state
+        if state.outdated and not (state.picked or state.busy):
+            yield "This is the run of earlier settings. Press Run again for the present ones."
+        if not run.whole:
+            yield "So far only a part is restored. Press Restore all to download the picture."
+        if run.was_stopped:
+            ending = "stop there too" if run.is_one_piece else "stop every frame and channel there"
+            yield f"This run was stopped after {len(run.history)} iterations. The preset and the code {ending}."
+        if self._freeze.value and not run.is_one_piece:
+            yield "Each frame and channel has values of its own, so they stay automatic. On this file they repeat."
+        if run.scene.is_brightened_by(run.scene.limits(None)):
+            yield "The page brightens its view. The download keeps the file's own values, so it may look darker."
+        if left := [pin.name for pin in state.pins if pin not in saving.kept_pins(state)]:
+            yield f"A saved experiment leaves out the pinned runs of other pictures: {', '.join(left)}."
 
     def refresh(self) -> None:
-        run = self.state.shown
-        if not self.changed(
-            "all",
-            run,
-            self.inputs.revision,
-            self._freeze.value,
-            self._format.value,
-            self.state.busy,
-            self._dialect.value,
-        ):
+        state, run = self.state, self.state.shown
+        choices = self._freeze.value, self._format.value, self._dialect.value
+        if not self.changed("all", run, *state.pins, self.inputs.revision, state.busy, *choices):
             return
-        done = bool(run and run.result) and not (self.state.busy or self._outdated)
+        done = bool(run and run.result) and not state.busy
         for button in self._needing_a_result:
             button.disabled = not done
         self._picture.disabled = not (done and run and run.whole)
-        self._hint.shown = bool(run and run.result and not run.whole)
+        self._hint.text = "\n".join(self._caveats(run)) if run and done else ""
         if run is None:
+            self._python.text = self._shell.text = ""
             return
         source = run.scene.source
         if self.changed("formats", source.name, source.file.pixels.dtype):
@@ -125,12 +139,11 @@ class Export(View):
             offered = (suffix for suffix in (".png", ".jpg", ".tif", ".npy", own) if _holds(run, suffix))
             formats = {SUFFIXES[suffix].name: suffix for suffix in offered}
             show(self._format, options=formats | {_FLOATS: _FLOATS}, value=own)
-        self._picture.filename = files.output_name(
-            source, ".tif" if self._format.value == _FLOATS else self._format.value
-        )
+        suffix, floats = self._form
+        self._picture.filename = files.output_name(source, suffix)
         self._input.param.update(filename=files.input_name(source), visible=source.file.metadata.format is None)
-        arguments = source, self._preset(run), run.scene.mask
-        self._python.text, self._shell.text = python_lines(*arguments), shell_command(*arguments, self._dialect.value)
+        script = Script(source, self._preset(run), run.scene.mask, suffix, files.writing_options(run, suffix, floats))
+        self._python.text, self._shell.text = script.python(), script.command(self._dialect.value)
 
 
 def _likely_shell() -> str:

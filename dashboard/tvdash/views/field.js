@@ -12,12 +12,15 @@ export function render({ model, el }) {
     const value = Number(scale.log ? (10 ** place).toPrecision(3) : (Math.round(place / scale.step) * scale.step).toFixed(6))
     return scale.whole ? Math.round(value) : value
   }
+  // Never an `onkeydown` property: one that returns false cancels the key.
+  const on = (input, event, action) => input.addEventListener(event, action)
   let typing = false, dragging = false, timer
 
   name.textContent = label
   el.title = help
   text.placeholder = placeholder
   text.readOnly = !has_text
+  if (!has_text) text.tabIndex = -1
   text.setAttribute("aria-label", label)
   auto.setAttribute("aria-label", `Auto ${label}`)
   auto.parentElement.hidden = !has_auto
@@ -42,24 +45,28 @@ export function render({ model, el }) {
     ;[slider.min, slider.max] = [placeOf(scale.low), placeOf(scale.high)]
     slider.setAttribute("aria-valuemin", scale.low)
     slider.setAttribute("aria-valuemax", scale.high)
-    slider.onpointerdown = () => (dragging = true)
-    slider.onpointerup = slider.onpointercancel = () => (dragging = false)
-    slider.oninput = () => slide(valueAt(slider.valueAsNumber))
-    slider.onkeydown = (event) => {
+    on(slider, "pointerdown", () => (dragging = true))
+    for (const end of ["pointerup", "pointercancel"]) on(slider, end, () => (dragging = false))
+    on(slider, "input", () => slide(valueAt(slider.valueAsNumber)))
+    on(slider, "keydown", (event) => {
       const way = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1 }[event.key]
       if (!way) return
       event.preventDefault()
       const now = valueAt(slider.valueAsNumber), next = valueAt(placeOf(now) + way * scale.step)
       slide(Math.min(Math.max(next === now && scale.whole ? now + way : next, scale.low), scale.high))
-    }
+    })
   }
-  text.oninput = () => (typing = true)
-  text.onkeydown = (event) => event.key === "Enter" && text.onblur()
-  text.onblur = () => {
+  const commit = () => {
     if (typing) model.send_msg({ text: text.value })
     typing = false
   }
-  auto.onchange = () => model.send_msg({ automatic: auto.checked })
+  on(text, "input", () => (typing = true))
+  on(text, "blur", commit)
+  on(text, "keydown", ({ key }) => {
+    if (key === "Enter") commit()
+    if (key === "Escape") (typing = false), show()
+  })
+  on(auto, "change", () => model.send_msg({ automatic: auto.checked }))
   model.on("shown", show)
   show()
 }

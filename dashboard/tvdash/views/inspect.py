@@ -18,8 +18,10 @@ class Inspect(PictureView):
         swipe = Swipe("Blurred (left) and restored (right)", self.viewport)
         self._before, self._after = swipe.before, swipe.after
         self._line = draggable_line([self._before.plot, self._after.plot])
+        self._before.keys.args["line"] = self._after.keys.args["line"] = self._line
         self._profile, self._kernels = LiveChart("profile", legend=True), [LiveKernel(), LiveKernel("spectrum")]
-        hint = plain_text("Drag the blue bar, or an end of the line. A click moves the nearer end.", opacity="0.7")
+        words = "Drag the blue bar, or an end of the line. By keyboard, Shift with an arrow moves the bar, and 1 or 2 "
+        hint = plain_text(words + "puts that end in the middle of the view.", opacity="0.7")
         left = pn.Column(figure(swipe.layout), hint, **FILL, styles={"flex": "11 1 0"})
         kernels = pn.Row(*(kernel.pane for kernel in self._kernels), **FILL, styles={"flex": "2 1 0"})
         self._profile.pane.styles = {"flex": "3 1 0"}

@@ -18,6 +18,7 @@ from tvdash.views.layout import FIELD, wrapping
 from tvdash.views.text import plain_text
 
 _MANUAL = "Manual"
+_BRIGHTENED = "The view is brightened. A download keeps the file's own values, so it may look darker. "
 
 
 class Looking(View):
@@ -33,7 +34,7 @@ class Looking(View):
             self.field(name, f"The value shown as {name.lower()}.", functools.partial(self._set, end), **narrow)
             for end, name in enumerate(("Black", "White"))
         ]
-        hint = plain_text(GESTURES, opacity="0.7")
+        hint = self._hint = plain_text(GESTURES, opacity="0.7")
         hint.param.update(align="center", min_width=200)
         self._extras = pn.Row(margin=0)
         self.layout = wrapping(self._extras, self._contrast, *self._ends, hint)
@@ -72,6 +73,8 @@ class Looking(View):
         if self.changed("ends", limits := self.limits_of(self.state.shown)):
             for field, value in zip(self._ends, limits, strict=True):
                 field.display(f"{value:.5g}")
+        if self.changed("brightening", scene, limits):
+            self._hint.text = _BRIGHTENED * scene.is_brightened_by(limits) + GESTURES
 
 
 class PictureView(View):
@@ -98,5 +101,5 @@ class PictureView(View):
             return None
         if shared and self.changed("view", scene.subject, self._settled):
             self._reported = self._settled
-            state.look_at(self._settled)
+            state.view = self._settled
         return self._settled.within(scene.box)

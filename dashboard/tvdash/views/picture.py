@@ -1,6 +1,5 @@
 """For someone with a picture: before and after, what was found, one slider, and Download."""
 
-import math
 from typing import Any
 
 import panel as pn
@@ -10,7 +9,7 @@ from tvdash.model.pyramid import step_for
 from tvdash.model.state import State
 from tvdash.model.words import for_the_page
 from tvdash.plots.swipe import Swipe
-from tvdash.views.bringing import FORMATS, Presets, decode_picture
+from tvdash.views.bringing import Presets
 from tvdash.views.field import Scale
 from tvdash.views.layout import FILL, WIDE, figure, share, wrapping
 from tvdash.views.live import LiveKernel
@@ -35,52 +34,42 @@ class YourPicture(PictureView):
         self._download = self.download("Download", help, self._file, "restored.png", variant="contained", **snug)
         help = "Find the blur again, from the part that you have zoomed in on."
         self._here = self.button("Find the blur in view", help, state.find_blur_in_view)
-        self._presets = Presets(state, width=140, **snug)
-        another = self.upload("Another picture", FORMATS, decode_picture, state.show, **snug)
+        self._presets = Presets(state, everyday=True, width=150, **snug)
         workbench = self.button(
             "Workbench", "Every setting, plot and export.", lambda: setattr(state, "tab", "Overview")
         )
         self.layout = pn.Column(
             pn.Row(self._kernel.pane, self._finding, **WIDE),
             share(figure(self._swipe.layout), weight=1, least=300, stacked=400),
-            wrapping(self._strength, self._download, another, self._presets, self._here, workbench),
+            wrapping(self._strength, self._download, self._presets, self._here, workbench),
             **FILL,
         )
 
     def _slid(self, deed: dict[str, Any]) -> None:
-        if usual := self._usual_mu():
-            self.inputs.model.mu = float(f"{usual * 2 ** float(deed['value']):.4g}") if deed["value"] else None
-
-    def _usual_mu(self) -> float | None:
-        """Settings that came with a weight of their own have the slider's middle there."""
-        if self.state.automatic_mu is None:
-            self.state.automatic_mu = self.inputs.model.mu
-        return self.state.automatic_mu
+        self.inputs.strength = min(max(float(deed["value"]), _STRENGTH.low), _STRENGTH.high)
 
     def _file(self) -> bytes:
-        assert self.state.current
-        return files.restored_file(self.state.current, files.own_suffix(self.inputs.picture))
+        assert self.state.shown
+        return files.restored_file(self.state.shown, files.own_suffix(self.state.shown.scene.source))
 
     def refresh(self) -> None:
-        state, run = self.state, self.state.current
-        if state.result and run and not run.whole and not (state.busy or state.error or state.status == "cancelled"):
-            state.restore(whole=True)
+        state, run = self.state, self.state.shown
         self._presets.refresh()
         if self.changed("words", run, self.inputs.revision, state.busy, state.refusal):
             waiting = "Looking for the blur\N{HORIZONTAL ELLIPSIS}" if self.inputs.blur.is_unknown else ""
-            self._finding.text = for_the_page(run.finding) if run else waiting * state.busy
-            self._download.disabled = not (run and run.whole and state.result)
-            self._download.filename = files.output_name(self.inputs.picture, files.own_suffix(self.inputs.picture))
+            self._finding.text = for_the_page(state.finding, sidebar=False) or waiting * state.busy
+            self._download.disabled = not (run and run.whole and state.is_finished)
             self._here.visible = self.inputs.blur.is_unknown
-            self._kernel.pane.shown = bool(run and run.kernel.size > 1)
+            self._kernel.pane.shown = bool(run and state.finding and run.kernel.size > 1)
+            if run:
+                self._download.filename = files.output_name(run.scene.source, files.own_suffix(run.scene.source))
             if run and run.kernel.size > 1:
                 self._kernel.show(run.kernel)
-        if self.changed("strength", mu := self.inputs.model.mu, usual := self._usual_mu()):
-            octaves = round(math.log2(mu / usual), 2) if mu and usual else 0
-            self._strength.display(f"{octaves:+g}" if mu else "automatic", octaves)
+        if self.changed("strength", octaves := self.inputs.strength, mu := self.inputs.model.mu):
+            self._strength.display(f"{octaves:+g}" if octaves else "as set" if mu else "automatic", octaves)
         if (scene := self.looking.scene) is None or (view := self.follow(scene)) is None:
             return
-        step, limits = step_for(view, _LARGEST_VIEW), self.looking.limits
+        step, limits = step_for(view, _LARGEST_VIEW), self.looking.limits_of(run, "observed")
         if self.changed("before", scene, view, limits):
             self._swipe.before.draw(scene.observed.window(view, step), limits)
         if self.changed("after", run and run.restored, scene, view, limits):

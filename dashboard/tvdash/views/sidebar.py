@@ -17,13 +17,12 @@ from tvcore.frontend import (
     gaussian_size,
 )
 from tvdash.model import samples
-from tvdash.model.scene import Picture
+from tvdash.model.picture import Picture
 from tvdash.model.state import State
 from tvdash.model.words import for_the_page
 from tvdash.views.base import View, show
-from tvdash.views.bringing import FORMATS, Presets, decode_picture
+from tvdash.views.bringing import FORMATS, Presets
 from tvdash.views.controls import SettingsForm
-from tvdash.views.field import Field, Scale
 from tvdash.views.layout import FIELD, WIDE
 from tvdash.views.text import plain_text
 
@@ -76,9 +75,9 @@ class ImageSection(Section):
         help = "A picture that comes with the program."
         self._sample = self.on_choice(pmui.Select(label="Picture", description=help, **FIELD), self._choose)
         self._own: dict[str, Picture] = {}
-        blurred = self.upload("Upload a blurred picture", FORMATS, decode_picture, state.show)
+        blurred = self.upload("Upload a blurred picture", FORMATS, Picture.decode, state.show)
         self._clean = self.upload(
-            "Upload a clean picture", FORMATS, decode_picture, lambda p: inputs.show(p, "experiment")
+            "Upload a clean picture", FORMATS, Picture.decode, lambda p: inputs.show(p, "experiment")
         )
         self._presets = Presets(state)
         help = "Restore the next picture as this one is. Otherwise each starts afresh."
@@ -87,8 +86,7 @@ class ImageSection(Section):
         self.on_choice(keep, lambda kept: setattr(inputs, "keep_settings", kept))
         reset = self.button("Reset", "Go back to the settings that this picture would start with.", inputs.reset)
         help = "The sharp original, if you have it. It is only used to measure the result."
-        self._truth = self.upload("Upload the truth", help, decode_picture, inputs.set_truth)
-        self._stepping: Any = pn.Column(**WIDE)
+        self._truth = self.upload("Upload the truth", help, Picture.decode, inputs.set_truth)
         self._about = plain_text(opacity="0.75")
         self.body[:0] = [
             self._mode,
@@ -98,7 +96,6 @@ class ImageSection(Section):
             pn.Row(keep, reset, **WIDE),
             self._truth,
             self._about,
-            self._stepping,
         ]
         self.folded.insert(0, self._clean)
 
@@ -110,27 +107,15 @@ class ImageSection(Section):
         if name == samples.VOLUME:
             self.state.tab = "Volume"
 
-    def _slider_for(self, frames: int) -> Field:
-        def step(deed: dict[str, Any]) -> None:
-            self.inputs.frame = min(max(int(deed["value"]), 1), frames) - 1
-
-        return self.field(
-            "Frame", "The frame of the stack to show.", step, Scale(1, frames, 1, whole=True), has_text=False
-        )
-
     def refresh(self) -> None:
         inputs, picture = self.inputs, self.inputs.picture
         experiment = inputs.mode == "experiment"
-        if self.changed("picture", inputs.mode, picture, inputs.truth, inputs.frame):
+        if self.changed("picture", inputs.mode, picture, inputs.truth):
             names = [*(samples.CLEAN if experiment else samples.BLURRED), samples.VOLUME]
             own = not (picture.name in names and samples.is_sample(picture))
             self._own |= {inputs.mode: picture} if own else {}
             show(self._mode, value=inputs.mode)
             show(self._sample, options=names + [_OWN] * (inputs.mode in self._own), value=_OWN if own else picture.name)
-            if self.changed("frames", picture.frames):
-                self._stepping[:] = [self._slider_for(picture.frames)] if picture.frames > 1 else []
-            for slider in self._stepping:
-                slider.display(f"{inputs.frame + 1} of {picture.frames}", inputs.frame + 1)
             pixels = picture.frame(0).pixels
             truth = f"; truth {inputs.truth.name}" if inputs.truth and not experiment else ""
             self._about.param.update(
@@ -147,9 +132,8 @@ class ImageSection(Section):
 class BlurSection(Section):
     def __init__(self, state: State) -> None:
         super().__init__(state, "Blur", lambda: state.inputs.blur)
-        inputs = self.inputs
         help = "A picture or a stack of a point of light, or a text file of numbers."
-        kernel = self.upload("Upload a kernel", help, _kernel, inputs.take_blur)
+        kernel = self.upload("Upload a kernel", help, _kernel, state.take_kernel)
         help = "Find the blur or the shake from the picture alone, and fill it in above."
         estimate = self.button("Estimate blur", help, state.estimate_blur, sizing_mode="stretch_width")
         help = "Find the blur from the part that you have zoomed in on."
@@ -172,11 +156,11 @@ class BlurSection(Section):
 
     def refresh(self) -> None:
         super().refresh()
-        inputs, run = self.inputs, self.state.current
-        if self.changed("blur", inputs.revision, run and run.finding):
+        inputs = self.inputs
+        if self.changed("blur", inputs.revision, finding := self.state.finding * (not self.state.picked)):
             blur, found = inputs.blur, ""
-            if blur.is_unknown and run and run.preset.blur.is_unknown:
-                found = for_the_page(run.finding)
+            if blur.is_unknown:
+                found = for_the_page(finding)
             elif blur.family == "custom" and blur.kernel is not None:
                 found = f"Kernel of {' x '.join(map(str, blur.kernel.shape[::-1]))}"
             self._found.param.update(text=found, shown=bool(found))
@@ -195,7 +179,9 @@ class ModelSection(Section):
             lambda: self.inputs.set_mask(None),
             sizing_mode="stretch_width",
         )
-        self.folded.extend([self.upload("Upload a mask", help, decode_picture, self.inputs.set_mask), self._unmask])
+        self._strength = plain_text(opacity="0.75")
+        self.body.append(self._strength)
+        self.folded.extend([self.upload("Upload a mask", help, Picture.decode, self.inputs.set_mask), self._unmask])
 
     def chosen(self, key: str) -> Any:
         run = self.state.current
@@ -210,6 +196,9 @@ class ModelSection(Section):
     def refresh(self) -> None:
         super().refresh()
         self._unmask.visible = self.inputs.mask is not None
+        if self.changed("strength", octaves := self.inputs.strength):
+            words = f"Strength {octaves:+g}, under Picture, multiplies the weight by {2**octaves:.3g}."
+            self._strength.param.update(text=words, shown=bool(octaves))
 
 
 class SolverSection(Section):

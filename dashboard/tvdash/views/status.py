@@ -6,10 +6,12 @@ import math
 
 import panel as pn
 
+from tvdash.model.picture import Picture
 from tvdash.model.state import State
-from tvdash.model.words import CLEAN_UP, for_the_page, short, time_left
+from tvdash.model.words import CLEAN_UP, PLAIN_STATUS, for_the_page, short, time_left
 from tvdash.plots.table import FIGURES
 from tvdash.views.base import View
+from tvdash.views.bringing import FORMATS
 from tvdash.views.layout import WIDE, wrapping
 from tvdash.views.text import Text, markup, plain_text
 
@@ -41,10 +43,13 @@ class StatusBar(View):
         self._pin = self.button("Pin", "Keep this run, to compare later ones with it.", state.pin)
         self._error, self._notes = _banner("#CC3311"), _banner("#DDAA33")
         self._error.css_classes, self._notes.css_classes = ["error"], ["notes"]
+        help = f"Restore a picture of your own: {FORMATS}"
+        snug = {"sizing_mode": None, "align": "center", "variant": "contained"}
+        self._open = self.upload("Open a picture", help, Picture.decode, state.show, **snug)
         # They stay enabled: fading them in and out at each run would have the browser compete with the solver.
-        for button in (self._whole, self._again, self._stop, self._pin):
+        self._buttons = pn.Row(self._open, self._whole, self._again, self._stop, self._pin, margin=0)
+        for button in self._buttons:
             button.margin = (6, 3)
-        self._buttons = pn.Row(self._whole, self._again, self._stop, self._pin, margin=0)
         self._story, self._progress = _banner("#0077BB"), markup(sizing_mode="stretch_width", margin=(2, 8))
         self._story.css_classes = ["story"]
         self._offer, self._top = pn.Row(margin=0), wrapping(self._figures)
@@ -72,10 +77,11 @@ class StatusBar(View):
         self._show_progress()
         simple, scored = state.tab == "Picture", run and len(run.scores)
         if not self.changed(
-            "all", run, scored, state.status, state.scene, state.error, state.notes, state.story, simple
+            "all", run, scored, state.status, state.scene, state.error, state.notes, state.story, simple, state.results
         ):
             return
-        cells = {"Status": state.status} | ({"Showing": run.name[:24]} if run and state.picked else {})
+        cells = {"Status": PLAIN_STATUS.get(state.status, state.status) if simple else state.status}
+        cells |= {"Showing": run.name[:24]} if run and state.picked else {}
         for key, value in run.figures().items() if run and not simple else ():
             if not (isinstance(value, str) or math.isnan(value)):
                 title, pattern = FIGURES[key]
@@ -84,7 +90,8 @@ class StatusBar(View):
             f'<div data-figure="{key}"><small>{key}</small><b>{html.escape(text)}</b></div>'
             for key, text in cells.items()
         )
-        self._figures.text = f'<div class="figures" data-results="{state.results}">{"".join(entries)}</div>'
+        marks = f'data-results="{state.results}" data-status="{html.escape(state.status)}"'
+        self._figures.text = f'<div class="figures" {marks}>{"".join(entries)}</div>'
 
         scene = state.scene
         partial = scene is not None and bool(state.preview_side(scene) or scene.source.frames > 1)
@@ -93,5 +100,5 @@ class StatusBar(View):
         story = f"{state.story.title}. {state.story.summary}" if state.story else ""
         self._story.param.update(text=story, shown=bool(story))
         for banner, text in ((self._error, state.error), (self._notes, "\n".join(notes))):
-            banner.param.update(text=for_the_page(text), shown=bool(text))
+            banner.param.update(text=for_the_page(text, sidebar=not simple), shown=bool(text))
         self._offer_clean_up(self._notes.text)

@@ -2,16 +2,14 @@
 
 import math
 
-import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 import param
 from bokeh import models
 
-from tvcore import InputError
 from tvdash.model.pyramid import Box, step_for
-from tvdash.model.state import State, Sweep
-from tvdash.model.words import short
+from tvdash.model.state import State
+from tvdash.model.sweeps import Sweep, spaced
 from tvdash.plots import charts
 from tvdash.plots.pictures import Viewport, as_rgba
 from tvdash.plots.style import INK, plain_figure
@@ -24,6 +22,8 @@ from tvdash.views.text import plain_text
 
 _THUMBNAIL = 256
 _CAPTION = 44
+_INVITATION = "Choose a setting and press Sweep, to see the result at each of its values."
+_OUTDATED = "This sweep is of earlier settings. Adopting a value goes back to them. Press Sweep to renew it."
 _COLUMNS = ("image", "x", "y", "dw", "dh", "label")
 
 
@@ -46,6 +46,9 @@ class SweepView(View):
             "Sweep", "Restore once for each value. The settings stay as they are.", self._start, variant="contained"
         )
 
+        help = "Take the settings of one of the swept runs."
+        self._taken = self.on_choice(pmui.Select(label="Adopt", description=help, **narrow), self._adopt)
+        self._offered: tuple[str, ...] = ()
         self._source = models.ColumnDataSource({key: [] for key in _COLUMNS}, name="sweep")
         self._curve = LiveChart("sweep-curve")
         self._viewport = Viewport()
@@ -67,11 +70,10 @@ class SweepView(View):
         self._results = pn.Column(
             share(self._curve.pane, weight=2, least=170), share(figure(sheet), weight=4, least=260), **FILL
         )
-        self._hint = plain_text(
-            "Choose a setting and press Sweep, to see the result at each of its values.", opacity="0.7"
-        )
+        self._hint = plain_text(opacity="0.7")
+        self._hint.css_classes = ["sweep-hint"]
         self.layout = pn.Column(
-            wrapping(self._setting, *self._ends, self._count, start), self._hint, self._results, **FILL
+            wrapping(self._setting, *self._ends, self._count, start, self._taken), self._hint, self._results, **FILL
         )
 
     def _numbers(self) -> dict[str, param.Number]:
@@ -81,11 +83,12 @@ class SweepView(View):
     def _start(self) -> None:
         key = self._setting.value
         low, high = (parse_number(end.value_input or end.value, end.label) for end in self._ends)
-        if not (math.isfinite(low) and math.isfinite(high) and low < high):
-            raise InputError("Sweep from a smaller number to a larger one.")
-        values = (np.geomspace if low > 0 and high / low >= 8 else np.linspace)(low, high, self._count.value)
         whole = isinstance(self._numbers()[key], param.Integer)
-        self.state.start_sweep(key, sorted({round(value) if whole else float(f"{value:.3g}") for value in values}))
+        self.state.start_sweep(key, spaced(low, high, self._count.value, whole))
+
+    def _adopt(self, number: int | None) -> None:
+        if self.state.sweep and number in range(len(self.state.sweep.runs)):
+            self.state.adopt(self.state.sweep, int(number or 0))
 
     def _suggested(self, key: str) -> tuple[float, float]:
         """A range about the present value."""
@@ -112,18 +115,26 @@ class SweepView(View):
             )
         run = self.state.current
         if not self.state.activity and self.changed("range", self._setting.value, self.state.scene, run is None):
-            for end, value in zip(self._ends, self._suggested(self._setting.value), strict=True):
-                end.value = end.value_input = f"{float(f'{value:.2g}'):g}"
+            typed = tuple(end.value_input or end.value for end in self._ends) != self._offered
+            if self.changed("setting", self._setting.value) or not typed:
+                self._offered = tuple(f"{float(f'{value:.2g}'):g}" for value in self._suggested(self._setting.value))
+                for end, words in zip(self._ends, self._offered, strict=True):
+                    end.value = end.value_input = words
         sweep = self.state.sweep
+        if self.changed("hint", sweep, self.inputs.revision):
+            words = _INVITATION if sweep is None else "" if sweep.is_of(self.inputs) else _OUTDATED
+            self._hint.param.update(text=words, shown=bool(words))
+            labels = {f"{value:.12g}": n for n, value in enumerate(sweep.values[: len(sweep.runs)] if sweep else ())}
+            show(self._taken, options={"choose": -1} | labels, value=-1, visible=sweep is not None)
         if self.changed("sweep", sweep, self._looking.limits):
-            self._hint.shown, self._results.visible = sweep is None, sweep is not None
+            self._results.visible = sweep is not None
             if sweep:
                 self._draw(sweep)
         on_curve = self._curve.figure.take_pick() if self._curve.figure else None
         picked = next(iter(self._source.selected.indices), on_curve)
         if sweep and picked is not None:
             self._source.selected.indices = []
-            self.act(lambda: self.state.adopt(sweep.setting, sweep.values[picked]))
+            self.act(lambda: self._adopt(picked))
 
     def _draw(self, sweep: Sweep) -> None:
         scene, count = sweep.runs[0].scene, len(sweep.values)
@@ -135,7 +146,7 @@ class SweepView(View):
         for n, (value, run) in enumerate(zip(sweep.values, sweep.runs, strict=False)):
             image = as_rgba(run.window(crop, step_for(crop)), *self._looking.limits_of(run))
             x, y = n % across * (width + 12), n // across * (height + _CAPTION) + _CAPTION
-            label = short(value) + (f": {run.history.isnr[-1]:.2f} dB" if scene.truth else "")
+            label = f"{value:.12g}" + (f": {run.history.isnr[-1]:.2f} dB" if scene.truth else "")
             rows.append((image, x, y, width, height, label))
         self._source.data = dict(zip(_COLUMNS, map(list, zip(*rows, strict=True)), strict=True))
         self._curve.show(charts.sweep(sweep.setting, sweep.values, sweep.runs, scene.truth is not None))

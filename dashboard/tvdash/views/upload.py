@@ -1,39 +1,46 @@
-"""Receiving a file."""
+"""Receiving a file. Panel's own widgets neither count bytes on the server nor name a file that is empty."""
 
 from collections.abc import Callable
+from importlib import resources
 from typing import Any
 
-import panel_material_ui as pmui
+import param
+from panel.custom import JSComponent
 
 from tvcore import InputError
 
 MAX_UPLOAD_BYTES = 512 * 2**20
+_FILES = resources.files("tvdash.views")
+Take = Callable[[], tuple[bytes, str]]
 
 
-class CountedUpload(pmui.FileInput):
-    """Counts bytes on the server, which the stock widget leaves to the browser, and keeps none of them."""
+class Upload(JSComponent):
+    """`receive` is given a function that returns the file's bytes and name, or raises why there are none."""
 
-    def __init__(self, receive: Callable[[Callable[[], tuple[bytes, str]]], None], **params: Any) -> None:
+    label, help, variant = param.String(), param.String(), param.String("outlined")
+    _esm = (_FILES / "upload.js").read_text()
+    _stylesheets = [(_FILES / "upload.css").read_text()]  # noqa: RUF012
+
+    def __init__(self, receive: Callable[[Take], None], **params: Any) -> None:
         super().__init__(**params)
-        self._receive, self._bytes, self._name = receive, 0, ""
+        self._receive, self._data = receive, bytearray()
 
-    def _process_chunk(self, msg: dict[str, Any]) -> None:
+    def _handle_msg(self, piece: Any) -> None:
         # The name only labels the bytes. It is never opened.
-        self._name = str(msg["name"]).replace("\\", "/").rpartition("/")[2][-200:]
-        self._bytes += len(msg["data"])
-        if self._bytes > MAX_UPLOAD_BYTES:
-            self._file_buffer.clear()
-        else:
-            super()._process_chunk(msg)
+        name = str(piece["name"]).replace("\\", "/").rpartition("/")[2][-200:]
+        self._data = self._data if piece["start"] else bytearray()
+        self._data += piece["data"] or b""
+        fault = "cannot be read by the browser." if piece["data"] is None and piece["size"] else ""
+        if max(piece["size"], len(self._data)) > MAX_UPLOAD_BYTES:
+            fault = f"is over the upload limit of {MAX_UPLOAD_BYTES // 2**20} MB. Use tvcore restore."
+        self._send_msg({"more": (more := not fault and len(self._data) < piece["size"])})
+        if more:
+            return
+        data, self._data = bytes(self._data), bytearray()
 
-    def _flush_buffer(self) -> None:
-        self._receive(self._take)
+        def take() -> tuple[bytes, str]:
+            if fault:
+                raise InputError(f"{name} {fault}")
+            return data, name
 
-    def _take(self) -> tuple[bytes, str]:
-        files, too_large = self._buffer, self._bytes > MAX_UPLOAD_BYTES
-        self._buffer, self._file_buffer, self._bytes = [], {}, 0
-        if too_large:
-            raise InputError(
-                f"{self._name} is over the upload limit of {MAX_UPLOAD_BYTES // 2**20} MB. Use tvcore restore."
-            )
-        return files[-1]["value"] if files else b"", self._name
+        self._receive(take)

@@ -7,7 +7,7 @@ import panel_material_ui as pmui
 
 from tvdash.model.pyramid import Box, Pyramid
 from tvdash.model.state import State
-from tvdash.model.volumes import Volume, row_of_plane, sections
+from tvdash.model.volumes import row_of_plane, sections
 from tvdash.plots.pictures import PicturePanel, Viewport
 from tvdash.views.base import View
 from tvdash.views.field import Scale
@@ -39,19 +39,9 @@ class VolumeView(View):
         self._views = share(*panes, self._kernel.pane, weight=1, least=360, stacked=420)
         self.layout = pn.Column(self._hint, self._sliders, self._views, **FILL)
 
-    def _lay_out(self, volume: Volume) -> None:
-        depth, height = volume.observed.shape[:2]
-        self._row = height // 2
-        ranges = {"Plane z": (depth, self._step_to), "Row y": (height, self._cut_at)}
-        self._sliders[:] = [
-            self.field(name, "Where to cut the volume.", action, Scale(1, count, 1, whole=True), has_text=False)
-            for name, (count, action) in ranges.items()
-        ]
-
-    def _step_to(self, deed: dict[str, Any]) -> None:
-        if (run := self.state.shown) and run.volume:
-            depth = min(max(int(deed["value"]), 1), len(run.volume.observed)) - 1
-            self.inputs.frame = run.volume.frame_at(depth, run.scene.source)
+    def _lay_out(self, height: int) -> None:
+        self._row, scale = height // 2, Scale(1, height, 1, whole=True)
+        self._sliders[:] = [self.field("Row y", "Where to cut the volume.", self._cut_at, scale, has_text=False)]
 
     def _cut_at(self, deed: dict[str, Any]) -> None:
         self._row = max(int(deed["value"]), 1) - 1
@@ -63,14 +53,13 @@ class VolumeView(View):
             self._views.visible = self._sliders.visible = volume is not None
         if run is None or volume is None:
             return
+        height, width = volume.observed.shape[1:3]
         if fresh := self.changed("shape", volume.observed.shape):
-            self._lay_out(volume)
-        depth, height, width = volume.observed.shape[:3]
+            self._lay_out(height)
         z, y, projected = volume.depth(run.scene), min(self._row, height - 1), self._project.value
         if not self.changed("views", volume, z, y, projected, self._looking.limits_of(run)):
             return
-        for slider, at, count in zip(self._sliders, (z, y), (depth, height), strict=True):
-            slider.display(f"{at + 1} of {count}", at + 1)
+        self._sliders[0].display(f"{y + 1} of {height}", y + 1)
         level = row_of_plane(z, height, volume.stretch)
         for (key, panel), title in zip(self._panels.items(), ("Blurred", "Restored"), strict=True):
             views = sections(getattr(volume, key), volume.stretch, *(() if projected else (z, y)))

@@ -12,11 +12,13 @@ from tvdash.views.compare import Compare
 from tvdash.views.export import Export
 from tvdash.views.inspect import Inspect
 from tvdash.views.layout import FILL, PHONE, SHRINKING, WIDE
+from tvdash.views.lists import ListKeys
 from tvdash.views.looking import Looking
 from tvdash.views.overview import Overview
 from tvdash.views.papers import Gallery
 from tvdash.views.picture import YourPicture
 from tvdash.views.sidebar import Sidebar
+from tvdash.views.stack import StackControls
 from tvdash.views.status import StatusBar
 from tvdash.views.sweep import SweepView
 from tvdash.views.volume import VolumeView
@@ -37,7 +39,7 @@ class Workbench(View):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._status, self._looking = StatusBar(state), Looking(state)
+        self._status, self._looking, self._stack = StatusBar(state), Looking(state), StackControls(state)
         self._views: dict[str, View] = {}
         self._makers: dict[str, Callable[[], View]] = {
             "Picture": lambda: YourPicture(state, self._looking),
@@ -57,7 +59,9 @@ class Workbench(View):
         self._body = pn.Column(
             **FILL, styles={"min-height": "0", "overflow": "hidden auto"}, stylesheets=[_GROWING, SHRINKING]
         )  # not the sum of all tabs
-        self.layout = pn.Column(self._status, self._head, self._body, self._foot, **FILL | {"margin": (0, 6, 6, 6)})
+        self.layout = pn.Column(
+            self._status, self._head, self._stack, self._body, self._foot, **FILL | {"margin": (0, 6, 6, 6)}
+        )
         self.layout.stylesheets = [SHRINKING]
         self.side = pn.Column(**WIDE)
         self._sidebar: Sidebar | None = None
@@ -65,6 +69,10 @@ class Workbench(View):
         self.draw_pictures()
         self._head.visible = state.tab != "Picture"
         self._body.append(self._view().layout)
+
+    def open(self, name: str) -> None:
+        if name in self._makers:
+            self.state.tab = name
 
     def draw_pictures(self) -> None:
         self._looking.refresh()
@@ -93,11 +101,12 @@ class Workbench(View):
 
     def refresh(self) -> None:
         name, view = self.state.tab, self._view()
-        for part in (self._looking, view, self._status):
+        for part in (self._looking, view, self._stack, self._status):
             part.refresh()
         if self.changed("tab", name):
             show(self._tabs, active=list(self._makers).index(name))
-            self._head.visible, self._foot.visible = name != "Picture", name not in ("Papers", "Export")
+            self._head.visible = name != "Picture"
+            self._foot.visible = self._stack.layout.visible = name not in ("Papers", "Export")
             self._looking.stand_beside(view.extra)
             for other in self._views.values():
                 other.layout.visible = other is view
@@ -105,7 +114,7 @@ class Workbench(View):
                 self._body.append(view.layout)
         if not self._head.objects:
             self._head.append(self._tabs)
-            self._foot.append(self._looking)
+            self._foot.extend([self._looking, ListKeys(width=0, height=0, margin=0)])
             self._status.add_buttons()
         if self._sidebar:
             self._sidebar.refresh()
