@@ -80,6 +80,11 @@ class Layout:
         planes = np.moveaxis(array, self.channel_axis, 0)
         return planes[:3] if self.has_alpha else planes
 
+    def index(self, region: tuple[slice, ...]) -> tuple[slice, ...]:
+        """A region of the frame, as an index of the array."""
+        at = self.channel_axis
+        return region if at is None else (*region[:at], slice(None), *region[at:])
+
     def assemble(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         """The inverse of `planes`, with alpha from `original`."""
         if self.channel_axis is None:

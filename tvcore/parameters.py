@@ -56,6 +56,16 @@ class Settings(param.Parameterized):
     def declared(cls) -> dict[str, param.Parameter]:
         return {key: parameter for key, parameter in cls.param.objects().items() if key != "name"}
 
+    @classmethod
+    def is_expert(cls, key: str) -> bool:
+        return cls.declared()[key].precedence == EXPERT
+
+    @classmethod
+    def kind(cls, key: str) -> str:
+        """'number', 'numbers' or 'level' for what is typed, 'array' for a kernel, and otherwise 'choice'."""
+        kinds = {param.Number: "number", Numbers: "numbers", Level: "level", param.Array: "array"}
+        return next((word for kind, word in kinds.items() if isinstance(cls.declared()[key], kind)), "choice")
+
     def applies(self, key: str) -> bool:
         """Whether a setting has any effect, given the others."""
         return True

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvcore.operators.blur import Convolution
 from tvcore.operators.grid import Grid
 from tvcore.operators.regulariser import total_variation
 from tvcore.operators.spectral import squared_norm
@@ -26,7 +27,7 @@ class Problem:
     f: np.ndarray
     """The observed picture as (channel, row, column), or (channel, plane, row, column) for a volume.
     Masked pixels hold a guess. Never written to."""
-    kernel: np.ndarray
+    blur: Convolution
     boundary: str
     mu: float = math.nan
     """NaN until it has been chosen."""
@@ -43,19 +44,19 @@ class Problem:
     """How much more the regulariser counts what sets three channels apart than their mean."""
     scales: tuple[float, ...] = ()
     """The weight of differences along each axis, if they differ."""
-    lean: float = 0.5
+    penalty_exponent: float = 0.5
     """From 0 to 1, how much more it matters that the observed pixels settle quickly than the unobserved ones. It
     changes the speed, not the answer."""
     warm_up: float = 0
-    """The number of steps over which the lean rises from 0, so that the unobserved pixels find their level first."""
+    """Steps over which that exponent rises from 0, so that the unobserved pixels find their level first."""
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid(self.f.shape[1:], self.kernel.astype(self.f.dtype), self.boundary, self.scales)
+        return self.blur.on(self.f.shape[1:], self.boundary, self.f.dtype, self.scales)
 
     @property
     def blurs(self) -> bool:
-        return self.kernel.size > 1 or self.kernel.item() != 1
+        return self.blur.blurs
 
     @property
     def is_volume(self) -> bool:
@@ -69,6 +70,16 @@ class Problem:
     def quadratic(self) -> bool:
         """Whether the data term is a sum of squares over the whole grid, which the transform diagonalises."""
         return self.noise == "gaussian" and self.trusted is None and not self.grid.padded
+
+    def part(self, region: tuple[slice, ...]) -> "Problem":
+        """The same problem on a region alone."""
+
+        def cut(planes: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(planes[:, *region])
+
+        trusted = None if self.trusted is None or self.trusted[:, *region].all() else cut(self.trusted)
+        saturated = None if trusted is None or self.saturated is None else cut(self.saturated)
+        return replace(self, f=cut(self.f), blur=self.blur.part(region), trusted=trusted, saturated=saturated)
 
     def in_precision(self, precision: str) -> "Problem":
         real = np.float64 if precision == "double" else np.float32

@@ -9,7 +9,7 @@ import tvcore
 from scenes import face
 from tvcore import Preset
 from tvcore.metrics import isnr
-from tvcore.solve.residual import residual
+from tvcore.solve.stacks import Stack
 
 pytestmark = pytest.mark.slow
 
@@ -58,7 +58,9 @@ def test_in_linear_light_the_noise_keeps_the_pictures_units():
     image, truth = through_a_camera(face(200), "disc:3")
     found = tvcore.restore(image, "disc:3", linear_light=True)
     assert found.noise_sigma == pytest.approx(0.008, rel=0.1)
-    assert np.nanstd(residual(found.image, image, found.preset)) == pytest.approx(0.008, rel=0.25)
+    assert np.nanstd(Stack(found.preset, image).plans()[0].residual(found.image, image)) == pytest.approx(
+        0.008, rel=0.25
+    )
     for options in ({"noise_sigma": found.noise_sigma}, {"solver": "ape-sba"}):
         other = tvcore.restore(image, "disc:3", linear_light=True, **options)
         assert isnr(other.image, image, truth) > isnr(found.image, image, truth) - 1

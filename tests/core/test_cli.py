@@ -11,7 +11,7 @@ import pytest
 
 import tvcore
 from scenes import face, noisy_face
-from tvcore.batch.planning import _relative_places
+from tvcore.batch.paths import _relative_places
 from tvcore.cli import main, parser
 from tvcore.cli.options import preset_from
 

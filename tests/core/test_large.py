@@ -9,8 +9,9 @@ from scenes import shake
 from tvcore.errors import reporting_to
 from tvcore.metrics import psnr
 from tvcore.operators import compiled
-from tvcore.solve import tiled
-from tvcore.solve.memory import remembering
+from tvcore.operators.blur import Convolution
+from tvcore.solve import blocks
+from tvcore.solve.cache import caching
 
 MADE = tvcore.degrade(data.astronaut()[:300, 60:400], "disc:2", noise_sigma=2)
 MODELS = {
@@ -28,9 +29,11 @@ def restore(**options):
 @pytest.fixture
 def in_tiles(monkeypatch):
     def use():
-        monkeypatch.setattr(tiled, "_FEWEST_PIXELS", 1)
-        monkeypatch.setattr(tiled, "_SMALLEST_GRID", 1)
-        assert len(tiled.tiles_for(MADE.image.shape[:2], tvcore.psf.disc(2), "unknown", tvcore.ADMM())) == 4
+        monkeypatch.setattr(blocks, "_FEWEST_PIXELS", 1)
+        monkeypatch.setattr(blocks, "_SMALLEST_GRID", 1)
+        assert (
+            len(blocks.blocks_for(MADE.image.shape[:2], Convolution(tvcore.psf.disc(2)), "unknown", tvcore.ADMM())) == 4
+        )
 
     return use
 
@@ -79,7 +82,10 @@ def test_a_stopped_run_is_repeated_by_its_preset(in_tiles):
 @pytest.mark.parametrize("shape", [(1000, 1001), (3000, 4000), (30, 40_000), (1234, 5679)])
 @pytest.mark.parametrize("side", [1, 11, 60])
 def test_tiles_cover_each_pixel_once_and_overlap_by_more_than_the_kernel(shape, side):
-    tiles, count = tiled.tiles_for(shape, np.ones((side, side)), "unknown", tvcore.ADMM()), np.zeros(shape, np.uint8)
+    tiles, count = (
+        blocks.blocks_for(shape, Convolution(np.ones((side, side))), "unknown", tvcore.ADMM()),
+        np.zeros(shape, np.uint8),
+    )
     for kept, wide in tiles:
         count[kept] += 1
         for k, w, length in zip(kept, wide, shape, strict=True):
@@ -89,7 +95,7 @@ def test_tiles_cover_each_pixel_once_and_overlap_by_more_than_the_kernel(shape, 
 
 def test_what_is_remembered_is_not_sought_again(monkeypatch):
     image, expected = MADE.image[:96, :96], tvcore.restore(MADE.image[:96, :96], "disc:2")
-    with remembering(memory := {}):
+    with caching(memory := {}):
         tvcore.restore(image, "disc:2")
         tvcore.restore(image[::-1], "disc:2")
         monkeypatch.setattr(tvcore.weight, "sample", None)

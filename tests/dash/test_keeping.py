@@ -16,7 +16,7 @@ from skimage import data
 import tvcore
 import tvdash
 from scenes import OPTICS, drawn, face, microscope, noisy_face
-from tvcore.solve import choices
+from tvcore.solve import planning
 from tvdash.export import files
 from tvdash.hosts import visits
 from tvdash.model import saving, state
@@ -151,8 +151,8 @@ def test_ended_visits_are_kept_within_a_time_and_a_size(monkeypatch):
 
 
 def counted(monkeypatch, name):
-    calls, function = [], getattr(choices, name)
-    monkeypatch.setattr(choices, name, lambda *arguments: calls.append(name) or function(*arguments))
+    calls, function = [], getattr(planning, name)
+    monkeypatch.setattr(planning, name, lambda *arguments: calls.append(name) or function(*arguments))
     return calls
 
 

@@ -5,6 +5,7 @@ import pytest
 import tvcore
 from tvdash.model.experiments import EXPERIMENTS
 from tvdash.model.inputs import Inputs
+from tvdash.model.scene import Scene
 from tvdash.model.state import State
 
 TITLED = {experiment.title: experiment for experiment in EXPERIMENTS}
@@ -13,14 +14,14 @@ TITLED = {experiment.title: experiment for experiment in EXPERIMENTS}
 @pytest.fixture
 def histories(monkeypatch):
     """Opens an experiment, with any solver settings that shorten it, and gives each run's history."""
-    restore = tvcore.Preset.restore
+    stack = Scene.stack
 
     def open_experiment(title, **settings):
-        def shortened(preset, *arguments, **options):
+        def shortened(scene, preset):
             solver = preset.solver.replace(**settings)
-            return restore(tvcore.Preset(preset.blur, preset.model, solver), *arguments, **options)
+            return stack(scene, tvcore.Preset(preset.blur, preset.model, solver))
 
-        monkeypatch.setattr(tvcore.Preset, "restore", shortened)
+        monkeypatch.setattr(Scene, "stack", shortened)
         state = State(Inputs())
         state.open(TITLED[title])
         state.settle()

@@ -190,7 +190,7 @@ def test_the_report_keeps_pins_of_the_same_picture_and_names_the_others():
 
 
 def test_each_mode_keeps_what_was_given_for_it():
-    inputs, picture = Inputs(), Picture.of(face(40))
+    inputs, picture = Inputs(), Picture.of(face(40) > 0.1)
     inputs.show(picture, "restore")
     inputs.take_blur(tvcore.Blur.of("disc:3"))
     inputs.set_truth(picture)

@@ -148,7 +148,7 @@ def degrade(
     if boundary == "unknown":
         if any(k > n for k, n in zip(kernel.shape, planes.shape[1:], strict=True)):
             raise InputError(f"A {kernel.shape} kernel leaves nothing of the picture. Use boundary='reflect'.")
-        inside = fully_seen(planes.shape[1:], kernel)
+        inside = fully_seen(planes.shape[1:], kernel.shape)
         planes, blurred = planes[:, *inside], blurred[:, *inside]
         clean = clean[inside] if layout.has_alpha else clean
 

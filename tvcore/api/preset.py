@@ -12,11 +12,11 @@ from tvcore.prepare.observation import Picture
 from tvcore.presets import document
 from tvcore.psf import Estimate
 from tvcore.settings import Blur, Model
-from tvcore.solve import stacks
-from tvcore.solve.choices import with_estimate
 from tvcore.solve.driver import Callback
+from tvcore.solve.planning import with_estimate
 from tvcore.solve.recipe import Recipe
 from tvcore.solve.result import Result
+from tvcore.solve.stacks import Stack
 from tvcore.solvers import as_solver
 
 _BUILTIN = resources.files("tvcore.presets") / "builtin"
@@ -41,10 +41,10 @@ class Preset(Recipe):
             raise InputError(f"A preset's model must be a tvcore.Model, not {self.model!r:.40}.")
         if not isinstance(self.description, str):
             raise InputError(f"A preset's description must be text, not {self.description!r:.40}.")
-        if isinstance(found := cast(object, self.blur), Estimate):
-            object.__setattr__(self, "model", with_estimate(Recipe(model=self.model), found).model)
-        object.__setattr__(self, "blur", self.blur if isinstance(self.blur, Blur) else Blur.of(self.blur))
         object.__setattr__(self, "solver", as_solver(self.solver))
+        if isinstance(found := cast(object, self.blur), Estimate):
+            object.__setattr__(self, "model", with_estimate(Recipe(model=self.model, solver=self.solver), found).model)
+        object.__setattr__(self, "blur", self.blur if isinstance(self.blur, Blur) else Blur.of(self.blur))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Preset) and self.to_json() == other.to_json()
@@ -70,7 +70,7 @@ class Preset(Recipe):
         Result
             Its `preset` is a copy of this one, with what was automatic frozen.
         """
-        return stacks.run(self, image, mask, channel_axis, truth, callback)
+        return Stack(self, image, mask, channel_axis).restore(truth, callback)
 
     def varied(self, setting: str, value: Any) -> "Preset":
         """A copy with one setting of the blur, model or solver changed.
@@ -184,15 +184,12 @@ class Preset(Recipe):
         """
         return sorted(file.name.removesuffix(".json") for file in _BUILTIN.iterdir())
 
-
-PresetLike = Preset | str | os.PathLike[str] | None
-
-
-def as_preset(preset: PresetLike) -> Preset:
-    """From a preset, a file, or a built-in name."""
-    if preset is None or isinstance(preset, Preset):
-        return preset or Preset()
-    if not isinstance(preset, str | os.PathLike):
-        raise InputError(f"A preset is a tvcore.Preset, a file or a built-in name, not {preset!r:.40}.")
-    is_name = isinstance(preset, str) and preset.replace("-", "").isalnum() and not os.path.isfile(preset)  # noqa: PTH113
-    return Preset.builtin(str(preset)) if is_name else Preset.load(preset)
+    @classmethod
+    def of(cls, preset: "Preset | str | os.PathLike[str] | None") -> "Preset":
+        """From a preset, a file, or a built-in name."""
+        if preset is None or isinstance(preset, Preset):
+            return preset or cls()
+        if not isinstance(preset, str | os.PathLike):
+            raise InputError(f"A preset is a tvcore.Preset, a file or a built-in name, not {preset!r:.40}.")
+        is_name = isinstance(preset, str) and preset.replace("-", "").isalnum() and not os.path.isfile(preset)  # noqa: PTH113
+        return cls.builtin(str(preset)) if is_name else cls.load(preset)

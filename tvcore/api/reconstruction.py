@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 
 from tvcore.api.preset import Preset
 from tvcore.arrays import non_negative, real_array
-from tvcore.errors import InputError
+from tvcore.errors import InputError, collected_warnings
 from tvcore.prepare.observation import checked_truth, observe
 from tvcore.settings import Blur, Model
-from tvcore.solve.driver import Callback
-from tvcore.solve.pipeline import solve, start_clock
-from tvcore.solve.posing import pose
+from tvcore.solve.clock import Clock
+from tvcore.solve.driver import Callback, Watched, check_callback
+from tvcore.solve.planning import plan
 from tvcore.solve.result import Result
 from tvcore.solvers import SOLVERS, as_solver
 from tvcore.solvers.base import Solver
+from tvcore.windows import whole
 
 _LEAST_NOISE = 1e-4  # of the span: samples that show no noise are fitted this closely
 _MU_TIMES_SIGMA = 6.0
@@ -94,13 +95,15 @@ def reconstruct(
 
     preset = Preset(Blur(family="custom", kernel=kernel), model, settings)
     truth = None if truth is None else checked_truth(truth, picture)
-    clock = start_clock(preset, callback)
-    problem, units = pose(observe(picture), kernel, model, settings)
-    units = replace(units, original=scipy.fft.ifft2(spectrum, norm="ortho").real)
+    check_callback(callback)
+    with collected_warnings():  # they are about blurs that a camera made
+        planned = plan(preset, seen := observe(picture))
+    clock, problem, units = Clock(planned.seconds), planned.pose(seen), planned.units
     if wavelet:  # unlike TV, this term changes with an offset
         problem = replace(problem, f=problem.f + units.offset / units.span, wavelet=wavelet)
-        units = replace(units, offset=0.0)
-    return solve(preset, problem, units, clock, truth, callback)
+        planned = replace(planned, units=replace(units, offset=0.0))
+    zero_filled = replace(seen, array=scipy.fft.ifft2(spectrum, norm="ortho").real)
+    return planned.run(problem, Watched(zero_filled, whole(seen.shape), truth, callback), clock)
 
 
 def _checked(samples: ArrayLike, mask: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -1,14 +1,13 @@
 """`restore`, the one call that most users need."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from tvcore.api.preset import Preset
 from tvcore.errors import InputError
 from tvcore.prepare.observation import Picture
 from tvcore.psf import Estimate
 from tvcore.settings import Blur, BlurLike, Model
-from tvcore.solve.choices import with_estimate
 from tvcore.solve.driver import Callback
 from tvcore.solve.result import Result
 from tvcore.solvers import as_solver
@@ -147,9 +146,7 @@ def restore(
         shared_weight=shared_weight,
         data_range=data_range,
     )
-    preset = Preset(blur, model, as_solver(solver))
-    if isinstance(psf, Estimate):
-        preset = with_estimate(preset, psf)
+    preset = Preset(cast(Blur, psf) if isinstance(psf, Estimate) else blur, model, as_solver(solver))
     return preset.restore(image, mask=mask, channel_axis=channel_axis, truth=truth, callback=callback)
 
 

@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 from numpy.typing import DTypeLike
 
-from tvcore.api.preset import Preset, as_preset
-from tvcore.batch.planning import PathLike, check_output, identities, plan
+from tvcore.api.preset import Preset
+from tvcore.batch.paths import PathLike, check_output, identities, outputs_for
 from tvcore.batch.saving import Output
 from tvcore.batch.workers import start_workers
 from tvcore.errors import InputError, collected_warnings
@@ -82,8 +82,8 @@ def restore_files(
     list of Outcome
         One for each file, in order: restored, skipped or failed, with its warnings or its error.
     """
-    preset = as_preset(preset)
-    jobs = plan([inputs] if isinstance(inputs, str | os.PathLike) else inputs, output, format, resume)
+    preset = Preset.of(preset)
+    jobs = outputs_for([inputs] if isinstance(inputs, str | os.PathLike) else inputs, output, format, resume)
     read = identities(jobs)
     settled = {source: _held_back(source, target, read, overwrite, resume) for source, target in jobs.items()}
     outcomes = []

@@ -14,7 +14,6 @@ from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.io.images import rehearse, store
 from tvcore.io.microscopy import as_volume
 from tvcore.io.output import for_writing, warn_of_losses
-from tvcore.solve.pieces import is_volume
 from tvcore.solve.result import Result
 
 
@@ -38,12 +37,12 @@ class Output:
 
 def as_restored(metadata: Metadata, frames: int, preset: Preset) -> Metadata:
     """A volume's file gets the depth axis and the voxel size that it was restored with."""
-    return as_volume(metadata, frames, preset.model.spacing) if is_volume(preset) else metadata
+    return as_volume(metadata, frames, preset.model.spacing) if preset.is_volume else metadata
 
 
 def default_type(preset: Preset, source: np.dtype) -> DTypeLike | None:
     """A restored volume is often ten times brighter at its peaks, so integers would clip it."""
-    return np.float32 if is_volume(preset) and source.kind != "f" else None
+    return np.float32 if preset.is_volume and source.kind != "f" else None
 
 
 def make_folder(folder: Path) -> None:

@@ -4,8 +4,8 @@ import functools
 from collections.abc import Iterable
 from typing import Any
 
-from tvcore.api.preset import Preset, as_preset
-from tvcore.batch.planning import PathLike
+from tvcore.api.preset import Preset
+from tvcore.batch.paths import PathLike
 from tvcore.batch.workers import start_workers
 from tvcore.errors import collected_warnings, warn
 from tvcore.prepare.observation import Picture
@@ -50,7 +50,7 @@ def sweep(
     >>> max(results, key=lambda result: result.history.isnr[-1]).mu
     10.0
     """
-    preset = as_preset(preset)
+    preset = Preset.of(preset)
     presets = [preset.varied(setting, value) for value in values]
     with start_workers(scheduler, workers) as pool:
         runs = list(pool.map(functools.partial(_restore, image=image, truth=truth), presets))

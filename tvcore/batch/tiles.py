@@ -8,6 +8,7 @@ import functools
 import itertools
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tvcore.api.preset import Preset, as_preset
+from tvcore.api.preset import Preset
 from tvcore.arrays import result_type
 from tvcore.batch.files import Outcome
-from tvcore.batch.planning import PathLike, check_output, identities
+from tvcore.batch.paths import PathLike, check_output, identities
 from tvcore.batch.saving import as_restored, default_type, make_folder
 from tvcore.batch.tiling import Tiling
 from tvcore.batch.workers import Workers, start_workers
@@ -28,24 +29,25 @@ from tvcore.io.formats import Format, format_for
 from tvcore.io.image_file import ImageFile
 from tvcore.io.large import TILED_SUFFIXES, Index, LargeImage, write_tiles
 from tvcore.io.output import for_writing, warn_of_losses
-from tvcore.prepare.observation import NothingTrustedError
-from tvcore.solve import pipeline
-from tvcore.solve.choices import kernel_of, settled
-from tvcore.solve.pieces import Piece, from_the_middle, is_volume, pieces_of
-from tvcore.solve.stacks import for_other_frames, needs_parting
-from tvcore.solvers import likely_kernel, resolve_boundary
+from tvcore.operators.blur import Convolution
+from tvcore.prepare.observation import NothingTrustedError, Observation
+from tvcore.solve.pieces import Piece, pieces_of
+from tvcore.solve.plan import Plan
+from tvcore.solve.planning import plan
+from tvcore.solve.stacks import needs_parting, shared_recipe
+from tvcore.solvers import ADMM
+from tvcore.windows import Region, Window, whole
 
-_Window = tuple[slice, ...]
 
-
-class _Plan(NamedTuple):
-    """What the tiles of one picture share."""
+class _Picture(NamedTuple):
+    """One picture or volume of the file, and what its tiles share."""
 
     tiling: Tiling
     preset: Preset
     extremes: tuple[float, float]
-    busiest: _Window
-    kernel_shape: tuple[int, ...] = ()
+    busiest: Region
+    plan: Plan[Preset] | None = None
+    """None if it is all holes."""
     stop_reason: str = "converged"
 
 
@@ -88,7 +90,7 @@ def restore_tiled(
         warnings.
     """
     started, source, output = time.perf_counter(), Path(source).absolute(), Path(output).absolute()
-    preset = as_preset(preset)
+    preset = Preset.of(preset)
     _check_request(source, output, preset, tile)
     check_output(output, identities([source]), overwrite or resume, can_resume=True)
     if resume and output.exists():
@@ -108,9 +110,9 @@ def restore_tiled(
             raise InputError("To write tiles of floats as integers, give data_range, the value of white.")
         make_folder(output.parent)
         with start_workers(scheduler, workers) as pool:
-            plans = _planned(pool, image, pieces, tile)
-            pictures = [list(own) for _, own in itertools.groupby(plans, lambda plan: plan.tiling.index)]
-            jobs = [(own, window) for own in pictures for window in own[0].tiling.windows()]
+            planned = _planned(pool, image, pieces, tile)
+            stored_together = [list(own) for _, own in itertools.groupby(planned, lambda one: one.tiling.index)]
+            jobs = [(own, region) for own in stored_together for region in own[0].tiling.regions()]
             task = functools.partial(_restore_tile, format=format_for(output), dtype=dtype)
 
             def tiles() -> Iterator[tuple[Index, ImageFile]]:
@@ -119,18 +121,18 @@ def restore_tiled(
                         progress(done, len(jobs))
                     yield own[0].tiling.placed(window), restored
 
-            write_tiles(output, image, plans[0].tiling.sides[-1], tiles(), overwrite)
-    first = next(plan for plan in plans if plan.kernel_shape)
+            write_tiles(output, image, planned[0].tiling.sides[-1], tiles(), overwrite)
+    first, stop_reason = next((one.plan.recipe, one.stop_reason) for one in planned if one.plan)
     return Outcome(
         str(source),
         str(output),
         "restored",
         warnings=tuple(warnings),
-        blur=first.preset.blur.spec(),
-        mu=first.preset.model.mu,
-        noise_sigma=first.preset.model.noise_sigma,
-        iterations=None if first.preset.solver.tolerance else first.preset.solver.max_iterations,
-        stop_reason=first.stop_reason,
+        blur=first.blur.spec(),
+        mu=first.model.mu,
+        noise_sigma=first.model.noise_sigma,
+        iterations=None if first.solver.tolerance else first.solver.max_iterations,
+        stop_reason=stop_reason,
         seconds=round(time.perf_counter() - started, 3),
     )
 
@@ -144,15 +146,15 @@ def _check_request(source: Path, output: Path, preset: Preset, tile: int) -> Non
         raise InputError(f"{output} and the input lie one inside the other. Choose another place.")
     if preset.model.boundary not in ("auto", "unknown"):
         raise InputError(f"Tiles have unknown boundaries, not {preset.model.boundary!r}. Set the boundary to 'auto'.")
-    resolve_boundary(preset.solver, preset.model.replace(boundary="unknown"), likely_kernel(preset.blur))
+    preset.varied("boundary", "unknown").boundary()
 
 
 def _pieces(image: LargeImage, preset: Preset, tile: int) -> list[Piece[Preset]]:
     """Channels that are stored together are parted as they would be in memory, judged by the file's middle."""
     if image.metadata.mosaic:
         raise InputError("Tiling cannot part a Bayer mosaic into its colours. Demosaic it first.")
-    axes = image.metadata.frame_axes(len(image.shape) - 2, is_volume(preset)) + "YX"
-    if image.channels == 1 or (image.metadata.coloured and not is_volume(preset)):
+    axes = image.metadata.frame_axes(len(image.shape) - 2, preset.is_volume) + "YX"
+    if image.channels == 1 or (image.metadata.coloured and not preset.is_volume):
         pieces = pieces_of(preset, image.shape, axes, image.metadata)
         if image.channels == 1 or not _needs_parting(Tiling(image, pieces[len(pieces) // 2].index, tile), preset):
             return pieces
@@ -161,7 +163,7 @@ def _pieces(image: LargeImage, preset: Preset, tile: int) -> list[Piece[Preset]]
 
 def _needs_parting(tiling: Tiling, preset: Preset) -> bool:
     try:
-        return needs_parting(preset, tiling.trial(tuple(slice(0, n) for n in tiling.shape)))
+        return needs_parting(preset, tiling.trial(whole(tiling.shape)))
     except NothingTrustedError:
         return False
 
@@ -179,36 +181,35 @@ def _with_warnings(function: Callable[[Any], Any], job: Any) -> tuple[Any, list[
         return function(job), notes
 
 
-def _planned(pool: Workers, image: LargeImage, pieces: list[Piece[Preset]], tile: int) -> list[_Plan]:
-    """Survey every tile, then settle each picture. With a shared weight, a channel's middle frame chooses it first."""
+def _planned(pool: Workers, image: LargeImage, pieces: list[Piece[Preset]], tile: int) -> list[_Picture]:
+    """Survey every tile, then plan each picture. With a shared weight, a channel's middle frame chooses it first."""
     spanned = len(image.shape)
     tilings = [
         Tiling(image, piece.index[:spanned], tile, piece.channel if piece.index[spanned:] else None) for piece in pieces
     ]
-    windows = tilings[0].windows()
+    windows = tilings[0].regions()
     surveyed = np.array(list(_heard(pool, _survey, [(tiling, window) for tiling in tilings for window in windows])))
     if not np.isfinite(surveyed[:, 0]).any():
         raise InputError("No pixel can be trusted: all are NaN or infinite.")
     if holes := int(surveyed[:, 2].sum()):
         warn(f"{holes} values are NaN or infinite, and treated as masked.")
-    plans = [
-        _Plan(tiling, piece.recipe, (float(low.min()), float(high.max())), windows[int(np.argmax(high - low))])
+    pictures = [
+        _Picture(tiling, piece.recipe, (float(low.min()), float(high.max())), windows[int(np.argmax(high - low))])
         for tiling, piece, (low, high, _) in zip(tilings, pieces, surveyed.reshape(len(pieces), -1, 3).mT, strict=True)
     ]
     if pieces[0].recipe.model.shared_weight:
-        leaders = {}
-        for channel in {piece.channel for piece in pieces}:
-            own = from_the_middle([plan for plan, piece in zip(plans, pieces, strict=True) if piece.channel == channel])
-            leaders[channel] = next((plan for plan in own if plan.extremes[0] < plan.extremes[1]), own[0])
-        chosen = dict(zip(leaders, _heard(pool, _settle, list(leaders.values())), strict=True))
-        plans = [
-            plan._replace(preset=for_other_frames(plan.preset, chosen[piece.channel].preset))
-            for plan, piece in zip(plans, pieces, strict=True)
-        ]
-    return list(_heard(pool, _settle, plans))
+        of_piece = dict(zip(pieces, pictures, strict=True))
+
+        def plan_if_shown(piece: Piece[Preset]) -> Plan[Preset] | None:
+            low, high = of_piece[piece].extremes
+            return next(_heard(pool, _with_plan, [of_piece[piece]])).plan if low < high else None
+
+        shared = {n: shared_recipe(pieces, n, plan_if_shown) for n in {piece.channel for piece in pieces}}
+        pictures = [one._replace(preset=shared[piece.channel] or one.preset) for piece, one in of_piece.items()]
+    return list(_heard(pool, _with_plan, pictures))
 
 
-def _survey(job: tuple[Tiling, _Window]) -> tuple[float, float, int]:
+def _survey(job: tuple[Tiling, Region]) -> tuple[float, float, int]:
     """A tile's least and greatest trusted values, and the number of values that are not finite."""
     tiling, window = job
     part = tiling.read(window)
@@ -219,34 +220,40 @@ def _survey(job: tuple[Tiling, _Window]) -> tuple[float, float, int]:
         return np.inf, -np.inf, holes
 
 
-def _settle(plan: _Plan) -> _Plan:
-    """The plan with nothing left for a tile to choose. A picture that is all holes has nothing to settle."""
-    if not np.isfinite(plan.extremes).all():
-        return plan
-    part = replace(plan.tiling.trial(plan.busiest), span=plan.extremes)
-    preset = settled(plan.preset, part)
-    shape = kernel_of(preset, part).shape
-    overview = replace(plan.tiling.overview(shape) or part, span=plan.extremes)
-    preset, reason = pipeline.shared_by_parts(preset, overview, part if overview.masked else overview)
-    return plan._replace(preset=preset, kernel_shape=shape, stop_reason=reason)
+def _with_plan(picture: _Picture) -> _Picture:
+    """The steps are counted on one part too, so that every tile takes the same ones."""
+    if not np.isfinite(picture.extremes).all():
+        return picture
+
+    @functools.cache
+    def overview(blur: Convolution) -> Observation:
+        return replace(picture.tiling.overview(blur.shape) or part, span=picture.extremes)
+
+    part = replace(picture.tiling.trial(picture.busiest), span=picture.extremes, holes=0)
+    planned = plan(picture.preset, part, overview)
+    trial = part if overview(planned.blur).masked else overview(planned.blur)  # a mosaic's gutters converge slowly
+    assert isinstance(planned.recipe.solver, ADMM)
+    solver, converged = planned.recipe.solver.fixed_for(planned.pose(trial))
+    planned = replace(planned, recipe=replace(planned.recipe, solver=solver))
+    return picture._replace(plan=planned, stop_reason="converged" if converged else "max_iterations")
 
 
-def _restore_tile(job: tuple[list[_Plan], _Window], format: Format, dtype: DTypeLike | None) -> ImageFile:
-    """The tile as it is to be written. There is one plan, or one for each channel."""
-    plans, window = job
-    tiling, reach = plans[0].tiling, np.max([plan.kernel_shape or (1,) * len(window) for plan in plans], axis=0)
-    wide, kept = tiling.widened(window, tuple(reach.tolist()))
-    part = tiling.read(wide)
-    channels = [_restored(plan, part)[kept] for plan in plans]
+def _restore_tile(job: tuple[list[_Picture], Region], format: Format, dtype: DTypeLike | None) -> ImageFile:
+    """The tile as it is to be written. There is one picture, or one for each channel."""
+    pictures, region = job
+    reach = np.max([one.plan.blur.shape if one.plan else (1,) * len(region) for one in pictures], axis=0)
+    tiling = pictures[0].tiling
+    window = Window.round(region, tiling.shape, reach.tolist())
+    part = tiling.read(window.wide)
+    channels = [_restored(picture, part, window) for picture in pictures]
     restored = channels[0] if tiling.channel is None else np.stack(channels, axis=-1)
-    return for_writing(
-        restored, format, part.frame(kept), dtype, plans[0].preset.model.data_range, warn_of_clipping=True
-    )
+    white = pictures[0].preset.model.data_range
+    return for_writing(restored, format, part.frame(window.inner), dtype, white, warn_of_clipping=True)
 
 
-def _restored(plan: _Plan, part: ImageFile) -> np.ndarray:
-    try:
-        with collected_warnings():  # a part would only repeat, or misjudge, what was said of the whole
-            return pipeline.run(plan.preset, replace(plan.tiling.observed(part), span=plan.extremes)).image
-    except NothingTrustedError:  # a tile that is all holes stays so
-        return plan.tiling.own(part).pixels.astype(result_type(part.pixels.dtype))
+def _restored(picture: _Picture, part: ImageFile, window: Window) -> np.ndarray:
+    # A part would only repeat, or misjudge, what was said of the whole. One that is all holes stays so.
+    with suppress(NothingTrustedError), collected_warnings():
+        if picture.plan:
+            return picture.plan.solve(picture.tiling.observed(part), window).image
+    return picture.tiling.own(part).pixels[window.inner].astype(result_type(part.pixels.dtype))

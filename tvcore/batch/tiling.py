@@ -1,6 +1,5 @@
 """How a large picture is cut into overlapping tiles, or a volume into bricks, and what stands for the whole."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -9,13 +8,12 @@ import numpy as np
 from tvcore.io.image_file import ImageFile
 from tvcore.io.large import Index, LargeImage
 from tvcore.prepare.observation import Observation, observe
-from tvcore.weight.sampling import mosaic
+from tvcore.windows import Region, mosaic, regions, spaced
 
 _OVERVIEW = 2048  # side of the picture, or of the mosaic, from which the shared settings are chosen
 _TRIAL_BRICK = 48, 192, 192
 _BRICK_VOXELS = 12e6  # before its overlap and margin, which about double it
 _BRICK_DEPTH = 96
-_BRICK_OVERLAP = 24, 48, 48
 
 
 @dataclass(frozen=True)
@@ -40,18 +38,15 @@ class Tiling:
         side = min(self.tile, int((_BRICK_VOXELS / depth) ** 0.5) // 16 * 16)
         return depth, side, side
 
-    def windows(self) -> list[tuple[slice, ...]]:
-        spans = (
-            [slice(at, at + side) for at in range(0, n, side)] for n, side in zip(self.shape, self.sides, strict=True)
-        )
-        return list(itertools.product(*spans))
+    def regions(self) -> list[Region]:
+        return regions(self.shape, self.sides)
 
-    def placed(self, window: tuple[slice, ...]) -> Index:
+    def placed(self, window: Region) -> Index:
         """A window's place in the file."""
         spans = iter(window)
         return tuple(next(spans) if isinstance(at, slice) else at for at in self.index)
 
-    def read(self, window: tuple[slice, ...]) -> ImageFile:
+    def read(self, window: Region) -> ImageFile:
         return self.image.read([self.placed(window)])[0]
 
     def own(self, part: ImageFile) -> ImageFile:
@@ -60,20 +55,10 @@ class Tiling:
     def observed(self, part: ImageFile, mask: np.ndarray | None = None) -> Observation:
         return observe(self.own(part), mask, volume=len(self.shape) == 3)
 
-    def widened(
-        self, window: tuple[slice, ...], kernel: tuple[int, ...]
-    ) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-        """The window with its overlap, and where the window lies in that."""
-        overlaps = (
-            [32 + 3 * max(kernel)] * 2 if len(window) == 2 else np.minimum(_BRICK_OVERLAP, 8 + 2 * np.array(kernel))
-        )
-        wide = tuple(slice(max(0, part.start - n), part.stop + n) for part, n in zip(window, overlaps, strict=True))
-        return wide, tuple(slice(p.start - w.start, p.stop - w.start) for p, w in zip(window, wide, strict=True))
-
-    def trial(self, window: tuple[slice, ...]) -> Observation:
+    def trial(self, window: Region) -> Observation:
         """A part that starts about there, on which to find the blur and count the steps."""
         sides = (_OVERVIEW,) * 2 if len(window) == 2 else _TRIAL_BRICK
-        middles = ((part.start + min(part.stop, n)) // 2 for part, n in zip(window, self.shape, strict=True))
+        middles = ((part.start + part.stop) // 2 for part in window)
         starts = [
             max(0, min(at - side // 2, n - side)) // 8 * 8
             for at, n, side in zip(middles, self.shape, sides, strict=True)
@@ -87,8 +72,7 @@ class Tiling:
         if len(self.shape) == 3:
             return None
         side = max(256, -(-max(kernel) // 2) * 16)  # multiples of 8 keep to JPEG's grid
-        starts = [np.linspace(0, max(n - side, 0), max(2, _OVERVIEW // side)).astype(int) // 8 * 8 for n in self.shape]
-        windows = [(slice(top, top + side), slice(left, left + side)) for top, left in itertools.product(*starts)]
+        windows = spaced(self.shape, (side, side), [max(2, _OVERVIEW // side)] * 2, align=8)
         patches = [
             np.moveaxis(np.atleast_3d(part.pixels), -1, 0) for part in self.image.read(map(self.placed, windows))
         ]

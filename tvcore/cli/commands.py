@@ -10,18 +10,17 @@ from pathlib import Path
 
 import tvcore
 from tvcore.batch import Outcome
-from tvcore.batch.planning import check_output, identities, passed_over, plan
+from tvcore.batch.paths import check_output, identities, outputs_for, passed_over
 from tvcore.batch.saving import Output
-from tvcore.cli.console import Parser, one_line, progress_bar, run_command
+from tvcore.cli.console import Parser, one_line, progress_bar
 from tvcore.cli.options import add_settings, preset_from
 from tvcore.errors import InputError, reporting_to, warn
 from tvcore.io.formats import SUFFIXES
-from tvcore.solvers import likely_kernel, resolve_boundary
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parser().parse_args(argv)
-    return run_command("tvcore", lambda: arguments.action(arguments))
+    arguments = (command := parser()).parse_args(argv)
+    return command.run(lambda: arguments.action(arguments))
 
 
 def parser() -> Parser:
@@ -84,7 +83,7 @@ def _restore(arguments: argparse.Namespace) -> int:
             outcomes = [tvcore.batch.restore_tiled(arguments.images[0], arguments.output, preset, **options)]
         _report(outcomes[0], arguments.json)
     else:
-        targets = plan(arguments.images, arguments.output, arguments.format, arguments.resume).values()
+        targets = outputs_for(arguments.images, arguments.output, arguments.format, arguments.resume).values()
         for target in targets:
             check_output(target, others, overwrite=True)  # the batch judges those that exist
         mask = tvcore.read_image(arguments.mask) if arguments.mask else None
@@ -124,7 +123,7 @@ def _warn_of_passed_over(paths: list[Path]) -> None:
 def _checked_preset(arguments: argparse.Namespace) -> tvcore.Preset:
     """Settings that no picture could satisfy are refused once, not once for each file."""
     preset = preset_from(arguments)
-    resolve_boundary(preset.solver, preset.model, likely_kernel(preset.blur))
+    preset.boundary()
     return preset
 
 

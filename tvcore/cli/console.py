@@ -22,29 +22,32 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {one_line(message)} (see {self.prog} --help)\n")
 
+    @staticmethod
+    def say(text: object) -> None:
+        print(one_line(text))
+
+    def run(self, action: Callable[[], int]) -> int:
+        """Run a command, turning refusals into one line on standard error."""
+        try:
+            with collected_warnings() as warnings:
+                status = action()
+        except (InputError, OSError, MemoryError) as error:
+            if isinstance(error, BrokenPipeError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # spares a second complaint at exit
+            else:
+                print(f"{self.prog.split()[0]}: error: {one_line(error) or 'out of memory'}", file=sys.stderr)
+            return 1
+        except KeyboardInterrupt:
+            print(f"{self.prog.split()[0]}: interrupted", file=sys.stderr)
+            return 130
+        for message in warnings:
+            print(f"{self.prog.split()[0]}: warning: {one_line(message)}", file=sys.stderr)
+        return status
+
 
 def one_line(text: object) -> str:
     """Text that is safe to print: a file name could hold line breaks or terminal escapes."""
     return "".join(character if character.isprintable() else " " for character in str(text))
-
-
-def run_command(program: str, action: Callable[[], int]) -> int:
-    """Run a command, turning refusals into one line on standard error."""
-    try:
-        with collected_warnings() as warnings:
-            status = action()
-    except (InputError, OSError, MemoryError) as error:
-        if isinstance(error, BrokenPipeError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # spares a second complaint at exit
-        else:
-            print(f"{program}: error: {one_line(error) or 'out of memory'}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print(f"{program}: interrupted", file=sys.stderr)
-        return 130
-    for message in warnings:
-        print(f"{program}: warning: {one_line(message)}", file=sys.stderr)
-    return status
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import param
 
-from tvcore.api.preset import Preset, as_preset
+from tvcore.api.preset import Preset
 from tvcore.errors import InputError
 from tvcore.parameters import Level, Numbers, Settings
 from tvcore.settings import SPEC_HELP, Blur, Model
@@ -75,7 +75,7 @@ def level(text: str) -> float | str | None:
 
 def preset_from(arguments: argparse.Namespace) -> Preset:
     """The preset, overridden by the options given."""
-    preset, given = as_preset(arguments.preset), vars(arguments)
+    preset, given = Preset.of(arguments.preset), vars(arguments)
 
     def overridden(settings: _S, keys: Iterable[str]) -> _S:
         declared = settings.declared()

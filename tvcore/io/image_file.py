@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from tvcore.arrays import default_range, real_array
 from tvcore.errors import InputError
+from tvcore.io.depth import guess_white
 
 NAME_THE_AXES = "Name the axes"
 """How a reader's warning that it has guessed them offers the remedy."""
@@ -77,9 +79,9 @@ class ImageFile:
     metadata: Metadata = field(default_factory=Metadata, repr=False)
 
     @classmethod
-    def from_array(cls, array: np.ndarray, metadata: Metadata | None = None) -> "ImageFile":
+    def from_array(cls, values: object, metadata: Metadata | None = None) -> "ImageFile":
         """Read a bare array by convention: a last axis of up to 4 is channels, of which a fourth is alpha."""
-        if array.ndim < 2:
+        if (array := real_array(values, "The image")).ndim < 2:
             raise InputError(f"A picture needs rows and columns, but this array has shape {array.shape}.")
         if array.ndim == 2 or array.shape[-1] > 4:
             return cls(array, metadata=metadata or Metadata())
@@ -101,6 +103,11 @@ class ImageFile:
     @property
     def channels(self) -> int:
         return 1 if self.channel_axis is None else self.pixels.shape[-1]
+
+    @property
+    def full_scale(self) -> float:
+        """An integer type's maximum. For floats, the least of 1, 255 and 65535 that holds them."""
+        return guess_white(self.pixels) if self.pixels.dtype.kind == "f" else default_range(self.pixels.dtype)
 
     def with_axes(self, axes: str) -> "ImageFile":
         """The same samples, read as the letters say: T, Z and C in any order, then Y and X, then perhaps C or S."""

@@ -1,6 +1,7 @@
 """What goes into a file: the samples at the right depth, and the metadata that the format can hold."""
 
 import numbers
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from tvcore.arrays import Layout, default_range, real_array
 from tvcore.errors import InputError, warn
 from tvcore.io import depth
 from tvcore.io.colour import encode_light
-from tvcore.io.formats import FORMATS, Format
+from tvcore.io.formats import FORMATS, SUFFIXES, TIFF, ZARR, Format
 from tvcore.io.image_file import ImageFile, Metadata
 
 _FOR_VIEWING = ("PNG", "JPEG", "TIFF", "BMP", "WebP")
@@ -31,6 +32,17 @@ def check_writable(image: ImageFile, format: Format, dtype: DTypeLike | None) ->
         raise InputError(
             f"{format.name} cannot hold {stored} samples. Write a .tif, or ask for dtype {' or '.join(format.depths)}."
         )
+
+
+def suffixes_for(image: ImageFile) -> dict[str, str]:
+    """By format, the usual suffixes that can hold a picture. The first is its own, or one that loses nothing of it."""
+    own = next((one for one in FORMATS if one.name == image.metadata.format and one is not ZARR), TIFF)
+    able = {}
+    for suffix in (own.instead or own.suffixes[0], ".png", ".jpg", ".tif", ".npy"):
+        with suppress(InputError):
+            check_writable(image, SUFFIXES[suffix], None)
+            able[SUFFIXES[suffix].name] = suffix
+    return able
 
 
 def for_writing(

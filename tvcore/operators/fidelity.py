@@ -13,7 +13,8 @@ class DataSplit:
     """The splitting ``x = K u`` with scaled multiplier b, stored as ``v = x + b``. `target` holds ``x - b``.
 
     Only pixels that are in the window and trusted pay the data term. Unknown boundaries, masks and the three
-    kinds of noise differ in nothing else. Saturated pixels pay it only for being too dark.
+    kinds of noise differ in nothing else. Saturated pixels pay it only for being too dark. Each pays at a weight of
+    1, until it is given another by `weigh`.
     """
 
     def __init__(
@@ -26,25 +27,28 @@ class DataSplit:
         saturated: np.ndarray | None = None,
     ) -> None:
         self._f = grid.embed(f)
-        self._trusted = grid.embed(np.ones(f.shape, bool) if trusted is None else trusted).view(np.uint8)
-        self._saturated = np.zeros((*first.shape[:-1], 0), np.uint8)  # empty rows cost nothing
-        if saturated is not None:
-            self._saturated = grid.embed(saturated).view(np.uint8)
-            self._trusted = self._trusted | self._saturated
+        self._paying = True if trusted is None else trusted if saturated is None else trusted | saturated
+        self._window, self._weights = grid.window, np.zeros(first.shape, first.dtype)
+        self.weigh(1)
+        empty = np.zeros((*first.shape[:-1], 0), np.uint8)  # such rows cost nothing
+        self._saturated = empty if saturated is None else grid.embed(saturated).view(np.uint8)
         self._noise = NOISES.index(noise)
         self._v = first.copy()
         self._sums = np.zeros((as_rows(first).shape[1], 2))
         self._before: tuple[float, float] | None = None
         self.target = first.copy()
 
+    def weigh(self, weights: np.ndarray | float) -> None:
+        np.multiply(self._paying, weights, out=self._weights[self._window])
+
     def update(self, blurred: np.ndarray, mu: float, penalty: float, relaxation: float = 1) -> tuple[float, float]:
         """Step towards `blurred`, which is K u. Returns the data term without mu, and ``||K u - f||^2``."""
         (mu_before, penalty_before), self._before = self._before or (mu, penalty), (mu, penalty)
         factors = mu_before / penalty_before, mu / penalty, penalty_before / penalty, relaxation
-        arrays = map(as_rows, (self._v, self._f, self._trusted, self._saturated, self.target))
+        arrays = map(as_rows, (self._v, self._f, self._weights, self._saturated, self.target))
         over_rows(_split_data, blurred, *arrays, self._noise, *map(blurred.dtype.type, factors), self._sums)
         cost, misfit = self._sums.sum(axis=0).tolist()
-        return misfit / 2 if self._noise == _GAUSSIAN else cost, misfit
+        return cost, misfit
 
 
 class ConstraintSplit:
@@ -99,22 +103,24 @@ def _logarithm(x: float, one: float) -> float:
 
 
 @inlined
-def _proximal(v: np.ndarray, f: np.ndarray, trusted: np.ndarray, noise: int, step: float, out: np.ndarray) -> None:
-    """``argmin step * cost(x, f) + (x - v)^2 / 2`` along a row; v itself where the pixel is not trusted."""
+def _proximal(v: np.ndarray, f: np.ndarray, weights: np.ndarray, noise: int, step: float, out: np.ndarray) -> None:
+    """``argmin step * weight * cost(x, f) + (x - v)^2 / 2`` along a row; v itself where the weight is 0."""
     real = v.dtype.type
     if noise == _GAUSSIAN:
-        pull = step / (real(1) + step)
         for j in range(v.size):
-            out[j] = v[j] + real(trusted[j]) * pull * (f[j] - v[j])
+            own = step * weights[j]
+            out[j] = v[j] + own / (real(1) + own) * (f[j] - v[j])
     elif noise == _IMPULSE:
         for j in range(v.size):
-            out[j] = v[j] + real(trusted[j]) * min(max(f[j] - v[j], -step), step)
+            own = step * weights[j]
+            out[j] = v[j] + min(max(f[j] - v[j], -own), own)
     else:
         for j in range(v.size):
-            half, product = real(0.5) * (v[j] - step), step * f[j]
+            own = step * weights[j]
+            half, product = real(0.5) * (v[j] - own), own * f[j]
             root = np.sqrt(half * half + product)
             x = half + root if half >= 0 else product / (root - half)  # the same number, without cancellation
-            out[j] = x if trusted[j] else v[j]
+            out[j] = x if own > 0 else v[j]
 
 
 @inlined
@@ -132,7 +138,7 @@ def _split_data(
     blurred: np.ndarray,
     v: np.ndarray,
     f: np.ndarray,
-    trusted: np.ndarray,
+    weights: np.ndarray,
     saturated: np.ndarray,
     target: np.ndarray,
     noise: int,
@@ -143,11 +149,12 @@ def _split_data(
     sums: np.ndarray,
 ) -> None:
     real = v.dtype.type
+    half = real(0.5 * (noise == _GAUSSIAN))
     x, level = np.empty(v.shape[2], v.dtype), np.empty(v.shape[2], v.dtype)
     for i in range(start, stop):
         cost = misfit = real(0)
         for c in range(len(v)):
-            ku, row, seen, clipped, out = blurred[c, i], v[c, i], trusted[c, i], saturated[c, i], target[c, i]
+            ku, row, seen, clipped, out = blurred[c, i], v[c, i], weights[c, i], saturated[c, i], target[c, i]
             _proximal(row, _level(f[c, i], clipped, row, level), seen, noise, before, x)
             for j in range(x.size):
                 row[j] = x[j] + relaxation * (ku[j] - x[j]) + rescale * (row[j] - x[j])
@@ -155,13 +162,15 @@ def _split_data(
             data = _level(f[c, i], clipped, ku, level)
             for j in range(x.size):
                 out[j] = x[j] + x[j] - row[j]
-                misfit += real(seen[j]) * (ku[j] - data[j]) * (ku[j] - data[j])
+                square = (ku[j] - data[j]) * (ku[j] - data[j])
+                misfit += real(seen[j] > 0) * square
+                cost += half * seen[j] * square
             if noise == _IMPULSE:
                 for j in range(x.size):
-                    cost += real(seen[j]) * abs(ku[j] - data[j])
+                    cost += seen[j] * abs(ku[j] - data[j])
             elif noise != _GAUSSIAN:
                 for j in range(x.size):
                     mean = max(ku[j], real(0.1) * x[j])  # an early K u may be negative, but x never is
                     ratio = data[j] / mean if min(data[j], mean) > 0 else real(1)
-                    cost += real(seen[j]) * (mean - data[j] + data[j] * _logarithm(ratio, real(1)))
+                    cost += seen[j] * (mean - data[j] + data[j] * _logarithm(ratio, real(1)))
         sums[i, 0], sums[i, 1] = cost, misfit

@@ -125,9 +125,9 @@ def scene_shape(observed: tuple[int, ...], kernel: tuple[int, ...], limited: boo
     )
 
 
-def fully_seen(shape: tuple[int, ...], kernel: np.ndarray) -> tuple[slice, ...]:
+def fully_seen(shape: tuple[int, ...], reach: tuple[int, ...]) -> tuple[slice, ...]:
     """The rows and columns of a picture whose blur takes no light from outside it."""
-    return tuple(slice((k - 1) // 2, max(n - k // 2, 0)) for k, n in zip(kernel.shape, shape, strict=True))
+    return tuple(slice((k - 1) // 2, max(n - k // 2, 0)) for k, n in zip(reach, shape, strict=True))
 
 
 def _fast_length(length: int) -> int:

@@ -260,16 +260,16 @@ def primal_step(
     """
     channels, height, width = u.shape
     real = u.dtype.type
-    pull = np.empty(width, u.dtype)
+    divergence = np.empty(width, u.dtype)
     for i in range(start, stop):
         above, misfit, dual = (i + height - 1) % height, real(0), real(0)
         for c in range(channels):
             x = channels + c
-            pull[0] = p[i, x, width - 1] - p[i, x, 0]
+            divergence[0] = p[i, x, width - 1] - p[i, x, 0]
             for j in range(width - 1):
-                pull[j + 1] = p[i, x, j] - p[i, x, j + 1]
+                divergence[j + 1] = p[i, x, j] - p[i, x, j + 1]
             for j in range(width):
-                w = pull[j] + p[above, c, j] - p[i, c, j]
+                w = divergence[j] + p[above, c, j] - p[i, c, j]
                 gone = u[c, i, j] - f[c, i, j]
                 gone -= share * (gone + w)
                 out[c, i, j] = f[c, i, j] + gone

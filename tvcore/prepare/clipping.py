@@ -1,4 +1,6 @@
-"""Where a clipped highlight makes itself felt."""
+"""Which pixels are clipped, and where that makes itself felt."""
+
+import math
 
 import numpy as np
 
@@ -6,6 +8,13 @@ from tvcore.operators.norms import by_block
 from tvcore.problem import Problem
 
 _SMALLEST_BLOCK = 4
+_MARGIN = 0.005  # of the range, since compression and rounding smear a clipped level
+
+
+def clipped(planes: np.ndarray, low: float, white: float) -> np.ndarray:
+    """True where a value is as good as white."""
+    level = white - _MARGIN * (white - low)
+    return np.greater_equal(planes, math.ceil(level) if planes.dtype.kind == "u" else level, order="C")
 
 
 def near_highlights(problem: Problem) -> tuple[int, np.ndarray] | None:
@@ -14,5 +23,5 @@ def near_highlights(problem: Problem) -> tuple[int, np.ndarray] | None:
         return None
     from scipy import ndimage
 
-    side = max(_SMALLEST_BLOCK, max(problem.kernel.shape) // 2)
+    side = max(_SMALLEST_BLOCK, max(problem.blur.shape) // 2)
     return side, ndimage.maximum_filter(by_block(problem.saturated.max(axis=0), side, np.maximum), 3)

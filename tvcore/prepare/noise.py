@@ -25,15 +25,16 @@ Spectrum = Callable[[np.ndarray], np.ndarray]
 """Variance as a function of cycles a pixel."""
 
 
-def noise_covariance(f: np.ndarray, trusted: np.ndarray | None = None) -> np.ndarray:
-    """The noise's covariance between channels.
+def noise_covariance(f: np.ndarray, trusted: np.ndarray | None = None, span: float = 1) -> np.ndarray:
+    """The noise's covariance between channels, in units of `span`.
 
     It is read from the weakest cosine coefficients of the flattest blocks, after Ponomarenko et al. (2007). The data
     decide which coefficients are weakest, so a streak that keeps detail in one direction does not inflate it.
     """
     _, coefficients = _block_spectra(f, trusted)
     if coefficients.shape[1] < 16:
-        return _from_differences(as_rows(np.where(True if trusted is None else trusted, f, np.nan)))
+        return _from_differences(as_rows(np.where(True if trusted is None else trusted, f, np.nan)) / span)
+    coefficients /= span
     energy = np.square(coefficients).sum(axis=0)
     # Choosing on some numbers and measuring on others keeps the choice from biasing the estimate downwards.
     halves = []
@@ -49,7 +50,7 @@ def noise_covariance(f: np.ndarray, trusted: np.ndarray | None = None) -> np.nda
 
 def noise_level(f: np.ndarray, trusted: np.ndarray | None = None, span: float = 1) -> float:
     """The noise's standard deviation over all channels, as a share of `span`."""
-    return max(float(np.sqrt(np.trace(noise_covariance(f, trusted)) / len(f))) / span, FLOOR)
+    return max(float(np.sqrt(np.trace(noise_covariance(f, trusted, span)) / len(f))), FLOOR)
 
 
 def variance_map(f: np.ndarray, trusted: np.ndarray | None = None) -> np.ndarray:
@@ -164,8 +165,8 @@ def _block_spectra(
     usable = (blocks != blocks[:, :, :1]).any(axis=(0, 2))  # clipped or padded areas show no noise
     if trusted is not None:
         usable &= _blocks(trusted, most).all(axis=(0, 2))
-    squares = blocks[:, usable].reshape(len(f), -1, _SIDE, _SIDE)
-    spectra = scipy.fft.dctn(squares, axes=(2, 3), norm="ortho").reshape(len(f), -1, _SIDE**2).astype(np.float64)
+    squares = blocks[:, usable].reshape(len(f), -1, _SIDE, _SIDE).astype(np.float64)
+    spectra = scipy.fft.dctn(squares, axes=(2, 3), norm="ortho").reshape(len(f), -1, _SIDE**2)
     return spectra[:, :, 0].mean(axis=0) / _SIDE, spectra[:, :, 1:]
 
 

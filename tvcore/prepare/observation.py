@@ -11,8 +11,10 @@ from tvcore import limits
 from tvcore.arrays import Layout, default_range, real_array
 from tvcore.errors import InputError, warn
 from tvcore.io.image_file import ImageFile, Metadata
+from tvcore.operators.blur import Convolution
 from tvcore.prepare.borders import find_border
 from tvcore.prepare.outliers import find_outliers
+from tvcore.windows import Region, sides
 
 Picture = ArrayLike | ImageFile
 """What users may give wherever a picture is expected."""
@@ -51,6 +53,19 @@ class Observation:
     def is_volume(self) -> bool:
         return self.planes.ndim == 4
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The frame's, without channels."""
+        return self.planes.shape[1:]
+
+    def part(self, region: Region) -> "Observation":
+        if sides(region) == self.shape:
+            return self
+        array = self.array[self.layout.index(region)]
+        trusted, void = (None if mask is None else mask[:, *region] for mask in (self.trusted, self.void))
+        trusted = None if trusted is None or trusted.all() else np.ascontiguousarray(trusted)
+        return replace(self, array=array, layout=replace(self.layout, shape=array.shape), trusted=trusted, void=void)
+
     def extremes(self) -> tuple[float, float]:
         """The least and greatest trusted values."""
         if self.span:
@@ -67,11 +82,18 @@ class Observation:
         values = self.planes if self.trusted is None else self.planes[self.trusted]
         return float(values.min()), float(values.max())
 
-    def without_outliers(self, kernel: np.ndarray) -> "Observation":
+    def without_outliers(self, blur: Convolution) -> "Observation":
         """The same picture, with no trust in specks that are sharper than this blur allows."""
-        known = np.ones(self.planes.shape, bool) if self.trusted is None else self.trusted
-        known = known & ~find_outliers(self.planes, known, kernel)
-        return replace(self, trusted=None if known.all() else known)
+        if blur not in self._cleaned:
+            known = np.ones(self.planes.shape, bool) if self.trusted is None else self.trusted
+            known = known & ~find_outliers(self.planes, known, blur.kernel)
+            self._cleaned[blur] = replace(self, trusted=None if known.all() else known)
+        return self._cleaned[blur]
+
+    @cached_property
+    def _cleaned(self) -> dict[Convolution, "Observation"]:
+        """Planning and solving both need it."""
+        return {}
 
 
 class NothingTrustedError(InputError):

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvcore.arrays import Layout, result_type
+from tvcore.arrays import result_type
 from tvcore.errors import InputError
 from tvcore.io.colour import decode_light, encode_light
 from tvcore.operators.compiled import side_by_side, threads_for
+from tvcore.prepare.observation import Observation
 
 _CHUNK = 2**17  # values converted at once
 
@@ -17,8 +18,6 @@ _CHUNK = 2**17  # values converted at once
 class Units:
     """``planes = (light(image) - offset) / span``, where `light` undoes the sRGB curve if that was asked for."""
 
-    original: np.ndarray
-    layout: Layout
     data_range: float
     linear_light: bool = False
     offset: float = 0.0
@@ -29,8 +28,6 @@ class Units:
     """How the data term grows with the picture's scale. TV grows with degree 1."""
     slope: float = 1.0
     """How much `light` stretches the noise, as a root mean square over the picture."""
-    void: np.ndarray | None = None
-    """Pixels that go back as they came."""
 
     @property
     def noise_span(self) -> float:
@@ -45,38 +42,41 @@ class Units:
     def light(self, values: np.ndarray) -> np.ndarray:
         return decode_light(values, self.data_range) if self.linear_light else values
 
-    def observed(self, real: type) -> np.ndarray:
-        return self._scaled(self.layout.planes(self.original), self.offset, real)
+    def stored(self, light: np.ndarray) -> np.ndarray:
+        return encode_light(light, self.data_range) if self.linear_light else light
 
-    def scene(self, picture: np.ndarray, real: type) -> np.ndarray:
-        """Planes for a sharp picture, such as the truth."""
-        return self._scaled(self.layout.planes(picture), self.offset / self.gain, real)
+    def observed(self, planes: np.ndarray, real: type) -> np.ndarray:
+        return self._scaled(planes, self.offset, real)
+
+    def scene(self, planes: np.ndarray, real: type) -> np.ndarray:
+        """The same for a sharp picture, such as the truth."""
+        return self._scaled(planes, self.offset / self.gain, real)
 
     def level(self, value: float) -> float:
         """One value of the scene, such as a bound."""
         return float(self.light(np.array(value, np.float64)) - self.offset / self.gain) / self.span
 
-    def planes(self, u: np.ndarray) -> np.ndarray:
+    def planes(self, u: np.ndarray, real: type = np.float64) -> np.ndarray:
         """A solver's picture in the user's units, still with channels first."""
-        values = np.multiply(u, self.span, dtype=result_type(self.original.dtype))
+        values = np.multiply(u, self.span, dtype=real)
         values += self.offset / self.gain
-        return encode_light(values, self.data_range) if self.linear_light else values
+        return self.stored(values)
 
-    def picture(self, u: np.ndarray, bounds: tuple[float, float] | None = None) -> np.ndarray:
+    def picture(self, u: np.ndarray, seen: Observation, bounds: tuple[float, float] | None = None) -> np.ndarray:
         """The same as the user's array is laid out. `bounds` undoes the rounding that may have overstepped them."""
-        picture: np.ndarray = np.empty(self.original.shape, result_type(self.original.dtype))
-        if self.layout.has_alpha:
-            picture[..., 3] = self.original[..., 3]
-        planes = self.layout.planes(picture)
+        picture: np.ndarray = np.empty(seen.array.shape, real := result_type(seen.array.dtype))
+        if seen.layout.has_alpha:
+            picture[..., 3] = seen.array[..., 3]
+        planes = seen.layout.planes(picture)
 
         def convert(rows: slice) -> None:
-            values = self.planes(u[:, rows])
+            values = self.planes(u[:, rows], real)
             for plane, converted in zip(planes, values.clip(*bounds) if bounds else values, strict=True):
                 plane[rows] = converted
 
         _by_rows(convert, u)
-        if self.void is not None:
-            np.copyto(planes, self.layout.planes(self.original), where=self.void)
+        if seen.void is not None:
+            np.copyto(planes, seen.planes, where=seen.void)
         return picture
 
     def _scaled(self, planes: np.ndarray, offset: float, real: type) -> np.ndarray:

@@ -11,7 +11,7 @@ from tvcore.limits import MAX_PRESET_DEPTH, MAX_TEXT_BYTES
 from tvcore.parameters import Settings
 from tvcore.psf.measured import as_kernel
 from tvcore.settings import Blur, Model
-from tvcore.solvers import likely_kernel, solver_named
+from tvcore.solvers import likely_blur, solver_named
 from tvcore.solvers.base import Solver
 
 FORMAT = "tvcore-preset"
@@ -68,7 +68,7 @@ def parse(text: str) -> tuple[Blur, Model, Solver, str]:
             raise InputError(
                 f'In "blur": {key} does not belong to the family {parts[0].family!r}. Set "family" to match.'
             )
-    likely_kernel(parts[0])  # refuses one that is no blur
+    likely_blur(parts[0])  # refuses one that is no blur
     parts[1].bounds  # noqa: B018 - refuses reversed bounds
     return *parts, content.get("description", "")
 

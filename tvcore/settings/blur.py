@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from tvcore.errors import InputError, suggestion, warn
 from tvcore.io.image_file import ImageFile
-from tvcore.io.kernels import KernelFile, kernel_in, read_kernel
+from tvcore.io.kernels import KernelFile, decode_kernel, kernel_in, read_kernel
 from tvcore.limits import MAX_KERNEL_SIDE
 from tvcore.parameters import EXPERT, Numbers, Settings, choice, positive
 from tvcore.psf import Estimate, measured, optics, shapes
@@ -39,6 +39,7 @@ class Blur(Settings):
     """Each formula's settings, in the order of its function's arguments."""
     OPTICS: ClassVar[dict[str, tuple[str, ...]]] = {"widefield": _LENS, "confocal": (*_LENS, "excitation", "pinhole")}
     """The same for microscopes, whose kernels are 3-D."""
+    SPECS: ClassVar[str] = SPEC_HELP
 
     family = choice(
         default="none",
@@ -170,6 +171,13 @@ class Blur(Settings):
     @classmethod
     def from_file(cls, file: KernelFile) -> "Blur":
         return cls(kernel=measured.as_kernel(file.values), kernel_spacing=file.spacing)
+
+    @classmethod
+    def decode(cls, data: bytes, name: str) -> "Blur":
+        """From a kernel file's bytes. One that is no blur, even if it were cleaned up, is refused."""
+        blur = cls.from_file(decode_kernel(data, name))
+        blur.replace(clean=not blur._own_kernel().sum() > 0).array()
+        return blur
 
     @classmethod
     def _parse(cls, spec: str) -> "Blur":

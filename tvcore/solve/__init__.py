@@ -1,1 +1,1 @@
-"""From an observation and settings to a `Result`: the problem, the one loop, and its record."""
+"""From an observation and settings to a `Plan`, and from that to a `Result`."""

@@ -18,8 +18,8 @@ def count_as_spent(seconds: float) -> None:
 class Clock:
     """Seconds of this thread's work, less compilation and whatever was done while `paused`."""
 
-    def __init__(self) -> None:
-        self._zero = self._now()
+    def __init__(self, reading: float = 0) -> None:
+        self._zero = self._now() - reading
 
     def read(self) -> float:
         return self._now() - self._zero

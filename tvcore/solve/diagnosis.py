@@ -7,21 +7,15 @@ from tvcore.prepare.noise import FLOOR
 from tvcore.prepare.observation import Observation
 from tvcore.prepare.units import Units
 from tvcore.problem import Problem
-from tvcore.solve.recipe import Recipe
 
 _FAR_OUT = 20  # times the range that nearly all pixels keep to
 
 
-def warn_of_holes(seen: Observation) -> None:
-    if seen.holes:
-        warn(f"{seen.holes} {'pixel is' if seen.holes == 1 else 'pixels are'} NaN or infinite, and treated as masked.")
-
-
-def warn_of_outliers(problem: Problem, units: Units) -> None:
+def warn_of_outliers(problem: Problem, units: Units, seen: Observation) -> None:
     """A pixel that the blur cannot have made drags the weight and the stopping rule along, and spoils distant parts."""
     if problem.is_volume:
         return
-    f, kernel = problem.f, problem.kernel
+    f, kernel = problem.f, problem.grid.kernel
     stride = max(1, int((f[0].size / 4096) ** 0.5))
     low, high = np.quantile(f[:, ::stride, ::stride], [0.05, 0.95])
     if problem.noise == "impulse" or not 0 < high - low < 1 / _FAR_OUT:
@@ -34,25 +28,20 @@ def warn_of_outliers(problem: Problem, units: Units) -> None:
         return
     channel, row, column = np.unravel_index(index, f.shape)
     warn(
-        f"The value {units.layout.planes(units.original)[channel, row, column]:.6g} at row {row}, column {column} is "
+        f"The value {seen.planes[channel, row, column]:.6g} at row {row}, column {column} is "
         "far from the rest, and can spoil the whole result. For hot pixels turn on mask_outliers. Mask any gaps."
     )
 
 
-def warn_of_forced_wrap(problem: Problem, recipe: Recipe) -> None:
-    """For a periodic boundary that the user did not ask for."""
-    if recipe.model.boundary == "auto" and problem.boundary == "periodic" and not problem.is_volume:
-        cause = f"With this kernel {recipe.solver.key} must assume that the picture wraps round"
-        warn_of_seam(problem.f, cause, "Use the solver admm.")
-
-
-def warn_of_seam(planes: np.ndarray, cause: str, remedy: str, span: float = 1) -> None:
+def has_seam(planes: np.ndarray, span: float) -> bool:
     """Opposite edges that differ by far more than neighbouring lines do are deblurred as an edge of the scene."""
     for lines in (planes, planes.swapaxes(1, 2)):
-        second, last = np.abs(lines.take([1, -1], axis=1, mode="wrap") - lines[:, :1].astype(float)).mean(axis=(0, 2))
+        with np.errstate(invalid="ignore"):
+            steps = np.abs(lines.take([1, -1], axis=1, mode="wrap") - lines[:, :1].astype(float))
+        second, last = np.nan_to_num(steps, posinf=0).mean(axis=(0, 2))
         if last > 4 * second + 0.01 * span:
-            warn(f"{cause}, but its opposite edges differ, so the result will ring. {remedy}".strip())
-            return
+            return True
+    return False
 
 
 def warn_of_ringing(u: np.ndarray, problem: Problem, units: Units) -> None:

@@ -4,20 +4,23 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from tvcore.errors import checkpoint, warn
+from tvcore.arrays import result_type
+from tvcore.errors import InputError, checkpoint, warn
 from tvcore.metrics import decibels
 from tvcore.operators.norms import squared_distance
+from tvcore.prepare.observation import Observation
 from tvcore.prepare.units import Units
 from tvcore.problem import Iterate, Problem
-from tvcore.solve import tiled
+from tvcore.solve import blocks
 from tvcore.solve.clock import Clock
 from tvcore.solve.history import History
-from tvcore.solve.posing import check_memory
 from tvcore.solve.steps import StopReason, share_done, steps
 from tvcore.solvers.base import Solver
+from tvcore.windows import Region
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +29,12 @@ class Progress:
 
     iteration: int
     _u: np.ndarray = field(repr=False)
-    _units: Units = field(repr=False)
+    _picture: Callable[[np.ndarray], np.ndarray] = field(repr=False)
     _rows: list[dict[str, float]] = field(repr=False)
 
     @cached_property
     def image(self) -> np.ndarray:
-        return self._units.picture(self._u)
+        return self._picture(self._u)
 
     @cached_property
     def history(self) -> History:
@@ -41,23 +44,43 @@ class Progress:
 Callback = Callable[[Progress], object]
 
 
+class Watched(NamedTuple):
+    """The part of a problem that the caller wants, and who looks at it on the way."""
+
+    seen: Observation
+    inner: Region
+    """Where that part lies in the problem."""
+    truth: np.ndarray | None = None
+    callback: Callback | None = None
+
+
+def check_callback(callback: object) -> None:
+    if callback is not None and not callable(callback):
+        raise InputError(f"The callback must be a function of one argument, not {callback!r:.40}.")
+
+
 def drive(
-    problem: Problem, solver: Solver, units: Units, clock: Clock, truth: np.ndarray | None, callback: Callback | None
+    problem: Problem,
+    solver: Solver,
+    units: Units,
+    clock: Clock,
+    watched: Watched,
+    picture: Callable[[np.ndarray], np.ndarray],
 ) -> tuple[Iterate, StopReason, History]:
     """Run a solver to its end. Returns the last sound iterate, the reason and the history."""
+    callback = watched.callback
     with clock.paused():
-        gauges = [_isnr_gauge(units, truth)] if truth is not None else []
+        gauges = [_isnr_gauge(units, watched)] if watched.truth is not None else []
         gauges += [_error_gauge(problem, solver)] if solver.true_factor else []
     counted = problem.f.size if problem.trusted is None else np.count_nonzero(problem.trusted) or 1
     rows: list[dict[str, float]] = []
     last = Iterate(problem.f, problem.mu, math.nan, math.nan)
-    tiles, before = tiled.tiles_of(problem, solver), math.nan
-    if unwatched := bool(tiles) and not (callback or gauges):
-        run = tiled.one_by_one(problem, solver, tiles, clock)
+    windows, before = blocks.blocks_of(problem, solver), math.nan
+    if unwatched := bool(windows) and not (callback or gauges):
+        run = blocks.one_by_one(problem, solver, windows, clock)
     else:
-        if tiled.tiles_for(problem.f.shape[1:], problem.kernel, problem.boundary, solver):
-            check_memory(problem.f.shape, problem.kernel, solver)  # posing it allowed only for a few tiles at a time
-        run = tiled.in_step(problem, solver, tiles) if tiles else steps(problem, solver)
+        blocks.check_memory(problem.f.shape, problem.blur, None, solver)  # posing allowed for a few blocks at a time
+        run = blocks.in_step(problem, solver, windows) if windows else steps(problem, solver)
     for step in run:
         iterate, reason = step.iterate, step.reason
         with clock.paused() as seconds, np.errstate(over="ignore", invalid="ignore"):
@@ -78,7 +101,7 @@ def drive(
                 warn(f"{solver.key} diverged at iteration {len(rows)}. The picture is the iterate before that.")
                 break
             last = iterate
-            if callback and _asks_to_stop(callback, Progress(len(rows), last.u, units, rows)):
+            if callback and _asks_to_stop(callback, Progress(len(rows), last.u, picture, rows)):
                 reason = reason or "cancelled"
                 break
             if not unwatched:
@@ -96,17 +119,20 @@ def _asks_to_stop(callback: Callback, progress: Progress) -> bool:
 _Gauge = Callable[[np.ndarray], dict[str, float]]
 
 
-def _isnr_gauge(units: Units, truth: np.ndarray) -> _Gauge:
-    observed, truth = units.layout.planes(units.original), units.layout.planes(truth)
-    finite = np.isfinite(observed) & np.isfinite(truth)
+def _isnr_gauge(units: Units, watched: Watched) -> _Gauge:
+    observed, truth = watched.seen.planes, watched.seen.layout.planes(np.asarray(watched.truth))
+    finite, inner = np.isfinite(observed) & np.isfinite(truth), (slice(None), *watched.inner)
     if finite.all() and not units.linear_light:
         # The common case, without leaving the solver's units.
-        scene = units.scene(units.layout.assemble(truth, units.original), np.float32)
+        scene = units.scene(truth, np.float32)
         before = float(np.square((observed.astype(np.float64) - truth) / units.span).sum())
-        return lambda u: {"isnr": decibels(before, squared_distance(u.astype(np.float32, copy=False), scene)[0])}
+        return lambda u: {
+            "isnr": decibels(before, squared_distance(np.ascontiguousarray(u[inner], np.float32), scene)[0])
+        }
     truth = truth[finite].astype(np.float64)
     before = float(np.square(observed[finite] - truth).sum())
-    return lambda u: {"isnr": decibels(before, float(np.square(units.planes(u)[finite] - truth).sum()))}
+    real = result_type(observed.dtype)
+    return lambda u: {"isnr": decibels(before, float(np.square(units.planes(u[inner], real)[finite] - truth).sum()))}
 
 
 def _error_gauge(problem: Problem, solver: Solver) -> _Gauge:

@@ -13,12 +13,12 @@ from tvcore.problem import Problem
 
 
 def without_halos(u: np.ndarray, problem: Problem) -> np.ndarray:
-    """The restoration with its troughs filled. It is changed in place."""
+    """The restoration with its troughs filled."""
     if (blocks := near_highlights(problem)) is None:
         return u
     from scipy import ndimage
 
-    side, near = blocks
+    (side, near), u = blocks, u.copy()
     for restored, observed in zip(u, problem.f, strict=True):
         least = by_block(restored, side, np.minimum)
         further = ndimage.minimum_filter(np.where(near, np.inf, least), 7)

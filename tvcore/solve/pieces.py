@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Generic
 
 import numpy as np
 
@@ -10,11 +10,10 @@ from tvcore.arrays import Layout, real_array
 from tvcore.errors import InputError
 from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.prepare.observation import Picture
-from tvcore.solve.recipe import R, Recipe
+from tvcore.solve.recipe import R
 
 Index = tuple[int | slice, ...]
 _ALL = slice(None)
-_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +27,6 @@ class Piece(Generic[R]):
     @property
     def name(self) -> str:
         return ", ".join(str(at) for at in self.index if not isinstance(at, slice))
-
-
-def is_volume(recipe: Recipe) -> bool:
-    return recipe.blur.is_3d or recipe.model.spacing is not None
 
 
 def labelled(image: Picture, channel_axis: int | None, volume: bool) -> tuple[np.ndarray, str, Metadata]:
@@ -58,7 +53,7 @@ def labelled(image: Picture, channel_axis: int | None, volume: bool) -> tuple[np
 
 def pieces_of(recipe: R, shape: tuple[int, ...], axes: str, metadata: Metadata, apart: bool = False) -> list[Piece[R]]:
     """The pieces in the order of the file. With `apart`, as always in a volume, colours are separate channels too."""
-    volume = is_volume(recipe)
+    volume = recipe.is_volume
     if volume and "Z" not in axes:
         raise InputError(
             f"The image, of shape {shape}, has no axis that is known to be depth, so the kernel must be 2-D and no "
@@ -81,8 +76,3 @@ def pieces_of(recipe: R, shape: tuple[int, ...], axes: str, metadata: Metadata, 
     indices: list[Index] = list(itertools.product(*ranges))
     channels = [index[place] if place >= 0 else 0 for index in indices]
     return [Piece(index, own[c], c, volume) for index, c in zip(indices, channels, strict=True) if isinstance(c, int)]
-
-
-def from_the_middle(frames: list[_T]) -> list[_T]:
-    """The middle one first, and then the others by their distance from it."""
-    return [frames[n] for n in sorted(range(len(frames)), key=lambda n: abs(n - len(frames) // 2))]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tvcore.errors import InputError, suggestion
-from tvcore.operators.bases import is_mirror_symmetric
+from tvcore.operators.blur import Convolution
 from tvcore.settings import Blur, Model
 from tvcore.solvers.admm import ADMM
 from tvcore.solvers.ape_sba import APESBA
@@ -44,46 +44,46 @@ def as_solver(solver: object) -> Solver:
     return solver if isinstance(solver, Solver) else solver_named(solver)()
 
 
-def likely_kernel(blur: Blur) -> np.ndarray:
-    """The kernel to check a request against. One that depends on the picture is taken to be a symmetric blur."""
+def likely_blur(blur: Blur) -> Convolution:
+    """The operator to check a request against. One that depends on the picture is taken to be a symmetric blur."""
     if blur.is_unknown or (blur.is_3d and (blur.kernel is None or blur.family != "custom" or blur.kernel.ndim > 3)):
-        return np.ones((3,) * (2 + blur.is_3d))
-    return blur.array()
+        return Convolution(np.ones((3,) * (2 + blur.is_3d)))
+    return Convolution(blur.array())
 
 
-def capable(model: Model, kernel: np.ndarray, masked: bool = False) -> list[str]:
+def capable(model: Model, blur: Convolution, masked: bool = False) -> list[str]:
     """The names of the solvers that can meet a request."""
-    options = _needs(model, kernel, masked).values()
+    options = _needs(model, blur, masked).values()
     return [name for name, solver in SOLVERS.items() if any(needs <= solver.supports for needs in options)]
 
 
-def resolve_boundary(solver: Solver, model: Model, kernel: np.ndarray, masked: bool = False) -> str:
+def resolve_boundary(solver: Solver, model: Model, blur: Convolution, masked: bool = False) -> str:
     """The boundary that the solver will use, or an error that names the solvers that could meet the request."""
-    lacking = {boundary: needs - solver.supports for boundary, needs in _needs(model, kernel, masked).items()}
+    lacking = {boundary: needs - solver.supports for boundary, needs in _needs(model, blur, masked).items()}
     boundary = min(lacking, key=lambda boundary: len(lacking[boundary]))
     if lacking[boundary]:
         raise InputError(
             f"{solver.key} does not support {' or '.join(FEATURES[need] for need in sorted(lacking[boundary]))}. "
             f"{'It is a 2-D method. ' * ('volume' in lacking[boundary])}Solvers that can do this: "
-            f"{', '.join(capable(model, kernel, masked))}."
+            f"{', '.join(capable(model, blur, masked))}."
         )
     return boundary
 
 
-def _needs(model: Model, kernel: np.ndarray, masked: bool) -> dict[str, set[str]]:
+def _needs(model: Model, blur: Convolution, masked: bool) -> dict[str, set[str]]:
     """For each acceptable boundary, in order of preference, the features needed."""
     wanted = {
-        "blur": kernel.size > 1 or kernel.item() != 1,
+        "blur": blur.blurs,
         model.tv: True,
         model.noise: model.noise != "gaussian",
         "second_order": model.second_order > 0,
         "bounds": bool(np.isfinite(model.bounds).any()),
         "colour": model.colour_weight != 1,
-        "volume": kernel.ndim == 3 or model.spacing is not None,
+        "volume": len(blur.shape) == 3 or model.spacing is not None,
         "mask": masked or model.mask_saturated,
     }
     needs = {feature for feature, needed in wanted.items() if needed}
     options = {name: needs | {name} for name in _BOUNDARIES if model.boundary in ("auto", name)}
-    if "reflect" in options and not is_mirror_symmetric(kernel):
+    if "reflect" in options and not blur.is_mirror_symmetric:
         options["reflect"].add("mirror")
     return options

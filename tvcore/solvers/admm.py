@@ -99,7 +99,7 @@ class ADMM(Solver):
             objective, misfit = state.step(problem.mu, penalty)
             objectives.append(objective)
             before, u = u, state.picture()
-            error = _gap(objectives, problem.f.size, share=5 if problem.lean > 0.5 else 3)
+            error = _gap(objectives, problem.f.size, share=5 if problem.penalty_exponent > 0.5 else 3)
             if problem.is_volume:  # its objective goes on falling in the unseen margin after the picture has settled
                 error = 0.4 * _change(u, before)
             elif problem.bounded and step >= _ADAPTING_STEPS and objective > objectives[-2]:
@@ -115,7 +115,7 @@ def _change(u: np.ndarray, before: np.ndarray) -> float:
 def _gap(objectives: list[float], size: int, share: int) -> float:
     """The objective's spread over the last 1 / `share` of the run, which is about the gap that is left.
 
-    A third suits a gap that falls as 1/k^2. A tile that leans further has one that falls as 1/k^3, which a fifth suits.
+    A third suits a gap that falls as 1/k^2. With a higher penalty exponent it falls as 1/k^3, which a fifth suits.
     """
     if len(objectives) < 6:
         return math.inf

@@ -37,9 +37,9 @@ class _Baseline(Solver):
         raise NotImplementedError
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
-        f, gain = problem.f, float(problem.kernel.sum())
+        f, gain = problem.f, problem.blur.gain
         # An odd kernel has the same centre for convolution and for scikit-image's correlation.
-        kernel = np.pad(problem.kernel / gain, [(0, 1 - n % 2) for n in problem.kernel.shape]).astype(f.dtype)
+        kernel = np.pad(problem.grid.kernel / gain, [(0, 1 - n % 2) for n in problem.blur.shape])
         # The weight of ||D u||^2 that smooths about as much as TV does at this mu.
         chosen = self._strength(1 / (problem.mu * gain * (problem.variation(f) / f[0].size + 1e-6)))
         wraps = problem.boundary == "periodic"

@@ -39,7 +39,7 @@ class Splitting:
         self._problem, self._relaxation = problem, relaxation
         grid, f = problem.grid, problem.f
         self._equations = NormalEquations(grid, problem.colour_weight)
-        self._gain = float(problem.kernel.sum())
+        self._gain = problem.blur.gain
         self.blurred = grid.extend(f)
         self.u = self.blurred if self._gain == 1 else self.blurred / self._gain
 
@@ -114,16 +114,16 @@ class Splitting:
         return value + mu * cost, misfit
 
     def _data_penalty(self, mu: float, penalty: float) -> float:
-        """Observed pixels converge fastest at the data term's curvature, unobserved ones at the TV penalty.
+        """Observed pixels converge fastest at the data term's Hessian, unobserved ones at the TV penalty.
 
-        So the penalty lies between the two, and leans towards the first as far as the problem allows.
+        So the penalty lies between the two, as near the first as the problem allows.
         """
         if self._problem.noise == "impulse":
             return mu * penalty
-        curvature, lean = mu / self._brightness, self._problem.lean
+        hessian, exponent = mu / self._brightness, self._problem.penalty_exponent
         if self._steps < self._problem.warm_up:
-            lean *= math.sqrt(self._steps / self._problem.warm_up)
-        return min(curvature, curvature**lean * (penalty / self._gain**2) ** (1 - lean))
+            exponent *= math.sqrt(self._steps / self._problem.warm_up)
+        return min(hessian, hessian**exponent * (penalty / self._gain**2) ** (1 - exponent))
 
     def _update_priors(self, penalty: float, relaxation: float) -> float:
         """Update every splitting but the data's. Returns the regulariser's value."""

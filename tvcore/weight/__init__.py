@@ -24,32 +24,33 @@ from tvcore.weight.sampling import away_from_highlights, sample
 _UNTOUCHED = 2.0**20
 """A weight at which denoising changes nothing that could be seen."""
 _ERROR_TOLERATED = 10.0
+_VALIDATED = "It has the least cross-validation score."
 
 
-def choose_mu(problem: Problem, trust_sigma: bool = False, kernel_error: float = 0) -> float:
-    """The weight expected to give the least error. With `trust_sigma`, the noise is white at ``problem.sigma``.
+def choose_mu(problem: Problem, trust_sigma: bool = False, kernel_error: float = 0) -> tuple[float, str]:
+    """The weight expected to give the least error, and why. With `trust_sigma`, the noise is white and as given.
 
     An error in the kernel acts as noise that grows with the picture's own slopes. No rule can see it, since the
     restoration explains it away as detail, so `kernel_error` sets a ceiling.
     """
     if not (problem.blurs or trust_sigma) and problem.noise == "gaussian" and is_drawn(problem.f):
-        return _UNTOUCHED
+        return _UNTOUCHED, "A drawing has no noise to remove."
     compressed = shows_jpeg_grid(problem.f)
     if problem.boundary != "periodic":
         problem = replace(problem, boundary="unknown")
     bounds = problem.bounds if problem.is_volume else (-math.inf, math.inf)  # they do much of a volume's work
     problem = sample(replace(away_from_highlights(problem), bounds=bounds)).in_precision("single")
-    gain = float(problem.kernel.sum())
-    problem = replace(problem, kernel=problem.kernel / gain)
+    gain = problem.blur.gain
+    problem = replace(problem, blur=problem.blur.normalised())
     if problem.noise == "impulse":
-        octave = by_holding_out(problem)
+        octave, reason = by_holding_out(problem), "It best predicts pixels that were held out."
     elif spectrum := known_noise(problem, trust_sigma):
-        octave = by_known_noise(problem, spectrum)
+        octave, reason = by_known_noise(problem, spectrum), "It has the least estimated risk."
     elif problem.is_volume:
-        octave = by_plain_cross_validation(problem)
+        octave, reason = by_plain_cross_validation(problem), _VALIDATED
     else:
-        octave = by_cross_validation(problem, compressed)
+        octave, reason = by_cross_validation(problem, compressed), _VALIDATED
     ceiling = math.inf
     if kernel_error and problem.blurs and problem.noise == "gaussian":
         ceiling = _ERROR_TOLERATED / kernel_error / (problem.variation(problem.f) / problem.f.size + 1e-9)
-    return min(2**octave, ceiling) / gain
+    return min(2**octave, ceiling) / gain, reason

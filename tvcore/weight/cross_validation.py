@@ -39,15 +39,15 @@ class _Path(list[Reading]):
         return None
 
     def turn_with_spare(self, bands: tuple[int, ...], most: float) -> float | None:
-        """The first band's turn that has freedom to spare. A band that the fit follows wholly shows no noise."""
+        """The first band's turn with degrees of freedom to spare. A band that is fitted wholly shows no noise."""
         turns = ((band, self.turn(band)) for band in bands)
-        return next((at for band, at in turns if at is not None and self.freedom(band, at) < most), None)
+        return next((at for band, at in turns if at is not None and self.degrees_of_freedom(band, at) < most), None)
 
     def gets_white(self, within: float = _WHITE) -> bool:
         return any(reading.colour[ALL] < within for reading in self)
 
-    def freedom(self, band: int, octave: float) -> float:
-        return float(np.interp(octave, self.octaves, [reading.freedom[band] for reading in self]))
+    def degrees_of_freedom(self, band: int, octave: float) -> float:
+        return float(np.interp(octave, self.octaves, [reading.degrees_of_freedom[band] for reading in self]))
 
     def whitest(self, band: int) -> float:
         colours = [reading.colour[band] for reading in self]
@@ -77,7 +77,9 @@ def by_cross_validation(problem: Problem, compressed: bool) -> float:
             if (lowest := path.turn_with_spare((LOWEST,), 0.65)) is not None:
                 low = min(low, lowest - 0.5)  # a wide blur passes only this band, and even there the noise slopes
             # Kernel errors colour the low bands, and compression empties the high ones.
-            band = next((band for band in (MIDDLE, HIGH) if compressed and path.freedom(band, low) < 0.5), ALL)
+            band = next(
+                (band for band in (MIDDLE, HIGH) if compressed and path.degrees_of_freedom(band, low) < 0.5), ALL
+            )
             return min(low, path.whitest(band) + _WHITENESS_BIAS)
         if everything is not None:
             break

@@ -27,7 +27,7 @@ def by_holding_out(problem: Problem) -> float:
     seen = np.ones(f.shape, bool) if problem.trusted is None else problem.trusted
     hidden = seen & (np.random.default_rng(0).random(f.shape[1:]) < _HELD_OUT)
     run = Splitting(replace(problem, f=fill_in(f, seen & ~hidden), trusted=seen & ~hidden))
-    ceiling = math.log2(_IMPULSE_SURVIVAL / problem.kernel.max() / len(f) ** 0.25)
+    ceiling = math.log2(_IMPULSE_SURVIVAL / problem.blur.peak / len(f) ** 0.25)
 
     def scores() -> Iterator[tuple[float, float]]:
         for octave in np.arange(ceiling + 0.25, -2, -0.5)[::-1].tolist():

@@ -41,6 +41,6 @@ def by_known_noise(problem: Problem, spectrum: Spectrum) -> float:
     variance = float((variances * basis.parseval()).sum())
     probe = basis.inverse(basis.forward(noise_probe(problem)) * np.sqrt(variances / variance, dtype=np.float32))
     path = readings(replace(problem, sigma=math.sqrt(variance)), probe)
-    risks = ((r.octave, r.power[ALL] + 2 * variance * r.freedom[ALL]) for r in path)
+    risks = ((r.octave, r.power[ALL] + 2 * variance * r.degrees_of_freedom[ALL]) for r in path)
     # Leaving the picture alone risks twice the variance, so a dip far above that is an unsettled iteration's.
     return first_minimum(risks, below=math.inf if problem.blurs else 3 * variance)

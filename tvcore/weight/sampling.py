@@ -1,6 +1,5 @@
 """A small problem that stands for a large one: patches side by side, with untrusted gutters between them."""
 
-import itertools
 import math
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from tvcore.prepare.clipping import near_highlights
 from tvcore.problem import Problem
+from tvcore.windows import mosaic, spaced
 
 _SMALLEST, _LARGEST = 256, 640  # side of a grey sample, which otherwise is a quarter of the picture's
 _PATCH = 128
@@ -18,24 +18,21 @@ def sample(problem: Problem) -> Problem:
     """Patches drawn evenly from the calmest to the busiest part of the picture, or all of a small picture."""
     if problem.is_volume:
         return _block(problem)
-    f, kernel = problem.f, problem.kernel
+    f, reach = problem.f, problem.blur.shape
     budget = np.clip(f[0].size / 16, _SMALLEST**2, _LARGEST**2 / len(f))
-    height, width = (min(n, max(_PATCH, 6 * k)) for n, k in zip(f.shape[1:], kernel.shape, strict=True))
+    height, width = (min(n, max(_PATCH, 6 * k)) for n, k in zip(f.shape[1:], reach, strict=True))
     across = max(1, round(math.sqrt(budget / (height * width))))
-    if across**2 * (height + kernel.shape[0]) * (width + kernel.shape[1]) > 0.7 * f[0].size:
+    if across**2 * (height + reach[0]) * (width + reach[1]) > 0.7 * f[0].size:
         return problem
 
     trusted = np.broadcast_to(True, f.shape) if problem.trusted is None else problem.trusted
-    starts = [
-        np.linspace(0, n - side, min(math.ceil(n / side), 24)).astype(int)
-        for n, side in zip(f.shape[1:], (height, width), strict=True)
-    ]
-    patches = [np.s_[:, top : top + height, left : left + width] for top, left in itertools.product(*starts)]
+    counts = [min(math.ceil(n / side), 24) for n, side in zip(f.shape[1:], (height, width), strict=True)]
+    patches = [(slice(None), *region) for region in spaced(f.shape[1:], (height, width), counts)]
     patches = [patch for patch in patches if trusted[patch].any() and np.ptp(f[patch]) > 0] or patches
     patches.sort(key=lambda patch: float(np.abs(np.diff(f[patch][:, ::4, ::4])).sum()))
     chosen = [patches[int((n + 0.5) * len(patches) / across**2)] for n in range(across**2)]
-    pixels, inside = mosaic([f[patch] for patch in chosen], kernel.shape)
-    trusted = inside & mosaic([trusted[patch] for patch in chosen], kernel.shape)[0]
+    pixels, inside = mosaic([f[patch] for patch in chosen], reach)
+    trusted = inside & mosaic([trusted[patch] for patch in chosen], reach)[0]
     return replace(problem, f=pixels, trusted=trusted, boundary="unknown")
 
 
@@ -56,18 +53,4 @@ def _block(problem: Problem) -> Problem:
         profile = problem.f[*part].mean(axis=tuple(other for other in range(4) if other != axis))
         first = int(np.convolve(profile, np.ones(min(side, profile.size)), "valid").argmax())
         part.append(slice(first, first + side))
-    trusted = None if problem.trusted is None else np.ascontiguousarray(problem.trusted[*part])
-    return replace(problem, f=np.ascontiguousarray(problem.f[*part]), trusted=trusted)
-
-
-def mosaic(patches: list[np.ndarray], gutter: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """A square number of equal patches laid out with gutters between them, and a mask that is False in those."""
-    across = math.isqrt(len(patches))
-    margins = [(0, 0), *((n // 2, n - n // 2) for n in gutter)]
-
-    def lay_out(padded: list[np.ndarray]) -> np.ndarray:
-        whole = np.block([padded[row * across : (row + 1) * across] for row in range(across)])
-        return np.ascontiguousarray(whole[:, margins[1][0] : -margins[1][1], margins[2][0] : -margins[2][1]])
-
-    inside = np.pad(np.ones((1, *patches[0].shape[1:]), bool), margins)
-    return lay_out([np.pad(patch, margins, "edge") for patch in patches]), lay_out([inside] * len(patches))
+    return problem.part(tuple(part[1:]))

@@ -22,7 +22,7 @@ _BANDS = (0.14, 0.2, 0.25, 0.35, 1.0)
 """Upper edges in cycles a pixel. Compression and demosaicing leave the noise in the low ones about flat."""
 LOWEST, LOW, MIDDLE, HIGH, ALL = range(len(_BANDS))
 _STEPS, _VOLUME_STEPS = (6, 4), (12, 6)  # iterations at each mu, near the turn and far from it
-_LEAN = 0.6  # only the observed pixels are read
+_PENALTY_EXPONENT = 0.6  # only the observed pixels are read
 _HIGHEST = 23.0  # octaves: beyond this, single precision sets the noise
 _VOLUME_LEAD = 4  # octaves
 _BUSIEST = 2.0  # the most that mu times the noise's variance may be
@@ -34,14 +34,14 @@ class Reading(NamedTuple):
     octave: float
     power: np.ndarray
     """Mean squared residual."""
-    freedom: np.ndarray
+    degrees_of_freedom: np.ndarray
     """Share of the noise that the fit follows: its degrees of freedom per pixel."""
     colour: np.ndarray
     """Unevenness of the residual's spectrum, which is its normalised autocorrelation energy."""
 
     @property
     def cross_validation(self) -> np.ndarray:
-        return self.power / np.maximum(1 - self.freedom, 1e-3) ** 2
+        return self.power / np.maximum(1 - self.degrees_of_freedom, 1e-3) ** 2
 
 
 def frequencies(basis: Fourier) -> np.ndarray:
@@ -50,14 +50,14 @@ def frequencies(basis: Fourier) -> np.ndarray:
 
 
 def readings(problem: Problem, probe: np.ndarray) -> Iterator[Reading]:
-    """Solve the problem beside a twin with a little added noise, whose trace in the fit counts its freedom."""
+    """Solve the problem beside a copy with a Monte Carlo probe added, which counts the fit's degrees of freedom."""
     f, window = problem.f, problem.grid.window
     counts_photons = problem.noise == "poisson"
     seen = np.ones(f.shape, np.float32) if problem.trusted is None else problem.trusted.astype(np.float32)
     probe, nudge = probe * seen, max(problem.sigma / 10, 3e-5)
-    problem = replace(problem, trusted=seen > 0, lean=_LEAN)
+    problem = replace(problem, trusted=seen > 0, penalty_exponent=_PENALTY_EXPONENT)
     nudged = f + nudge * probe
-    run, twin = Splitting(problem), Splitting(replace(problem, f=nudged.clip(0) if counts_photons else nudged))
+    run, probed = Splitting(problem), Splitting(replace(problem, f=nudged.clip(0) if counts_photons else nudged))
 
     basis = Fourier(problem.grid.shape)
     ring = np.searchsorted(_BANDS, frequencies(basis).ravel())
@@ -82,9 +82,9 @@ def readings(problem: Problem, probe: np.ndarray) -> Iterator[Reading]:
         octave, highest = octave + _VOLUME_LEAD, _HIGHEST
     while octave < highest:
         checkpoint()
-        side_by_side(functools.partial(_advance, mu=2**octave, steps=steps, penalty=run.good_penalty()), (run, twin))
+        side_by_side(functools.partial(_advance, mu=2**octave, steps=steps, penalty=run.good_penalty()), (run, probed))
         residual = (np.abs(spectrum(f - run.blurred[window])) ** 2).sum(axis=0, dtype=np.float64)
-        response = (spectrum((twin.blurred - run.blurred)[window]) * probe_spectrum).real.sum(axis=0)
+        response = (spectrum((probed.blurred - run.blurred)[window]) * probe_spectrum).real.sum(axis=0)
         power = band_sums(residual)
         reading = Reading(
             octave,
@@ -101,7 +101,7 @@ def readings(problem: Problem, probe: np.ndarray) -> Iterator[Reading]:
 
 
 def _advance(run: Splitting, mu: float, steps: int, penalty: float) -> None:
-    """The twins must take the same steps, so the penalty is set once for both."""
+    """The two runs must take the same steps, so the penalty is set once for both."""
     for _ in range(steps):
         run.step(mu, penalty)
 

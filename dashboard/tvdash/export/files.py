@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from tvcore import InputError
-from tvcore.frontend import SUFFIXES, encode_image, named_by
+from tvcore.frontend import encode_image, suffixes_for
 from tvdash.model.picture import Picture
 from tvdash.model.runs import Run
 
@@ -22,9 +22,7 @@ def input_name(picture: Picture) -> str:
 
 def own_suffix(picture: Picture) -> str:
     """That of the format that the picture came in, or of one that holds it without loss if that cannot be written."""
-    formats = (named_by(picture.name), *SUFFIXES.values(), *map(named_by, ("a.heic", "a.avif")))
-    format = next((one for one in formats if one and one.name == picture.file.metadata.format), SUFFIXES[".tif"])
-    return ".tif" if format.name == "Zarr" else format.instead or format.suffixes[0]
+    return next(iter(suffixes_for(picture.file).values()))
 
 
 def output_name(picture: Picture, suffix: str) -> str:

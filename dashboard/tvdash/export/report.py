@@ -15,10 +15,10 @@ from bokeh.embed import file_html
 from bokeh.resources import Resources
 
 from tvcore import Blur, InputError, Preset
-from tvcore.frontend import BlurLike, PresetLike, as_preset, atomic_file, is_volume
+from tvcore.frontend import BlurLike, atomic_file
 from tvdash.export.volume import volume_band
 from tvdash.model import solving
-from tvdash.model.picture import Picture, PictureLike
+from tvdash.model.picture import Picture, PictureLike, PresetLike
 from tvdash.model.pyramid import Window, grey, step_for
 from tvdash.model.runs import COLOURS, DIFFERENCES, Run
 from tvdash.model.scene import Scene
@@ -67,14 +67,14 @@ def report(
         A `tvcore.Preset`, a preset file or a built-in name; or a list of them, to compare.
     """
     sources = preset if isinstance(preset, list | tuple) else [preset]
-    presets = list(map(as_preset, sources))
+    presets = list(map(Preset.of, sources))
     if not 0 < len(presets) <= len(COLOURS):
         raise InputError(f"A report holds from 1 to {len(COLOURS)} runs, not {len(presets)}.")
     presets = [one if psf is None else Preset(Blur.of(psf), one.model, one.solver) for one in presets]  # no description
     picture = Picture.of(image)
     scene = Scene(
         picture,
-        picture.opening_frame if is_volume(presets[0]) else 0,
+        picture.opening_frame if presets[0].is_volume else 0,
         None if truth is None else Picture.of(truth),
         None,
     )
@@ -219,7 +219,7 @@ def _stored(window: Window) -> dict[str, Any]:
 
 def _described(run: Run, number: int, differences: dict[str, Window]) -> dict[str, Any]:
     assert run.result
-    preset = run.volume.preset if run.volume else run.result.preset
+    preset = (run.result.frames or (run.result,))[0].preset
     groups = {
         "Blur": preset.blur.values(),
         "Model": preset.model.values(),

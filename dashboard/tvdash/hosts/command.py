@@ -7,8 +7,8 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from tvcore import Blur, InputError, __version__
-from tvcore.frontend import SPEC_HELP, Parser, as_preset, check_output, checked_truth, identities, one_line, run_command
+from tvcore import Blur, InputError, Preset, __version__
+from tvcore.frontend import Parser, check_output, checked_truth, identities
 from tvdash.export.report import report
 from tvdash.hosts.dashboard import Dashboard
 from tvdash.hosts.server import serve
@@ -18,17 +18,15 @@ from tvdash.model.picture import Picture
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    if words[:1] == ["report"]:
-        arguments = report_parser().parse_args(words[1:])
-        return run_command("tvdash", lambda: _report(arguments))
-    arguments = parser().parse_args(words)
-    return run_command("tvdash", lambda: _serve(arguments))
+    command, action = (report_parser(), _report) if words[:1] == ["report"] else (parser(), _serve)
+    arguments = command.parse_args(words[action is _report :])
+    return command.run(lambda: action(arguments))
 
 
 def parser() -> Parser:
     parser = Parser(prog="tvdash", description="Open the dashboard.", epilog="See also: tvdash report --help")
     parser.add_argument("image", nargs="?", metavar="IMAGE", help="a blurred picture or a saved experiment to open")
-    parser.add_argument("--psf", metavar="SPEC", help=SPEC_HELP)
+    parser.add_argument("--psf", metavar="SPEC", help=Blur.SPECS)
     parser.add_argument("--preset", metavar="FILE", help="a preset file or built-in name")
     parser.add_argument("--truth", metavar="FILE", help="the clean picture, to measure ISNR")
     parser.add_argument("--port", type=int, default=5006, metavar="N", help="default 5006; 0 takes any free one")
@@ -43,7 +41,7 @@ def report_parser() -> Parser:
     parser = Parser(prog="tvdash report", description="Restore a picture and write a report that opens offline.")
     parser.add_argument("image", metavar="IMAGE", help="a blurred picture or a saved experiment")
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the HTML file to write")
-    parser.add_argument("--psf", metavar="SPEC", help=SPEC_HELP)
+    parser.add_argument("--psf", metavar="SPEC", help=Blur.SPECS)
     parser.add_argument("--preset", action="append", metavar="FILE", help="a file or built-in name; repeat to compare")
     parser.add_argument("--truth", metavar="FILE", help="the clean picture, to measure ISNR")
     parser.add_argument("--overwrite", action="store_true", help="replace the report if it exists")
@@ -66,7 +64,7 @@ def _opener(arguments: argparse.Namespace) -> Callable[[], Dashboard]:
     image, truth = (name and Picture.of(name) for name in (arguments.image, arguments.truth))
     if image and truth:
         checked_truth(truth.file.pixels, image.file.pixels)
-    psf, preset = arguments.psf and Blur.of(arguments.psf), arguments.preset and as_preset(arguments.preset)
+    psf, preset = arguments.psf and Blur.of(arguments.psf), arguments.preset and Preset.of(arguments.preset)
     return functools.partial(Dashboard, image, psf, truth, preset)
 
 
@@ -86,5 +84,5 @@ def _report(arguments: argparse.Namespace) -> int:
         Dashboard.open(arguments.image).report(output)
     else:
         report(arguments.image, arguments.psf, output=output, preset=arguments.preset, truth=arguments.truth)
-    print(one_line(output))
+    Parser.say(output)
     return 0

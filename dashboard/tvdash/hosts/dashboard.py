@@ -6,12 +6,12 @@ from typing import cast
 from panel.viewable import Viewable
 
 from tvcore import Blur, InputError, Preset, Result
-from tvcore.frontend import BlurLike, PresetLike, as_preset, atomic_file
+from tvcore.frontend import BlurLike, atomic_file
 from tvdash.export.report import render
 from tvdash.hosts import notebook, page
 from tvdash.model import saving
 from tvdash.model.inputs import Inputs
-from tvdash.model.picture import Picture, PictureLike
+from tvdash.model.picture import Picture, PictureLike, PresetLike
 from tvdash.model.state import State
 
 _SAMPLE = page.Opening(lambda: State(Inputs()))
@@ -47,7 +47,7 @@ class Dashboard:
         elif truth is not None:
             inputs.show(Picture.of(truth), "experiment")
         if preset is not None:
-            inputs.apply(as_preset(preset))
+            inputs.apply(Preset.of(preset))
         if psf is not None:
             blur = Blur.of(psf)
             if preset is None and image is not None and not blur.is_unknown:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import param
 
 from tvcore import Blur, InputError, Model, Preset
-from tvcore.frontend import SOLVERS, Degradation, Settings, capable, checked_truth, choice, likely_kernel
+from tvcore.frontend import SOLVERS, Degradation, Settings, checked_truth
 from tvdash.model.picture import Picture
 from tvdash.model.samples import CLEAN, VOLUME, drawn_volume, sample
 from tvdash.model.scene import Scene
@@ -32,7 +33,7 @@ def copy_settings(source: Settings, target: Settings) -> None:
 class Inputs(param.Parameterized):
     """`revision` goes up at every change, also within the groups of settings."""
 
-    mode = choice(objects=["experiment", "restore"])
+    mode: Any = param.Selector(objects=["experiment", "restore"])
     clean = param.ClassSelector(
         class_=Picture, default=sample("camera"), instantiate=False, doc="The picture that an experiment spoils."
     )
@@ -44,7 +45,7 @@ class Inputs(param.Parameterized):
     frame = param.Integer(0, bounds=(0, None), doc="The one in view. Only an experiment's result depends on it.")
     strength = param.Number(0, bounds=(-4, 4), doc="Octaves by which to raise the weight that the settings give.")
     held_blur = param.ClassSelector(class_=Blur, doc="What an experiment blurs with, if not the blur being undone.")
-    solver_name = choice(objects=list(SOLVERS))
+    solver_name: Any = param.Selector(objects=list(SOLVERS))
     revision = param.Integer(0)
 
     def __init__(self) -> None:
@@ -196,7 +197,7 @@ class Inputs(param.Parameterized):
 
     def capable_solvers(self) -> list[str]:
         try:
-            return capable(self.model, likely_kernel(self.blur), masked=self.mask is not None)
+            return self.preset().capable_solvers(masked=self.mask is not None)
         except InputError:
             return list(SOLVERS)
 

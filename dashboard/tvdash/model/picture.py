@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import tvcore
-from tvcore import ImageFile
-from tvcore.frontend import Layout, decode_image, mask_planes, real_array
+from tvcore import ImageFile, Model, Preset
+from tvcore.frontend import Stack, decode_image
 
 AXES = {"C": "Channel", "T": "Time", "Z": "Plane z"}
 _COUNTED = {"C": "channels", "T": "times", "Z": "planes", "S": "colours"}
@@ -32,9 +32,7 @@ class Picture:
             return image
         if isinstance(image, str | os.PathLike):
             return cls(Path(image).name, tvcore.read_image(image), _content(Path(image)))
-        return cls(
-            "picture", image if isinstance(image, ImageFile) else ImageFile.from_array(real_array(image, "The image"))
-        )
+        return cls("picture", image if isinstance(image, ImageFile) else ImageFile.from_array(image))
 
     @classmethod
     def decode(cls, data: bytes, name: str) -> "Picture":
@@ -90,11 +88,11 @@ class Picture:
         return replace(self, file=self.file.with_axes(axes), axes=axes)
 
     def check_mask(self, mask: "Picture") -> None:
-        frame = self.frame(0)
-        mask_planes(mask.file, Layout.of(frame.pixels.shape, frame.channel_axis))
+        Stack(Preset(model=Model(mu=1)), self.frame(self.opening_frame), mask.file)
 
 
 PictureLike = Picture | ImageFile | ArrayLike | os.PathLike[str]
+PresetLike = Preset | str | os.PathLike[str] | None
 
 
 def file_of(picture: Picture | None) -> ImageFile | None:

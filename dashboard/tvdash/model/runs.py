@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from tvcore import History, Preset, Result
-from tvcore.frontend import residual
+from tvcore.frontend import Plan, Stack
 from tvdash.model.pyramid import Box, Pyramid, Window, grey
 from tvdash.model.scene import Scene
 from tvdash.model.volumes import Volume
+from tvdash.model.words import described
 
 COLOURS = ("#0077BB", "#EE7733", "#009988", "#EE3377", "#33BBEE", "#CC3311", "#999933", "#AA4499", "#DDAA33", "#999999")
 """From Paul Tol's colour-blind-safe schemes, those that show on white and on black. The first is the live run's."""
@@ -28,12 +29,10 @@ class Run:
     scene: Scene
     preset: Preset
     """As it was asked for, automatic values and all."""
-    settled: Preset
-    """With its blur and its light decided."""
+    planner: Stack[Preset]
+    """The library's own account of the whole file, which holds the plans."""
     restored: Pyramid
     history: History
-    finding: str
-    """What the blur is, in one plain sentence."""
     result: Result | None = None
     """For a frame of a stack, that frame's, or its volume's."""
     scores: dict[str, float] = field(default_factory=dict)
@@ -47,13 +46,28 @@ class Run:
     """Whether a race pinned it, and so may replace it."""
 
     @cached_property
+    def plan(self) -> Plan[Preset]:
+        """That of the frame, or of its first channel."""
+        return self.planner.plans(self.scene.place)[0]
+
+    @property
+    def settled(self) -> Preset:
+        """With everything decided."""
+        return self.plan.recipe
+
+    @property
+    def finding(self) -> str:
+        """What the blur is, in one plain sentence."""
+        return self.plan.reasons.get("blur") or described(self.settled.blur)
+
+    @property
     def kernel(self) -> np.ndarray:
-        return self.volume.kernel if self.volume else self.settled.blur.array(self.scene.observation.spacing)
+        return self.plan.blur.kernel
 
     @cached_property
     def residual(self) -> Pyramid:
         box = self.restored.box
-        return Pyramid(residual(self.restored.picture, self.scene.file.pixels[box.slices], self.settled), box)
+        return Pyramid(self.plan.residual(self.restored.picture, self.scene.file.pixels[box.slices]), box)
 
     @property
     def differences(self) -> list[str]:

@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from skimage import data
 
 from tvcore import ImageFile, degrade, phantoms, psf
-from tvcore.frontend import Metadata
 from tvdash.model.picture import Picture
 
 CLEAN: dict[str, Callable[[], np.ndarray]] = {
@@ -48,7 +48,10 @@ def drawn_volume() -> tuple[Picture, Picture]:
     spacing, dark = (0.25, 0.1, 0.1), 100
     kernel = psf.widefield(**optics, spacing=spacing)
     made = degrade(6000 * phantoms.cells((40, 128, 128)), kernel, photons=1, boundary="periodic")
-    metadata, inside = Metadata(axes="Z", spacing=spacing, channels=(optics,)), np.s_[6:-6, 24:-24, 24:-24]
+    metadata, inside = (
+        replace(ImageFile(kernel).metadata, axes="Z", spacing=spacing, channels=(optics,)),
+        np.s_[6:-6, 24:-24, 24:-24],
+    )
     observed, truth = (
         Picture(name, ImageFile((dark + values[inside]).round().astype(np.uint16), metadata=metadata))
         for name, values in ((VOLUME, made.image), ("its drawing", made.truth))

@@ -1,7 +1,5 @@
 """What is being restored: the observed picture, and whatever else is known about it."""
 
-from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +8,11 @@ import tvcore
 from tvcore import Blur, ImageFile, Preset
 from tvcore.frontend import (
     Degradation,
-    Observation,
+    Stack,
     checked_truth,
-    default_range,
-    guess_white,
-    observe,
 )
 from tvdash.model.picture import Picture, file_of
-from tvdash.model.pyramid import Box, Pyramid
+from tvdash.model.pyramid import Pyramid
 
 CONTRASTS = {"Automatic": None, "Darkest to brightest": 0, "Clip 0.5 %": 0.5, "Clip 2 %": 2, "Clip 10 %": 10}
 """Percent of pixels shown as black, and as white."""
@@ -39,8 +34,6 @@ class Scene:
         self.observed = Pyramid(pixels, linear=self.file.metadata.linear)
         self.truth = None if truth is None else Pyramid(checked_truth(truth.frame(frame).pixels, pixels))
         self.box = self.observed.box
-        if mask:
-            source.check_mask(mask)
         sample = pixels[:: max(1, len(pixels) // 512), :: max(1, pixels.shape[1] // 512)].astype(np.float64)
         sample = sample[np.isfinite(sample)]
         self._sample = sample if sample.size else np.zeros(1)
@@ -49,7 +42,7 @@ class Scene:
     def spoiled(cls, clean: Picture, frame: int, blur: Blur, degradation: Degradation, mask: Picture | None) -> "Scene":
         """An experiment, on 0-1. A picture that is far from filling its type's range is divided by its own peak."""
         file = clean.frame(frame)
-        pixels, white = file.pixels.astype(np.float32), default_range(file.pixels.dtype)
+        pixels, white = file.pixels.astype(np.float32), 1 if file.pixels.dtype.kind == "f" else file.full_scale
         peak = np.abs(pixels).max(where=np.isfinite(pixels), initial=0) or white
         pixels /= np.float32(white if white / 4 < peak < 2 * white else peak)
         made = tvcore.degrade(ImageFile(pixels, file.channel_axis), blur, **degradation.values())
@@ -67,25 +60,29 @@ class Scene:
     @property
     def white(self) -> float:
         """The peak for PSNR and SSIM: an integer type's maximum; for floats 1, 255, or else their own."""
-        if self.file.pixels.dtype.kind != "f":
-            return default_range(self.file.pixels.dtype)
-        values = (self.truth or self.observed).picture
-        return white if (white := guess_white(values)) <= 255 else float(values[np.isfinite(values)].max())
+        file = ImageFile(self.truth.picture) if self.truth and self.file.pixels.dtype.kind == "f" else self.file
+        values, white = file.pixels, file.full_scale
+        return white if white <= 255 or values.dtype.kind != "f" else float(values[np.isfinite(values)].max())
 
     @property
     def is_experiment(self) -> bool:
         return self.subject is not self.source
 
-    @cached_property
-    def observation(self) -> Observation:
-        return observe(self.file, file_of(self.mask))
+    @property
+    def place(self) -> tuple[int, ...]:
+        """The frame's index along the stack's leading axes."""
+        return self.source.index(self.frame)
+
+    def stack(self, preset: Preset) -> Stack[Preset]:
+        """The whole file, as the library would restore it."""
+        return Stack(preset, self.source.file, file_of(self.mask))
 
     def limits(self, clipped: float | None) -> tuple[float, float]:
         """The values shown as black and white. By default the full range of a picture that fills much of it."""
         if clipped is None:
             low, high = self.limits(0.1)
             dtype = self.file.pixels.dtype
-            for white in (1.0, 255.0) if dtype.kind == "f" else (default_range(dtype),):
+            for white in (1.0, 255.0) if dtype.kind == "f" else (self.file.full_scale,):
                 if dtype == np.uint8 or (-white / 2 <= low < high <= 2 * white and high - low > white / 4):
                     return 0.0, white
             return low, high
@@ -97,9 +94,4 @@ class Scene:
     def is_brightened_by(self, limits: tuple[float, float]) -> bool:
         """Whether these limits show as white what a viewer of the file would show as clearly darker."""
         file = self.file
-        return limits[1] < 0.8 * (file.metadata.white or default_range(file.pixels.dtype))
-
-    def part(self, region: Box) -> Observation:
-        """A region, in the units of the whole frame."""
-        seen = observe(self.file.frame(region.slices), self.mask.file.pixels[region.slices] if self.mask else None)
-        return replace(seen, span=self.observation.extremes())
+        return limits[1] < 0.8 * (file.metadata.white or (1 if file.pixels.dtype.kind == "f" else file.full_scale))

@@ -1,4 +1,4 @@
-"""The work that makes a run. It calls the library as a script would, so that a script repeats it."""
+"""The work that makes a run. The library plans it, so that a script repeats it."""
 
 import time
 from collections.abc import Callable
@@ -7,27 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from tvcore import History, Preset, Progress, Result, metrics
-from tvcore.frontend import (
-    checkpoint,
-    chosen_for,
-    collected_warnings,
-    estimate_blur,
-    is_volume,
-    restore_observed,
-    settled,
-    warn,
-    warn_of_seam,
-)
-from tvdash.model import volumes
+from tvcore.frontend import collected_warnings, warn
 from tvdash.model.picture import file_of
 from tvdash.model.pyramid import Box, Pyramid
 from tvdash.model.runs import LIVE, Run
 from tvdash.model.scene import Scene
-from tvdash.model.words import described
+from tvdash.model.volumes import Volume
 
 _FIRST_FRAME_SECONDS = 0.15  # after the first iterate. A shorter run shows only its result
 _FRAME_SECONDS = 0.5
 _LARGEST_SCORED = 2048
+_SEAM = "The picture is taken to wrap round, but its opposite edges differ, so the result will ring."
 
 
 def solve(
@@ -43,95 +33,73 @@ def solve(
 ) -> Run:
     """Restore a region, or the whole frame, calling `show` now and then on the way.
 
-    A region takes the blur and the weight that the whole frame will. With neither `show` nor `stop`, a large frame
-    goes tile by tile, in far less memory. `strength` raises the weight by that many octaves.
+    A region is a window of the whole frame's plan. With neither `show` nor `stop`, a large frame
+    goes block by block, in far less memory. `strength` raises the weight by that many octaves.
     """
-    checkpoint()
-    with collected_warnings() as notes:
-        if strength:
-            usual = preset.model.mu or _usual_weight(scene, preset)
-            preset = preset.varied("mu", float(f"{usual * 2**strength:.4g}"))
-        run = _solve(scene, preset, region, name, slot, show, stop)
-    for note in notes:
-        warn(note)
-    return replace(run, notes=tuple(notes))
-
-
-def _usual_weight(scene: Scene, preset: Preset) -> float:
-    chosen = None if is_volume(preset) else chosen_for(preset, scene.observation).model.mu
-    return chosen or float(_solve(scene, preset, None, "", LIVE, None, None).history.mu[-1])
-
-
-def _solve(
-    scene: Scene,
-    preset: Preset,
-    region: Box | None,
-    name: str,
-    slot: int,
-    show: Callable[[Run], object] | None,
-    stop: Callable[[], bool] | None,
-) -> Run:
-    box = region or scene.box
-    if is_volume(preset):
-        volume, result = volumes.solve(scene, preset, box, stop)
-        plane, chosen = Pyramid(volume.plane(scene), box), (result.frames or (result,))[0].preset
-        stack = result if result.image.shape == scene.source.file.pixels.shape else None
-        finding = described(preset.blur)
-        return Run(name, slot, scene, preset, chosen, plane, result.history, finding, result, {}, stack, volume)
-
-    found, truth = settled(preset, scene.observation), scene.truth.picture[box.slices] if scene.truth else None
-    finding = estimate_blur(scene.observation, preset).message if preset.blur.is_unknown else described(preset.blur)
-    _warn_of_false_wrap(scene, found, scene.file.pixels[box.slices])
+    if strength:
+        preset = preset.varied("mu", float(f"{_usual_weight(scene, preset) * 2**strength:.4g}"))
+    box, due = region or scene.box, 0.0
 
     def snapshot(image: np.ndarray, history: History, result: Result | None = None) -> Run:
-        return Run(name, slot, scene, preset, found, Pyramid(image, box), history, finding, result)
-
-    due = 0.0
+        return _showing(Run(name, slot, scene, preset, planner, scene.observed, history, result), image, box)
 
     def watch(progress: Progress) -> bool:
         nonlocal due
         began = time.perf_counter()
         due = due or began + _FIRST_FRAME_SECONDS
-        if show and began >= due:
+        if show and began >= due and len(plans) == 1 and not preset.is_volume:
             show(snapshot(progress.image, progress.history))
             due = began + max(_FRAME_SECONDS, 3 * (time.perf_counter() - began))
         return bool(stop and stop())
 
-    callback = watch if show or stop else None
-    if region is None:
-        result = preset.restore(scene.file, mask=file_of(scene.mask), truth=truth, callback=callback)
-    else:
-        chosen = chosen_for(preset, scene.observation) if preset.model.mu is None else found
-        result = restore_observed(chosen, scene.part(box), truth, callback)
-    return snapshot(result.image, result.history, result)
+    with collected_warnings() as notes:
+        plans = (planner := scene.stack(preset)).plans(scene.place)
+        if plans[0].has_seam and preset.model.boundary == "periodic":  # a preset or a race may have set that unseen
+            warn(_SEAM + " Under Image, More, set Beyond the frame to periodic." * scene.is_experiment)
+        result = planner.restore(file_of(scene.true_source), watch if show or stop else None, scene.place, box.slices)
+    for note in notes:
+        warn(note)
+    is_all = result.image.shape == scene.source.file.pixels.shape and scene.source.frames > 1
+    return replace(snapshot(result.image, result.history, result), notes=tuple(notes), stack=result if is_all else None)
+
+
+def _usual_weight(scene: Scene, preset: Preset) -> float:
+    with collected_warnings():  # the run itself will give them
+        chosen = preset.model.mu or (planner := scene.stack(preset)).plans(scene.place)[0].recipe.model.mu
+        return chosen or planner.restore(frame=scene.place).mu  # the solver has its own rule
+
+
+def _showing(run: Run, image: np.ndarray, box: Box) -> Run:
+    """The run with this picture of its frame, or of the volume that its frame is a plane of."""
+    scene, index = run.scene, run.planner.holding(run.scene.place)
+    if slice(None) not in index:
+        return replace(run, restored=Pyramid(image, box))
+    observed = scene.source.file.pixels[index][:, *box.slices]
+    volume = Volume(index, box, observed, image, run.settled.model.spacing)
+    return replace(run, restored=Pyramid(volume.plane(scene), box), volume=volume)
 
 
 def with_stack(run: Run) -> Run:
     """The run with the result of the whole stack that its frame is from."""
-    source, truth, mask = run.scene.source, run.scene.true_source, run.scene.mask
-    stack = run.stack or run.preset.restore(source.file, mask=file_of(mask), truth=file_of(truth))
-    return replace(run, stack=stack)
+    return replace(run, stack=run.stack or run.planner.restore(file_of(run.scene.true_source)))
 
 
 def at_frame(run: Run, frame: int) -> Run | None:
     """The same run, if it has restored this frame too."""
     if frame == run.scene.frame:
         return run
-    place = run.scene.source.index(frame)
-    if run.volume and run.volume.holds(place):
+    index = run.planner.holding(run.scene.source.index(frame))
+    if run.volume and run.volume.index == index:
         scene = run.scene.at(frame)
         return replace(run, scene=scene, restored=Pyramid(run.volume.plane(scene), run.restored.box), scores={})
     if run.stack is None or run.stack.stop_reason == "cancelled":
         return None
-    image = run.stack.image[place]
+    image = run.stack.image[index]
     result = next((frame for frame in run.stack.frames if np.shares_memory(frame.image, image)), None)
     if result is None:
         return None  # the frame is blank
-    scene = run.scene.at(frame)
-    volume = volumes.of_stack(scene, run.stack, result.preset) if run.volume else None
-    finding = described(result.preset.blur) if run.preset.blur.is_unknown else run.finding
-    stepped = replace(run, scene=scene, settled=result.preset, restored=Pyramid(image), history=result.history)
-    return replace(stepped, finding=finding, result=result, scores={}, volume=volume)
+    stepped = replace(run, scene=run.scene.at(frame), history=result.history, result=result, scores={})
+    return _showing(stepped, image, run.scene.box)
 
 
 def score(run: Run) -> None:
@@ -142,13 +110,3 @@ def score(run: Run) -> None:
     white, middle = run.preset.model.data_range or run.scene.white, Box.of(image.shape).central(_LARGEST_SCORED).slices
     ssim = metrics.ssim(image[middle], truth[middle], data_range=white, channel_axis=run.scene.file.channel_axis)
     run.scores.update(psnr=metrics.psnr(image, truth, data_range=white), ssim=ssim)
-
-
-def _warn_of_false_wrap(scene: Scene, preset: Preset, pixels: np.ndarray) -> None:
-    """The library trusts a periodic boundary that it is given, but here a preset or a race may have set it unseen."""
-    if preset.model.boundary == "periodic" and preset.blur.family != "none":
-        darkest, brightest = scene.limits(0)
-        remedy = "Under Image, More, set Beyond the frame to periodic." * scene.is_experiment
-        with np.errstate(invalid="ignore"):
-            planes = np.moveaxis(np.atleast_3d(pixels), 2, 0)
-            warn_of_seam(planes, "The picture is taken to wrap round", remedy, brightest - darkest)

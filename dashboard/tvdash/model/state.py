@@ -4,21 +4,13 @@ import functools
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import param
 
 import tvcore
 from tvcore import Blur, InputError, Preset, Result
-from tvcore.frontend import (
-    Degradation,
-    Memory,
-    estimate_blur,
-    remembering,
-    resolve_boundary,
-    warn,
-    with_estimate,
-)
+from tvcore.frontend import Degradation, caching, collected_warnings, warn
 from tvdash.model import solving, volumes
 from tvdash.model.experiments import Experiment
 from tvdash.model.inputs import Inputs, copy_settings
@@ -35,7 +27,7 @@ from tvdash.model.work import Work
 LARGEST_LIVE = 1_500_000
 """Pixels that are restored at every change. Of a larger picture, only a region is."""
 _PREVIEW_SIDE, _FIRST_VIEW, _SMALLEST_VIEW = 768, 640, 48
-_MOST_REMEMBERED = 500
+_MOST_CACHED = 500
 _RESTORING, _RESTORING_ALL = "Restoring", "Restoring all"
 _Task = Callable[[Job, Scene, Box | None], None]
 
@@ -61,7 +53,7 @@ class State(Work):
         self._promised = ""
         """The name of the job at work, if the visitor asked for it by a button."""
         self._job_notes: list[str] = []
-        self._memory: Memory = {}
+        self._cache: dict[object, Any] = {}
         self._stopped = False
         self.started_at = 0.0
         """When the latest job began, by `time.monotonic`."""
@@ -74,7 +66,7 @@ class State(Work):
         twin = State(self.inputs.copy())
         twin.param.update({key: getattr(self, key) for key in ("scene", "sweep", "story", "tab")})
         twin.pins = [run for run in self.pins if run.result]
-        twin._scene_key, twin._memory, twin.view = self._scene_key, self._memory.copy(), self.view
+        twin._scene_key, twin._cache, twin.view = self._scene_key, self._cache.copy(), self.view
         if self.result and self.result.stop_reason != "cancelled" and not (self.activity or self._stopped):
             twin.current, twin._revision, twin._tried = self.current, twin.inputs.revision, self._tried
         return twin
@@ -265,10 +257,9 @@ class State(Work):
             raise InputError("Choose solvers to race, once the current run has finished.")
         chosen, model = self.current.settled, self.current.settled.model.replace(mu=self.result.mu)
         presets = {name: Preset(chosen.blur, model, self.inputs.solvers[name].replace()) for name in solvers}
-        kernel = self.current.kernel
-        used = {resolve_boundary(preset.solver, model, kernel) for preset in presets.values()}
+        used = {preset.boundary() for preset in presets.values()}
         model.boundary = next(boundary for boundary in ("periodic", "reflect", "unknown") if boundary in used)
-        moved = model.boundary != resolve_boundary(chosen.solver, chosen.model, kernel)
+        moved = model.boundary != self.current.plan.boundary
         note = f"The race sets the boundary to {model.boundary}, which all its solvers support."
         self._run_all(presets, notes=(note,) * moved)
 
@@ -314,23 +305,20 @@ class State(Work):
         key, make_scene = self._scene_recipe()
         asked = key, Preset(self.inputs.blur.replace())
 
-        def fill_in(answer: tuple[Scene, tvcore.psf.Estimate]) -> None:
-            scene, found = answer
+        def fill_in(found: tvcore.psf.Estimate) -> None:
             if asked != (self.inputs.scene_recipe()[0], Preset(self.inputs.blur)):
                 return  # the visitor has moved on
             if found.family:
                 self.inputs.hold_picture()
-                chosen = with_estimate(self.inputs.preset(), found, scene.observation)
-                self.inputs.blur.assign(chosen.blur.values())
-                self.inputs.model.assign(chosen.model.values())
+                self.inputs.take_settings(replace(self.inputs.preset(), blur=cast(Blur, found)))
             self.say(found.message)
 
-        def find() -> tuple[Scene, tvcore.psf.Estimate]:
-            with remembering(self._memory):
-                return (scene := make_scene()), estimate_blur(scene.observation, searching)
+        def find() -> Any:
+            with caching(self._cache), collected_warnings():
+                return (scene := make_scene()).stack(searching).plans(scene.place)[0].estimate
 
         blur = self.inputs.blur
-        searching = Preset(blur.replace() if blur.is_unknown else Blur.of("auto"), self.inputs.model.replace())
+        searching = Preset(blur.replace() if blur.is_unknown else Blur.of("auto"), self.inputs.model.replace(mu=1))
         self.errand(find, fill_in)
 
     def find_blur_in_view(self) -> None:
@@ -376,7 +364,7 @@ class State(Work):
                 job.show(lambda: self._set_scene(key, scene))
             region = self._region(scene)
             job.post(lambda: setattr(self, "_tried", (frame, region, for_download)))
-            with remembering(self._memory):
+            with caching(self._cache):
                 task(job, scene, region)
 
         self._tried = known and self._wanted(known)
@@ -409,8 +397,8 @@ class State(Work):
         if swept and swept.origin != scene.origin and swept.source is not scene.source:
             self.sweep = None
         self._scene_key, self.scene = key, scene
-        while len(self._memory) > _MOST_REMEMBERED:
-            self._memory.pop(next(iter(self._memory)), None)
+        while len(self._cache) > _MOST_CACHED:
+            self._cache.pop(next(iter(self._cache)), None)
 
     def _solve(
         self,

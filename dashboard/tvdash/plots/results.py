@@ -6,7 +6,7 @@ import holoviews as hv
 import numpy as np
 
 from tvcore import InputError, Result
-from tvcore.frontend import checked_truth, is_volume
+from tvcore.frontend import checked_truth
 from tvdash.model.picture import Picture, PictureLike
 from tvdash.model.pyramid import Box, Pyramid, grey, step_for
 from tvdash.model.runs import COLOURS
@@ -64,7 +64,7 @@ def plot(
 
     common = display_range(shown.get("Truth", shown["Restored"]))
     panels = [
-        picture(shown[title], title, display_range(shown[title]) if is_volume(first.preset) else common, box=box)
+        picture(shown[title], title, display_range(shown[title]) if first.preset.is_volume else common, box=box)
         for title in ("Blurred", "Restored")
         if title in shown
     ]
@@ -105,7 +105,7 @@ def _flat(values: np.ndarray, result: Result) -> np.ndarray:
     """As one picture, in grey or in colour."""
     colour = values.ndim > 2 and values.shape[-1] in (3, 4)
     values = values[..., :3] if colour else values
-    if is_volume(result.preset):
+    if result.preset.is_volume:
         spacing = (result.frames or (result,))[0].preset.model.spacing or (1, 1, 1)
         return sections(values[(0,) * (values.ndim - 3 - colour)], spacing[0] / spacing[2])
     return values[(0,) * (values.ndim - 2 - colour)]

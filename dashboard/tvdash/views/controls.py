@@ -10,7 +10,7 @@ import panel_material_ui as pmui
 import param
 
 from tvcore import InputError
-from tvcore.frontend import EXPERT, Level, Numbers, Settings
+from tvcore.frontend import Settings
 from tvdash.model.state import State
 from tvdash.model.words import short
 from tvdash.views.base import View, show
@@ -50,10 +50,10 @@ class NumberControl(View):
         super().__init__(state)
         self._settings, self._key, self._chosen = settings, key, chosen
         self._parameter = parameter = settings.declared()[key]
-        self._label = str(parameter.label)
+        self._label, self._kind = str(parameter.label), settings.kind(key)
         self._scale, optional = _scale(parameter), key in _OPTIONAL
-        self._automatic = "auto" if isinstance(parameter, Level) else None
-        has_auto = isinstance(parameter, Level) or bool(parameter.allow_None and not optional)
+        self._automatic = "auto" if self._kind == "level" else None
+        has_auto = self._kind == "level" or bool(parameter.allow_None and not optional)
         unset = "none" if optional else "automatic"
         self.layout = self.field(self._label, str(parameter.doc), self._set, self._scale, unset, has_auto=has_auto)
 
@@ -76,14 +76,14 @@ class NumberControl(View):
     def _read(self, text: str) -> object:
         if text in _UNSET and self._parameter.allow_None:
             return self._automatic if text.startswith("auto") else None
-        if isinstance(self._parameter, Numbers):
+        if self._kind == "numbers":
             return [parse_number(word, self._label) for word in re.split(r",? +|[;/] *|,(?=.*[,.])", text)]
         return parse_number(text, self._label)
 
     def _starting_value(self) -> object:
         if isinstance(chosen := self._chosen(), tuple):
             return chosen
-        if chosen is None and isinstance(self._parameter, Numbers):
+        if chosen is None and self._kind == "numbers":
             raise InputError(f"Type the numbers into {self._label}.")
         middle = math.sqrt(self._scale.low * self._scale.high) if self._scale else 1
         value = float(f"{middle if chosen is None else chosen:.5g}")
@@ -139,14 +139,13 @@ class SettingsForm(View):
             self.layout.objects = [control.layout for control in self._shown]
 
     def _applying(self, settings: Settings) -> Iterable[View]:
-        declared = settings.declared()
         for key in settings.values():
-            if (declared[key].precedence == EXPERT) == self._expert and not isinstance(declared[key], param.Array):
+            if settings.is_expert(key) == self._expert and settings.kind(key) != "array":
                 if (type(settings), key) not in self._controls:
                     self._controls[type(settings), key] = self._control(settings, key)
                 yield self._controls[type(settings), key]
 
     def _control(self, settings: Settings, key: str) -> Any:
-        if isinstance(settings.declared()[key], param.Number | Numbers | Level):
+        if settings.kind(key) != "choice":
             return NumberControl(self.state, settings, key, lambda: self._chosen(key))
         return ChoiceControl(self.state, settings, key)

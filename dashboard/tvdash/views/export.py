@@ -8,8 +8,8 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from tvcore import InputError, Preset
-from tvcore.frontend import SUFFIXES, check_writable, encode_image
+from tvcore import Preset
+from tvcore.frontend import encode_image, suffixes_for
 from tvdash.export import files
 from tvdash.export.code import SHELLS, Script
 from tvdash.export.report import render
@@ -135,10 +135,7 @@ class Export(View):
             return
         source = run.scene.source
         if self.changed("formats", source.name, source.file.pixels.dtype):
-            own = files.own_suffix(source)
-            offered = (suffix for suffix in (".png", ".jpg", ".tif", ".npy", own) if _holds(run, suffix))
-            formats = {SUFFIXES[suffix].name: suffix for suffix in offered}
-            show(self._format, options=formats | {_FLOATS: _FLOATS}, value=own)
+            show(self._format, options=suffixes_for(source.file) | {_FLOATS: _FLOATS}, value=files.own_suffix(source))
         suffix, floats = self._form
         self._picture.filename = files.output_name(source, suffix)
         self._input.param.update(filename=files.input_name(source), visible=source.file.metadata.format is None)
@@ -150,14 +147,6 @@ def _likely_shell() -> str:
     """By the visitor's browser, or in a notebook by this machine."""
     agent = (pn.state.headers or {}).get("User-Agent")
     return "powershell" if ("Windows" in agent if agent else os.name == "nt") else "sh"
-
-
-def _holds(run: Run, suffix: str) -> bool:
-    try:
-        check_writable(run.scene.source.file, SUFFIXES[suffix], None)
-    except InputError:
-        return False
-    return True
 
 
 def _group(title: str, *parts: Any) -> pn.Column:

@@ -3,18 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
 from tvcore import Blur
 from tvcore.frontend import (
     Settings,
-    check_sum,
-    clean,
-    decode_kernel,
-    default_range,
-    gaussian_size,
 )
 from tvdash.model import samples
 from tvdash.model.picture import Picture
@@ -27,13 +21,6 @@ from tvdash.views.layout import FIELD, WIDE
 from tvdash.views.text import plain_text
 
 _OWN = "your picture"
-
-
-def _kernel(data: bytes, name: str) -> Blur:
-    blur = Blur.from_file(decode_kernel(data, name))
-    kernel = np.asarray(blur.kernel)
-    check_sum(kernel if kernel.sum() > 0 else clean(kernel))  # refused now, while the old kernel still stands
-    return blur
 
 
 class Section(View):
@@ -133,7 +120,7 @@ class BlurSection(Section):
     def __init__(self, state: State) -> None:
         super().__init__(state, "Blur", lambda: state.inputs.blur)
         help = "A picture or a stack of a point of light, or a text file of numbers."
-        kernel = self.upload("Upload a kernel", help, _kernel, state.take_kernel)
+        kernel = self.upload("Upload a kernel", help, Blur.decode, state.take_kernel)
         help = "Find the blur or the shake from the picture alone, and fill it in above."
         estimate = self.button("Estimate blur", help, state.estimate_blur, sizing_mode="stretch_width")
         help = "Find the blur from the part that you have zoomed in on."
@@ -152,7 +139,7 @@ class BlurSection(Section):
 
     def chosen(self, key: str) -> Any:
         run = self.state.current
-        return gaussian_size(self.inputs.blur.sigma) if key == "size" else run and getattr(run.settled.blur, key)
+        return run and (len(run.kernel) if key == "size" else getattr(run.settled.blur, key))
 
     def refresh(self) -> None:
         super().refresh()
@@ -188,7 +175,7 @@ class ModelSection(Section):
         if run and key == "mu":
             return run.result.mu if run.result else float(run.history.mu[-1])
         if run and key == "data_range":
-            return default_range(run.scene.file.pixels.dtype)
+            return run.plan.units.data_range
         if run and run.result and key == "noise_sigma":
             return run.result.noise_sigma
         return getattr(run.settled.model, key) if run and key in ("offset", "spacing") else None

@@ -69,4 +69,4 @@ class VolumeView(View):
             panel.mark(*marks * (not projected))
         if fresh:
             self._viewport.fit(whole)
-        self._kernel.show(volume.kernel, volume.stretch)
+        self._kernel.show(run.kernel, volume.stretch)

@@ -18,7 +18,7 @@ from skimage import data
 
 import tvcore
 from scenes import SPACING, microscope
-from tvcore.batch.planning import identities
+from tvcore.batch.paths import identities
 from tvcore.cli import main
 
 COLOUR = data.astronaut()[40:104, 180:276]

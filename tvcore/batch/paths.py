@@ -14,7 +14,7 @@ from tvcore.io.formats import SUFFIXES, ZARR, format_for, named_by, sniff, suffi
 PathLike = str | os.PathLike[str]
 
 
-def plan(inputs: Iterable[PathLike], output: PathLike, suffix: str | None, resume: bool) -> dict[Path, Path]:
+def outputs_for(inputs: Iterable[PathLike], output: PathLike, suffix: str | None, resume: bool) -> dict[Path, Path]:
     """Each input file's output.
 
     `output` is a file if it has a picture's suffix, and otherwise a folder. There, results keep their names and their

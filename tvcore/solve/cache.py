@@ -1,6 +1,6 @@
 """Letting an interactive caller keep what was found about a picture, so that it is not looked for again.
 
-Answers are filed under the content of the question, so a remembered one is exactly what a script would get.
+Answers are filed under the content of the question, so a cached one is exactly what a script would get.
 """
 
 import dataclasses
@@ -14,33 +14,33 @@ import numpy as np
 
 from tvcore.solve.clock import Clock, count_as_spent
 
-Memory = dict[object, tuple[Any, float]]
+Cache = dict[object, tuple[Any, float]]
 """Answers, each with the seconds that it took."""
 _T = TypeVar("_T")
-_memory: ContextVar[Memory | None] = ContextVar("memory", default=None)
+_cache: ContextVar[Cache | None] = ContextVar("cache", default=None)
 
 
 @contextmanager
-def remembering(memory: Memory) -> Iterator[None]:
-    """Have this thread's restorations consult `memory`, and add to it."""
-    token = _memory.set(memory)
+def caching(cache: Cache) -> Iterator[None]:
+    """Have this thread's restorations consult `cache`, and add to it."""
+    token = _cache.set(cache)
     try:
         yield
     finally:
-        _memory.reset(token)
+        _cache.reset(token)
 
 
-def remembered(function: Callable[..., _T], *arguments: object) -> _T:
+def cached(function: Callable[..., _T], *arguments: object) -> _T:
     """Call the function, unless the answer is known. Either way the solver's clock counts the time it takes."""
-    if (memory := _memory.get()) is None:
+    if (cache := _cache.get()) is None:
         return function(*arguments)
     key = function, _content(arguments)
-    if key in memory:
-        count_as_spent(memory[key][1])
+    if key in cache:
+        count_as_spent(cache[key][1])
     else:
         clock = Clock()
-        memory[key] = function(*arguments), clock.read()
-    return memory[key][0]
+        cache[key] = function(*arguments), clock.read()
+    return cache[key][0]
 
 
 def _content(value: object) -> object:

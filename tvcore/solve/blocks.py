@@ -1,0 +1,144 @@
+"""Solving a large picture in overlapping blocks that fit the processor's cache, one to a thread.
+
+A transform that fits the cache is several times cheaper for each pixel, and only a few blocks are in memory at once.
+Each block is a problem of its own, with an unknown scene round it, and stops by itself. The blocks follow from the
+picture and the kernel alone, so the result is the same on any number of threads, and with a callback or without.
+
+A step of the whole is one step of every block that has not stopped. Its sums count each block by the share of it that
+is kept, so they are close to the whole picture's but not exact.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy.fft
+
+from tvcore import limits
+from tvcore.errors import checkpoint
+from tvcore.operators.blur import Convolution
+from tvcore.operators.compiled import side_by_side
+from tvcore.operators.grid import scene_shape
+from tvcore.operators.norms import by_block
+from tvcore.problem import Iterate, Problem
+from tvcore.solve.clock import Clock
+from tvcore.solve.steps import Step, steps
+from tvcore.solvers import ADMM
+from tvcore.solvers.base import Solver
+from tvcore.windows import Window, covering, overlaps
+
+_FEWEST_PIXELS = 1_000_000
+_SMALLEST_GRID = 512
+_TIGHTEST = 1e-3  # a tolerance below this asks for more accuracy than the overlaps give
+_PENALTY_EXPONENT = 0.8  # most of a block's margin is thrown away, so it matters less that it settles
+_WARM_UP, _WARM_UP_POWER = 3.0, 0.35  # a wider blur has a wider margin to settle
+_BYTES_IN_BLOCKS = 20
+_NOWHERE = np.empty(0)
+
+
+def blocks_for(shape: tuple[int, ...], blur: Convolution, boundary: str | None, solver: Solver) -> list[Window]:
+    """The blocks of a picture of this shape, without channels. There are none if it is to be solved whole."""
+    local = boundary == "unknown" or (max(blur.shape) == 1 and boundary == "reflect")
+    ordinary = type(solver) is ADMM and solver.tolerance >= _TIGHTEST and not solver.true_factor
+    if not (local and ordinary and len(shape) == 2 and math.prod(shape) >= _FEWEST_PIXELS):
+        return []
+    size, counts = zip(*map(_cut, shape, overlaps(blur.shape), blur.shape), strict=True)
+    return covering(shape, size, counts) if max(counts) > 1 else []
+
+
+def blocks_of(problem: Problem, solver: Solver) -> list[Window]:
+    """A hole that is wider than the overlap is filled from far away, so such a picture stays whole."""
+    blocks = blocks_for(problem.f.shape[1:], problem.blur, problem.boundary, solver)
+    if blocks and problem.trusted is not None:
+        known = problem.trusted if problem.saturated is None else problem.trusted | problem.saturated
+        if not (known.all() or by_block(known, 16, np.maximum).all()):
+            return []
+    return blocks
+
+
+def _cut(length: int, overlap: int, reach: int) -> tuple[int, int]:
+    """The side and the number of blocks along one axis. With its margin, that side is a fast length."""
+    waste = 2 * overlap + reach - 1
+    count = math.ceil((length - 2 * overlap) / (max(_SMALLEST_GRID, 6 * waste) - waste))
+    if count < 2:
+        return length, 1
+    return scipy.fft.next_fast_len(math.ceil((length - 2 * overlap) / count) + waste, real=True) - reach + 1, count
+
+
+def check_memory(shape: tuple[int, ...], blur: Convolution, boundary: str | None, solver: Solver) -> None:
+    """Refuse a solve that would not fit. Block by block needs little room; without a `boundary` it is taken whole."""
+    values = shape[0] * math.prod(scene_shape(shape[1:], blur.shape)) * (1.4 if len(shape) == 4 else 1)
+    each = _BYTES_IN_BLOCKS if blocks_for(shape[1:], blur, boundary, solver) else solver.bytes_per_value
+    needed = values * each * (2 if solver.precision == "double" or solver.true_factor else 1)
+    limits.check_memory(needed, f"Restoring this picture with {solver.key}")
+
+
+def _steps(whole: Problem, block: Window, solver: Solver) -> Iterator[Step]:
+    problem = whole.part(block.wide)
+    if problem.trusted is None or problem.trusted.mean() >= 0.995:
+        # The frame's own edge is kept, and a lopsided kernel sees the margin there too faintly to hurry it.
+        at_edge = any(span.start == 0 or span.stop == n for span, n in zip(block.wide, whole.f.shape[1:], strict=True))
+        exponent = whole.penalty_exponent if at_edge and problem.blur.is_lopsided else _PENALTY_EXPONENT
+        warm_up = _WARM_UP * float(problem.blur.spread.trace()) ** _WARM_UP_POWER
+        problem = replace(problem, penalty_exponent=exponent, warm_up=warm_up)
+    return steps(problem, solver)
+
+
+def _tally(step: Step, block: Window, frame: np.ndarray | None) -> Step:
+    """The kept part's share of a step's sums. Its picture goes into the frame, if one is given."""
+    iterate, share = step.iterate, block.share
+    if frame is not None:
+        block.paste(iterate.u, frame)
+    iterate = iterate._replace(u=_NOWHERE, objective=share * iterate.objective, misfit=share * iterate.misfit)
+    return Step(iterate, share * step.moved, share * step.size, step.reason)
+
+
+def one_by_one(problem: Problem, solver: Solver, blocks: Sequence[Window], clock: Clock) -> Iterator[Step]:
+    """Finish each block in turn, then tell of the steps. All of them carry the final picture."""
+    u, began, finished = problem.f.copy(), clock.read(), itertools.count(1)
+
+    def solve(block: Window) -> list[Step]:
+        tallies = []
+        for step in _steps(problem, block, solver):
+            checkpoint()
+            tallies.append(_tally(step, block, None if step.reason in (None, "diverged") else u))
+        checkpoint(next(finished) / len(blocks))
+        return tallies
+
+    records = side_by_side(solve, blocks)
+    work, spent = sum(map(len, records)), clock.read() - began
+    for count in range(1, max(map(len, records)) + 1):
+        left = sum(max(len(record) - count, 0) for record in records)
+        latest = [record[count - 1] if count <= len(record) else record[-1]._replace(moved=0) for record in records]
+        yield _together(latest, u)._replace(seconds_ago=spent * left / work)
+
+
+def in_step(problem: Problem, solver: Solver, blocks: Sequence[Window]) -> Iterator[Step]:
+    """Keep all blocks level, so that each step has its picture. That takes as much memory as solving it whole."""
+    runs = [_steps(problem, block, solver) for block in blocks]
+    latest: dict[int, Step] = {}
+    u = problem.f
+
+    def advance(n: int) -> Step:
+        checkpoint()
+        if n in latest and latest[n].reason:
+            runs[n] = iter(())  # frees its memory
+            return latest[n]._replace(moved=0)
+        return _tally(next(runs[n]), blocks[n], u)
+
+    while True:
+        u = u.copy()
+        latest = dict(enumerate(side_by_side(advance, range(len(blocks)))))
+        yield (step := _together(list(latest.values()), u))
+        if step.reason:
+            return
+
+
+def _together(parts: Sequence[Step], u: np.ndarray) -> Step:
+    reasons = {part.reason for part in parts}
+    reason = next(r for r in ("diverged", None, "max_iterations", "converged") if r in reasons)
+    sums = np.sum([(p.iterate.objective, p.iterate.misfit, p.moved, p.size) for p in parts], axis=0).tolist()
+    middle = parts[len(parts) // 2].iterate
+    return Step(Iterate(u, middle.mu, sums[0], sums[1], chosen=middle.chosen), sums[2], sums[3], reason)

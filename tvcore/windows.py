@@ -1,0 +1,97 @@
+"""Cutting a frame into overlapping windows, and putting their results together again.
+
+Cache blocks, tiles on disk, previews and the weight's samples are all cut here.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+Region = tuple[slice, ...]
+"""A span of each of the frame's axes."""
+_WIDEST_IN_VOLUMES = 24, 48, 48  # a microscope's haze reaches across the whole stack, but faintly
+
+
+def whole(shape: Sequence[int]) -> Region:
+    return tuple(slice(0, n) for n in shape)
+
+
+def sides(region: Region) -> tuple[int, ...]:
+    return tuple(span.stop - span.start for span in region)
+
+
+def overlaps(reach: Sequence[int]) -> tuple[int, ...]:
+    """How far in from a window's edge the lack of what lies beyond it is felt, under a blur of this reach."""
+    if len(reach) == 3:
+        return tuple(min(most, 8 + 2 * n) for most, n in zip(_WIDEST_IN_VOLUMES, reach, strict=True))
+    return (8 + 3 * max(reach) // 2,) * 2
+
+
+class Window(NamedTuple):
+    """A part of the frame that is `kept`, within the `wide` one that is solved for it."""
+
+    kept: Region
+    wide: Region
+
+    @classmethod
+    def round(cls, region: Region, shape: Sequence[int], reach: Sequence[int]) -> "Window":
+        """The region, as far as it lies in a frame of this shape, with an overlap for a blur of this reach.
+
+        A flat one gets twice the least overlap. That costs little, since it need not fit the processor's cache.
+        """
+        kept = tuple(slice(*span.indices(n)[:2]) for span, n in zip(region, shape, strict=True))
+        spans = zip(kept, shape, (n * (1 + (len(shape) == 2)) for n in overlaps(reach)), strict=True)
+        return cls(kept, tuple(slice(max(span.start - more, 0), min(span.stop + more, n)) for span, n, more in spans))
+
+    @property
+    def inner(self) -> Region:
+        """Where the kept part lies in the wide one."""
+        return tuple(slice(k.start - w.start, k.stop - w.start) for k, w in zip(self.kept, self.wide, strict=True))
+
+    @property
+    def share(self) -> float:
+        return math.prod(sides(self.kept)) / math.prod(sides(self.wide))
+
+    def paste(self, planes: np.ndarray, frame: np.ndarray) -> None:
+        frame[:, *self.kept] = planes[:, *self.inner]
+
+
+def regions(shape: Sequence[int], size: Sequence[int]) -> list[Region]:
+    """The frame in parts of this size, from its first corner, as a file's chunks lie."""
+    spans = ([slice(at, min(at + side, n)) for at in range(0, n, side)] for n, side in zip(shape, size, strict=True))
+    return list(itertools.product(*spans))
+
+
+def spaced(shape: Sequence[int], size: Sequence[int], counts: Sequence[int], align: int = 1) -> list[Region]:
+    """Parts of this size, spread evenly from edge to edge. Each starts at a multiple of `align`."""
+    return list(itertools.product(*map(_spaced, shape, size, counts, itertools.repeat(align))))
+
+
+def covering(shape: Sequence[int], size: Sequence[int], counts: Sequence[int]) -> list[Window]:
+    """Those parts as windows, which meet in the middle of their overlaps."""
+    axes = []
+    for length, wide in zip(shape, map(_spaced, shape, size, counts), strict=True):
+        edges = [0, *((before.stop + after.start) // 2 for before, after in itertools.pairwise(wide)), length]
+        axes.append(list(zip(itertools.starmap(slice, itertools.pairwise(edges)), wide, strict=True)))
+    return [Window(*zip(*spans, strict=True)) for spans in itertools.product(*axes)]
+
+
+def _spaced(length: int, side: int, count: int, align: int = 1) -> list[slice]:
+    starts = (max(length - side, 0) * n // max(count - 1, 1) // align * align for n in range(count))
+    return [slice(at, min(at + side, length)) for at in starts]
+
+
+def mosaic(patches: list[np.ndarray], gutter: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """A square number of equal patches laid out with gutters between them, and a mask that is False in those."""
+    across = math.isqrt(len(patches))
+    margins = [(0, 0), *((n // 2, n - n // 2) for n in gutter)]
+
+    def lay_out(padded: list[np.ndarray]) -> np.ndarray:
+        whole = np.block([padded[row * across : (row + 1) * across] for row in range(across)])
+        return np.ascontiguousarray(whole[:, margins[1][0] : -margins[1][1], margins[2][0] : -margins[2][1]])
+
+    inside = np.pad(np.ones((1, *patches[0].shape[1:]), bool), margins)
+    return lay_out([np.pad(patch, margins, "edge") for patch in patches]), lay_out([inside] * len(patches))
