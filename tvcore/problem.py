@@ -1,7 +1,7 @@
 """The problem as solvers see it: checked, scaled to 0-1, with channels first."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -22,6 +22,7 @@ class Problem:
         (1 - second_order) TV(u) + second_order / 2 * sum |H u| + wavelet * ||W u||_1 + mu * cost(K u, f)
 
     The cost is ``||K u - f||^2 / 2``, ``||K u - f||_1`` or the Poisson divergence, over the trusted pixels.
+    With an `error_ratio`, each pixel's cost has its own weight.
     """
 
     f: np.ndarray
@@ -42,6 +43,8 @@ class Problem:
     wavelet: float = 0.0
     colour_weight: float = 1.0
     """How much more the regulariser counts what sets three channels apart than their mean."""
+    error_ratio: float = 0.0
+    """The variance that the kernel's error makes of a unit of contrast, over the noise's. See `error_weights`."""
     scales: tuple[float, ...] = ()
     """The weight of differences along each axis, if they differ."""
     penalty_exponent: float = 0.5
@@ -69,7 +72,7 @@ class Problem:
     @property
     def quadratic(self) -> bool:
         """Whether the data term is a sum of squares over the whole grid, which the transform diagonalises."""
-        return self.noise == "gaussian" and self.trusted is None and not self.grid.padded
+        return self.noise == "gaussian" and self.trusted is None and not (self.grid.padded or self.error_ratio)
 
     def part(self, region: tuple[slice, ...]) -> "Problem":
         """The same problem on a region alone."""
@@ -117,3 +120,5 @@ class Iterate(NamedTuple):
     """What is compared with the tolerance. By default, the relative change of u."""
     chosen: Mapping[str, float] = MappingProxyType({})
     """The values in use of the solver's settings that can be automatic."""
+    residual: Callable[[], np.ndarray] | None = None
+    """Gives ``K u - f``, times the root of each pixel's weight, until the next step. A volume's check needs it."""

@@ -29,8 +29,8 @@ def restore(
     mask_saturated: bool = False,
     mask_outliers: bool = False,
     linear_light: bool | Literal["auto"] | None = None,
-    colour_weight: float = 1.0,
-    kernel_error: float = 0.0,
+    colour_weight: float | Literal["auto"] = 1.0,
+    kernel_error: float | Literal["auto"] = 0.0,
     offset: float | Literal["auto"] | None = None,
     spacing: Sequence[float] | None = None,
     shared_weight: bool = False,
@@ -82,9 +82,11 @@ def restore(
         Undo the sRGB curve before restoring, and reapply it after. ``"auto"`` finds from the picture whether the blur
         acted on light. That is the default for a blur that is estimated; for one that is given, it is False.
     colour_weight
-        How much more changes of colour count in TV than changes of brightness. About 3 suits RGB photographs.
+        How much more changes of colour count in TV than changes of brightness. About 3 suits RGB photographs,
+        and ``"auto"`` raises that for blotches of colour noise.
     kernel_error
-        The share of the kernel that may be wrong. The automatic weight stays low enough not to amplify that.
+        The share of the kernel that may be wrong, or ``"auto"`` to read it from the picture. Pixels near strong
+        contrast are then trusted less. A blur that is estimated sets it.
     offset
         The camera's reading in the dark, or ``"auto"``. Poisson counts start there, and it is the lower bound unless
         `bounds` has one. The result keeps it.
@@ -106,8 +108,8 @@ def restore(
     Returns
     -------
     Result
-        The restored picture in `image`, with the weight and noise level used, the history, and a frozen `preset` that
-        repeats the run.
+        The restored picture in `image`, with the weight and noise level used, the history, any `doubts` about
+        it, and a frozen `preset` that repeats the run.
 
     Raises
     ------
@@ -139,8 +141,8 @@ def restore(
         mask_saturated=mask_saturated,
         mask_outliers=mask_outliers,
         linear_light=None if linear_light == "auto" else linear_light,
-        colour_weight=colour_weight,
-        kernel_error=kernel_error,
+        colour_weight=None if colour_weight == "auto" else colour_weight,
+        kernel_error=None if kernel_error == "auto" else kernel_error,
         offset=offset,
         spacing=spacing,
         shared_weight=shared_weight,

@@ -35,6 +35,8 @@ class Outcome:
     iterations: int | None = None
     stop_reason: str | None = None
     seconds: float | None = None
+    doubts: tuple[str, ...] = ()
+    """Those of the result. They are among the warnings too."""
 
 
 def restore_files(
@@ -147,4 +149,5 @@ def _restore_file(
         iterations=len(result.history),
         stop_reason=result.stop_reason,
         seconds=round(time.perf_counter() - started, 3),
+        doubts=result.doubts,
     )

@@ -173,6 +173,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
         last = {key: float(getattr(result.history, key)[-1]) for key in ("residual", "isnr")}
         figures: dict[str, object] = {key: figure if math.isfinite(figure) else None for key, figure in last.items()}
         figures |= {"stop_reason": result.stop_reason, "output": str(target) if sound else None}
+        figures["doubts"] = result.doubts
         print(json.dumps({"mu": result.mu, setting: value} | figures))
     return 0
 

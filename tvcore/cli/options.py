@@ -29,7 +29,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     for key in _KERNEL_SETTINGS:
         _add_setting(blur, key, Blur.declared()[key])
     model = parser.add_argument_group(
-        "model", "Give 'auto' for any number to put it back to its default, or for the offset to find it."
+        "model", "Give 'auto' for a number to have it found from the picture, or else put back to its default."
     )
     for key, parameter in Model.declared().items():
         _add_setting(model, key, parameter)
@@ -120,5 +120,6 @@ def options_for(preset: Preset) -> Sequence[str]:
         elif isinstance(value, bool):
             words.append(flag(key) if value else flag(key).replace("--", "--no-", 1))
         else:
-            words.append(f"{flag(key)}={','.join(map(str, value)) if isinstance(value, tuple) else value}")
+            text = ",".join(map(str, value)) if isinstance(value, tuple) else "auto" if value is None else value
+            words.append(f"{flag(key)}={text}")
     return words

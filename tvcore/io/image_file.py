@@ -53,6 +53,8 @@ class Metadata:
     """Whether channels on the last axis may be one picture's colours. If not, they are separate measurements."""
     planar: bool = False
     """Whether the file keeps those channels before the rows."""
+    quantisation: float = 0
+    """The step to which a JPEG's own table rounds coarse detail in brightness."""
 
     @property
     def dpi(self) -> tuple[float, float] | None:

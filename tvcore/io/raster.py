@@ -54,13 +54,14 @@ def read(file: BinaryIO, format: str) -> ImageFile:
     if (frames := getattr(picture, "n_frames", 1)) > 1:
         warn(f"Only the first of this animation's {frames} frames is read. Stacks belong in TIFF, FITS or NPY.")
     native: dict[str, Any] = {}
-    samples = None
+    samples, step = None, 0.0
     if format == "PNG":
         native, dropped = _png_kept(whole)
         samples = imagecodecs.png_decode(data) if data[24] == 16 else None
     elif format == "JPEG":
         native["notes"], dropped = _jpeg_notes(picture)
         native["holds"] = [name for key, name in _JPEG_NOTES.items() if native["notes"].get(key)]
+        step = float(np.reshape(picture.quantization[picture.layer[0][3]], (8, 8))[:3, :3].mean())
     profile = profile or picture.info.get("icc_profile")
     if picture.mode == "CMYK":
         samples, profile = cmyk_to_rgb(np.asarray(picture), profile), None
@@ -71,7 +72,7 @@ def read(file: BinaryIO, format: str) -> ImageFile:
     orientation = exif.pop(ExifTags.Base.Orientation, 1)
     dpi = tuple(map(float, picture.info.get("dpi", (0, 0))))
     resolution = (dpi[0], dpi[1]) if min(dpi) > 0 else None
-    metadata = Metadata(format, profile, resolution, 1.0, exif_bytes(exif), native, dropped=dropped)
+    metadata = Metadata(format, profile, resolution, 1.0, exif_bytes(exif), native, dropped=dropped, quantisation=step)
     samples = np.atleast_3d(samples)
     return ImageFile.from_samples(samples, samples.shape[-1] in (2, 4), metadata).oriented(orientation)
 

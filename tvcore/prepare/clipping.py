@@ -8,12 +8,13 @@ from tvcore.operators.norms import by_block
 from tvcore.problem import Problem
 
 _SMALLEST_BLOCK = 4
-_MARGIN = 0.005  # of the range, since compression and rounding smear a clipped level
+CAMERA_MARGIN, EXACT_MARGIN = 0.03, 0.005
+"""Shares of the range. A camera's curve and its compression smear a clipped level, far more than rounding does."""
 
 
-def clipped(planes: np.ndarray, low: float, white: float) -> np.ndarray:
+def clipped(planes: np.ndarray, low: float, white: float, margin: float = CAMERA_MARGIN) -> np.ndarray:
     """True where a value is as good as white."""
-    level = white - _MARGIN * (white - low)
+    level = white - margin * (white - low)
     return np.greater_equal(planes, math.ceil(level) if planes.dtype.kind == "u" else level, order="C")
 
 

@@ -43,6 +43,8 @@ class Observation:
     """The pixel's size along each axis in micrometres, if it is known."""
     linear: bool = False
     """Whether the values are known to be proportional to light."""
+    quantisation: float = 0
+    """See `Metadata.quantisation`."""
 
     @property
     def planes(self) -> np.ndarray:
@@ -144,6 +146,7 @@ def observe(
         void=void,
         spacing=tuple(filter(None, sizes)) if all(sizes) else None,
         linear=metadata.linear,
+        quantisation=metadata.quantisation,
     )
 
 

@@ -15,8 +15,9 @@ from tvcore.solvers import likely_blur, solver_named
 from tvcore.solvers.base import Solver
 
 FORMAT = "tvcore-preset"
-VERSION = 2
-"""Version 2 only added settings, and blurs in 3-D. Their defaults do what version 1 did, so it is read as it is."""
+VERSION = 3
+"""Each version only added settings, whose defaults do what the one before did, but for what `_migrated` mends."""
+
 _KEYS = ("$schema", "format", "version", "description", "blur", "model", "solver")
 _STRING_OR_BRACKET = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?|[][{}]', re.DOTALL)
 _ROW = re.compile(r"^( +(?:\"\w+\": )?\[)\n([-+\d\s.,e]*\d)\n +\]", re.MULTILINE)
@@ -70,7 +71,14 @@ def parse(text: str) -> tuple[Blur, Model, Solver, str]:
             )
     likely_blur(parts[0])  # refuses one that is no blur
     parts[1].bounds  # noqa: B018 - refuses reversed bounds
-    return *parts, content.get("description", "")
+    return parts[0], _migrated(*parts[:2]) if version < 3 else parts[1], parts[2], content.get("description", "")
+
+
+def _migrated(blur: Blur, model: Model) -> Model:
+    """A frozen preset must give its picture, though new runs treat highlights, inexact kernels and volumes better."""
+    frozen = model.mu is not None and not blur.is_unknown
+    differs = model.kernel_error or model.mask_saturated or model.offset == "auto" or model.spacing or blur.is_3d
+    return model.replace(legacy=True) if frozen and differs else model
 
 
 def _json(text: str) -> Any:

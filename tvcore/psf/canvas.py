@@ -9,6 +9,8 @@ from tvcore.operators.bases import Fourier, laplacian_eigenvalues
 
 _CONTRAST = 0.12  # standard deviation of every canvas, so that dark and pale pictures are treated like any other
 _STRIDE = 4
+SMOOTHINGS = np.geomspace(0.3, 0.005, 6).tolist()
+"""Tikhonov weights of ever bolder linear restorations."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,15 @@ class Grey:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
+
+    def interior(self) -> np.ndarray:
+        """True away from the frame and, if that leaves enough, from the pixels that are not usable."""
+        from scipy import ndimage
+
+        border = min(16, min(self.shape) // 8)
+        inside = np.pad(np.ones(np.array(self.shape) - 2 * border, bool), border)
+        counted = inside & ndimage.minimum_filter(self.usable, 7)
+        return counted if counted.mean() > 0.2 else inside
 
     def is_print(self) -> bool:
         """Whether it is thin dark marks on even paper, so that rubbing out the marks leaves little."""
@@ -96,15 +107,18 @@ class Canvas:
     def transfer(self, kernel: np.ndarray) -> np.ndarray:
         return self.basis.transfer(kernel.astype(np.float32))
 
+    def settle(self, kernel: np.ndarray) -> np.ndarray:
+        """Fill in the margin and the holes as this blur would leave them. Returns its transfer function."""
+        transfer = self.transfer(kernel)
+        squared_mtf = np.square(np.abs(transfer))
+        for smoothing in SMOOTHINGS:
+            self.refill(self.spectrum * (squared_mtf / (squared_mtf + smoothing * self.laplacian)))
+        return transfer
+
     def refill(self, blurred: np.ndarray) -> None:
         """Replace what was guessed by the spectrum `blurred`, a restoration blurred again."""
         np.copyto(self.values, self.inverse(blurred), where=~self.usable)
         self.spectrum = self.forward(self.values)
-
-
-def spread(kernel: np.ndarray) -> np.ndarray:
-    """The covariance of a kernel's light about its centroid, in square pixels."""
-    return np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=np.abs(kernel).ravel(), ddof=0)
 
 
 def trimmed(kernel: np.ndarray, margin: int = 0, reach: np.ndarray | int = 2**15) -> np.ndarray:

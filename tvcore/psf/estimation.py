@@ -12,6 +12,7 @@ from tvcore.prepare.observation import Observation, Picture, observe
 from tvcore.psf import shapes
 from tvcore.psf.canvas import centred
 from tvcore.psf.judge import Candidate, EdgeWidths, Judge, edge_widths, is_confirmed, price, verdict
+from tvcore.psf.mismatch import USUAL_ERROR, kernel_error
 from tvcore.psf.parametric import FAMILIES, best_fit, is_sparse, shows_points
 from tvcore.psf.shake import PRINT_STARTS, STARTS, WIDEST, Pyramid, Search, Start
 from tvcore.psf.subject import Region, Subject
@@ -39,6 +40,10 @@ class Estimate:
     """Whether some part of the frame is blurred differently."""
     points: bool = False
     """Whether the scene is small lights on an even ground, such as stars or beads."""
+    error: float = USUAL_ERROR
+    """How wrong the kernel is, as far as the picture shows it. It becomes the model's `kernel_error`."""
+    doubt: str = ""
+    """If the search may have failed: where, the likely cause and what to try."""
 
 
 def estimate(
@@ -128,8 +133,8 @@ def find_blur(
             else _SHARP
         )
     uneven = region is None and _is_uneven(subject, best)
-    message = _in_words(best, uneven)
-    return Estimate(best.family, best.parameters, best.kernel, message, best.linear_light, uneven, sparse)
+    message, error = _in_words(best, uneven), kernel_error(subject.greys[best.linear_light], best.kernel)
+    return Estimate(best.family, best.parameters, best.kernel, message, best.linear_light, uneven, sparse, error)
 
 
 def acts_in_linear_light(seen: Observation, kernel: np.ndarray) -> bool:

@@ -21,8 +21,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tvcore.errors import checkpoint
+from tvcore.operators.blur import Convolution
 from tvcore.prepare.noise import noise_level
-from tvcore.psf.canvas import Canvas, Grey, spread, trimmed
+from tvcore.psf.canvas import Canvas, Grey, trimmed
+from tvcore.psf.mismatch import echo_growth
 
 _SHARP_WIDTH = 0.9  # pixels: the `edge_widths` of sharp photographs stay under this
 _CHANCE = 0.01  # what a wrong blur can save by luck
@@ -35,7 +37,6 @@ _PRICES = 4e-4, 5e-6  # of each pixel that a free-form kernel lights, and of eac
 _OCTAVES = 0.354, 0.177, 0.088
 """Their middles, as shares of the highest frequency. They count equally. Noise and compression rule the one above."""
 _FINE, _COARSE = 0.8, 2.4  # pixels of smoothing under which slopes are compared
-_SMOOTHINGS = np.geomspace(0.3, 0.005, 6).tolist()  # of ever bolder linear restorations
 _MARGIN = 64
 _SCENE = 13
 _TYPICAL = np.r_[0, -1.2, 1, np.zeros(12)]
@@ -65,7 +66,7 @@ class EdgeWidths(NamedTuple):
     @classmethod
     def of_points(cls, kernel: np.ndarray) -> "EdgeWidths":
         """A star field has no edges, but each star is a picture of the kernel."""
-        return cls(*np.sqrt(np.linalg.eigvalsh(spread(kernel)).clip(0)).tolist())
+        return cls(*np.sqrt(np.linalg.eigvalsh(Convolution(kernel).spread).clip(0)).tolist())
 
     def of_thin_strokes(self) -> "EdgeWidths":
         """The widths if those edges were the sides of thin lines, whose slopes fall twice as fast under smoothing."""
@@ -150,7 +151,6 @@ class Judge:
     """Describes one picture under any blur."""
 
     def __init__(self, grey: Grey) -> None:
-        from scipy import ndimage
 
         self._grey = grey
         canvas = Canvas(grey, _MARGIN)
@@ -165,10 +165,7 @@ class Judge:
         weights = (np.square(band) * canvas.basis.parseval() for band in self._bands)
         self._weights = sum(weight / weight.sum() for weight in weights) / len(_OCTAVES)
 
-        border = min(16, min(grey.shape) // 8)
-        inside = np.pad(np.ones(np.array(grey.shape) - 2 * border, bool), border)
-        counted = inside & ndimage.minimum_filter(grey.usable, 7)
-        self._counted = counted if counted.mean() > 0.2 else inside
+        self._counted = grey.interior()
         self._alone = self._description(np.ones((1, 1)))
 
     def saving(self, kernel: np.ndarray) -> float:
@@ -176,33 +173,12 @@ class Judge:
         return self._alone - self._description(kernel)
 
     def growth(self, kernel: np.ndarray) -> float:
-        """The factor by which a rough restoration raises the total variation.
-
-        Echoes lie about a kernel's width apart. Smoothing on a quarter of that scale keeps them, and hides the noise
-        and thin lines that also grow under a right kernel.
-        """
-        canvas, transfer = self._under(kernel)
-        seen = canvas.spectrum * np.exp(-max(1, float(spread(kernel).trace()) / 16) / 2 * canvas.laplacian)
-        undone = seen * transfer.conj() / (np.square(np.abs(transfer)) + _SMOOTHINGS[-1] * canvas.laplacian)
-        height, width = self._grey.shape
-        before, after = (
-            np.hypot(*np.gradient(canvas.inverse(spectrum)[:height, :width]))[self._counted].mean()
-            for spectrum in (seen, undone)
-        )
-        return float(after / (before or 1))
-
-    def _under(self, kernel: np.ndarray) -> tuple[Canvas, np.ndarray]:
-        """The picture, with its margin and holes filled in as this blur would leave them; and the blur's transfer."""
-        checkpoint()
-        canvas = Canvas(self._grey, _MARGIN)
-        transfer = canvas.transfer(kernel)
-        passed = np.square(np.abs(transfer))
-        for smoothing in _SMOOTHINGS:
-            canvas.refill(canvas.spectrum * (passed / (passed + smoothing * canvas.laplacian)))
-        return canvas, transfer
+        return echo_growth(self._grey, kernel)
 
     def _description(self, kernel: np.ndarray) -> float:
-        canvas, transfer = self._under(kernel)
+        checkpoint()
+        canvas = Canvas(self._grey, _MARGIN)
+        transfer = canvas.settle(kernel)
         gain = np.abs(transfer)
         passed = np.square(gain)
         power = self._expected_power(canvas, passed + 1e-6)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tvcore.errors import InputError
 from tvcore.io.colour import decode_light
+from tvcore.prepare.clipping import clipped
 from tvcore.prepare.filling import fill_in
 from tvcore.prepare.observation import Observation
 from tvcore.psf.canvas import Grey
@@ -24,7 +25,9 @@ class Subject:
 
     SMALLEST_SIDE = 48
 
-    def __init__(self, seen: Observation, linear_light: bool | None, region: Region | None) -> None:
+    def __init__(
+        self, seen: Observation, linear_light: bool | None, region: Region | None, side: int = _LARGEST_SIDE
+    ) -> None:
         self._seen, self._extremes = seen, seen.extremes()
         may_be_encoded = (
             not seen.linear and self._extremes[0] > -seen.white / 4 and self._extremes[1] < 1.25 * seen.white
@@ -33,8 +36,16 @@ class Subject:
         self._frame = _checked(region, seen.planes.shape[1:])
         if min(part.stop - part.start for part in self._frame) < self.SMALLEST_SIDE:
             raise InputError(f"Estimating the blur needs {self.SMALLEST_SIDE} pixels each way. Name the blur instead.")
-        part = self._busiest(self._frame, _LARGEST_SIDE)
+        self.part = part = self._busiest(self._frame, side)
         self.greys = {light: self._grey(part, light) for light in self.lights}
+
+    def lamplight(self, part: Sequence[slice]) -> np.ndarray:
+        """The brightest colour at each pixel, in linear light."""
+        seen, (low, high) = self._seen, self._extremes
+        values = np.where(True if seen.trusted is None else seen.trusted[:, *part], seen.planes[:, *part], low).max(axis=0)
+        if True in self.lights:
+            return decode_light((values / seen.white).astype(np.float32), 1)
+        return ((values.astype(np.float64) - low) / (high - low or 1)).astype(np.float32)
 
     def quarters(self, light: bool, side: int) -> list[Grey]:
         """The busiest square in each quarter of the frame, where there is room for one and it holds some detail."""
@@ -65,7 +76,7 @@ class Subject:
             np.ones(planes.shape[1:], bool) if seen.trusted is None else np.asarray(seen.trusted[:, *part].all(axis=0))
         )
         values = np.where(known, planes, low)
-        clipped = (values >= 0.985 * seen.white).any(axis=0) if high <= seen.white else ~known
+        white = clipped(values, 0, seen.white).any(axis=0) if high <= seen.white else ~known
         if light:
             values = decode_light((values / seen.white).astype(np.float32), 1)
         else:
@@ -73,7 +84,7 @@ class Subject:
         grey = np.einsum("c,cij->ij", _LUMA, values) if len(values) == 3 else values.mean(axis=0)
         grey = grey if known.all() else fill_in(grey[np.newaxis], known[np.newaxis])[0]
         # So much white is paper or a backdrop, not a highlight.
-        return Grey(grey, known if clipped.mean() > 0.25 else known & ~clipped)
+        return Grey(grey, known if white.mean() > 0.25 else known & ~white)
 
 
 def _checked(region: Region | None, shape: tuple[int, ...]) -> tuple[slice, ...]:

@@ -89,23 +89,25 @@ class Model(Settings):
     )
     colour_weight = param.Number(
         1.0,
-        bounds=(1, 16),
+        allow_None=True,
+        bounds=(1, 64),
         softbounds=(1, 8),
         step=0.5,
         precedence=EXPERT,
         label="Colour smoothing",
         doc="How much more an RGB picture's changes of colour count than its changes of brightness. About 3 suits "
-        "photographs.",
+        "photographs. Automatic raises it for blotches of colour noise.",
     )
     kernel_error = param.Number(
         0.0,
+        allow_None=True,
         bounds=(0, 1),
         softbounds=(0, 0.5),
         step=0.01,
         precedence=EXPERT,
         label="Kernel error",
-        doc="The share of the kernel's light that may be in the wrong place. The automatic weight stays low enough "
-        "not to amplify that. An estimated blur sets it.",
+        doc="The share of the kernel's light that may be in the wrong place. Pixels near strong contrast "
+        "are then trusted less, so that they do not ring. Automatic reads it from the picture.",
     )
     offset = Level(
         precedence=EXPERT,
@@ -126,6 +128,13 @@ class Model(Settings):
         label="One weight for all frames",
         doc="Choose the weight once for each channel, on the middle frame, so that the frames of a "
         "time lapse can be compared.",
+    )
+    legacy = param.Boolean(
+        False,
+        precedence=EXPERT,
+        label="As before version 3",
+        doc="Restore as the release did that froze a preset of version 1 or 2. Loading such a preset sets it, where it "
+        "matters. It has no effect while the weight is automatic.",
     )
 
     @property

@@ -3,7 +3,6 @@
 import numpy as np
 
 from tvcore.errors import warn
-from tvcore.prepare.noise import FLOOR
 from tvcore.prepare.observation import Observation
 from tvcore.prepare.units import Units
 from tvcore.problem import Problem
@@ -42,27 +41,6 @@ def has_seam(planes: np.ndarray, span: float) -> bool:
         if last > 4 * second + 0.01 * span:
             return True
     return False
-
-
-def warn_of_ringing(u: np.ndarray, problem: Problem, units: Units) -> None:
-    """Light is never negative, let alone by more than the brightest pixel."""
-    if units.offset >= 0 and problem.blurs and problem.sigma > FLOOR:
-        darkest = u.min(keepdims=True)
-        if darkest * units.span * units.gain + units.offset < -(units.offset + units.span):
-            warn(
-                f"The result rings, down to {units.planes(darkest).item():.4g}. Use a smaller mu, or with admm a "
-                "lower bound at the background's level, as star fields need. The kernel may also be too wide."
-            )
-
-
-def warn_of_misfit(residual: float, problem: Problem) -> None:
-    """An automatic weight gives up on what the kernel cannot have made, and smooths it away as if it were noise."""
-    beyond_noise = problem.noise != "impulse" and residual > 5 * problem.sigma > 5 * FLOOR
-    if problem.blurs and beyond_noise and residual > 0.3 * problem.f.std():
-        warn(
-            "Much of the picture is sharper than this blur allows, and was smoothed away. "
-            "Try a narrower kernel, or mask any defects."
-        )
 
 
 def _lead(planes: np.ndarray) -> float:

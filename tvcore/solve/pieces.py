@@ -76,3 +76,16 @@ def pieces_of(recipe: R, shape: tuple[int, ...], axes: str, metadata: Metadata, 
     indices: list[Index] = list(itertools.product(*ranges))
     channels = [index[place] if place >= 0 else 0 for index in indices]
     return [Piece(index, own[c], c, volume) for index, c in zip(indices, channels, strict=True) if isinstance(c, int)]
+
+
+def placed(doubt: str, doubted: list[Piece[R]], pieces: list[Piece[R]]) -> str:
+    """A doubt about some of the pieces, with which ones. They are counted from 1, as the page counts them."""
+    if len(doubted) == len(pieces):
+        return doubt
+    channels = {piece.channel for piece in doubted}
+    if sum(piece.channel in channels for piece in pieces) == len(doubted):
+        kind, numbers = "channel", sorted(channel + 1 for channel in channels)
+    else:
+        kind, numbers = "frame", [n for n, piece in enumerate(pieces, 1) if piece in doubted]
+    listed = ", ".join(map(str, numbers[:5])) + f" and {len(numbers) - 5} more" * (len(numbers) > 5)
+    return f"In {kind}{'s' * (len(numbers) > 1)} {listed}, {doubt[0].lower()}{doubt[1:]}"

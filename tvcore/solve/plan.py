@@ -12,7 +12,7 @@ import numpy as np
 from tvcore.errors import InputError
 from tvcore.operators.blur import Convolution
 from tvcore.operators.grid import fully_seen
-from tvcore.prepare.clipping import clipped
+from tvcore.prepare.clipping import CAMERA_MARGIN, EXACT_MARGIN, clipped
 from tvcore.prepare.filling import fill_in
 from tvcore.prepare.observation import Observation
 from tvcore.prepare.units import Units
@@ -20,11 +20,13 @@ from tvcore.problem import Problem
 from tvcore.psf import Estimate
 from tvcore.solve.blocks import check_memory
 from tvcore.solve.clock import Clock
-from tvcore.solve.diagnosis import warn_of_misfit, warn_of_outliers, warn_of_ringing
+from tvcore.solve.diagnosis import warn_of_outliers
+from tvcore.solve.doubts import check
 from tvcore.solve.driver import Callback, Watched, drive
 from tvcore.solve.highlights import without_halos
 from tvcore.solve.recipe import R
 from tvcore.solve.result import Result
+from tvcore.weight.variance import Variance
 from tvcore.windows import Region, Window, whole
 
 _MOST_UNEQUAL = 200  # a voxel with sides further apart has mixed its units
@@ -47,8 +49,18 @@ class Plan(Generic[R]):
     """What the search found, if the blur was unknown."""
     has_seam: bool = False
     """Whether the picture is taken to wrap round, though its opposite edges differ."""
+    variance: Variance | None = None
+    """What weighs the pixels, if the kernel is not exact."""
+    doubts: tuple[str, ...] = ()
+    """Those that planning has raised. The check of the result adds its own."""
     seconds: float = 0
     """The time that planning took, which a history counts as set-up."""
+
+    @property
+    def is_inexact(self) -> bool:
+        """Whether the kernel is taken to be a little wrong. Impulse noise's own cost forgives that."""
+        model = self.recipe.model
+        return bool(model.kernel_error) and self.blur.blurs and model.noise != "impulse" and not model.legacy
 
     def window(self, region: Region, shape: tuple[int, ...]) -> Window:
         """What must be solved to restore this region of a frame of this shape."""
@@ -75,7 +87,7 @@ class Plan(Generic[R]):
         trusted = (seen.without_outliers(self.blur) if model.mask_outliers else seen).trusted
         if not (model.mask_saturated and high > low):
             return trusted, None
-        saturated = clipped(seen.planes, low, high)
+        saturated = clipped(seen.planes, low, high, CAMERA_MARGIN if self.is_inexact else EXACT_MARGIN)
         return (~saturated, saturated) if trusted is None else (trusted & ~saturated, trusted & saturated)
 
     def pose(self, seen: Observation, region: Region | None = None) -> Problem:
@@ -97,7 +109,8 @@ class Plan(Generic[R]):
             isotropic=model.tv == "isotropic",
             second_order=model.second_order,
             bounds=(units.level(self.bounds[0]), units.level(self.bounds[1])),
-            colour_weight=model.colour_weight if len(f) == 3 else 1,
+            colour_weight=(model.colour_weight or 1) if len(f) == 3 else 1,
+            error_ratio=self.variance.error_ratio if self.variance and "mask" in solver.supports else 0,
             scales=_scales(model.spacing) if seen.is_volume and model.spacing else (),
         )
 
@@ -111,16 +124,15 @@ class Plan(Generic[R]):
             return units.picture(u[:, *watched.inner], watched.seen, self.bounds if problem.bounded else None)
 
         last, reason, history = drive(problem, self.recipe.solver, units, clock, watched, picture)
-        if (automatic := "mu" in self.reasons) and reason != "diverged":
-            warn_of_ringing(last.u, problem, units)
-        if automatic and reason in ("converged", "max_iterations"):
-            warn_of_misfit(history.residual[-1] / units.span, problem)
+        doubts = self.doubts
+        if reason in ("converged", "max_iterations"):
+            doubts += check(problem, last, units, watched.inner, automatic="mu" in self.reasons)
         solver = self.recipe.solver.frozen(last.chosen)
         if reason == "cancelled":
             solver.max_iterations = len(history)
         frozen = replace(self.recipe, blur=self.recipe.blur.replace(), model=model.replace(), solver=solver)
         mu = model.mu or last.mu / units.mu_factor
-        return Result(picture(last.u), mu, model.noise_sigma, reason, history, frozen, dict(last.chosen))
+        return Result(picture(last.u), mu, model.noise_sigma, reason, history, frozen, dict(last.chosen), (), doubts)
 
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:

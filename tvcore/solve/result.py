@@ -32,6 +32,8 @@ class Result(Generic[R]):
     """For a stack, or channels restored apart, each one's own result. The stack's `mu` and `noise_sigma` are then their
     medians, its `history` is the last frame's, and its `preset` leaves automatic what the frames chose for themselves.
     """
+    doubts: tuple[str, ...] = ()
+    """What a check of the result found, in a sentence each: where, the likely cause and what to try. Each is warned."""
 
     def _repr_html_(self) -> str:
         """A small table, for notebooks."""
@@ -44,6 +46,7 @@ class Result(Generic[R]):
             "Noise level": f"{self.noise_sigma:.3g}",
             "Stopped": f"{self.stop_reason}, after {len(history)} iterations and {history.time[-1]:.2f} s",
         } | ({} if np.isnan(isnr) else {"ISNR": f"{isnr:.2f} dB"})
+        rows |= {"Doubts": " ".join(self.doubts)} if self.doubts else {}
         cells = (
             f'<tr><th>{key}</th><td style="text-align: left">{html.escape(v)}</td></tr>' for key, v in rows.items()
         )

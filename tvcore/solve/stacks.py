@@ -14,7 +14,7 @@ from tvcore.limits import check_memory
 from tvcore.prepare.channels import are_one_picture
 from tvcore.prepare.observation import NothingTrustedError, Observation, Picture, checked_truth, observe
 from tvcore.solve.driver import Callback, check_callback
-from tvcore.solve.pieces import Index, Piece, labelled, pieces_of
+from tvcore.solve.pieces import Index, Piece, labelled, pieces_of, placed
 from tvcore.solve.plan import Plan
 from tvcore.solve.planning import plan
 from tvcore.solve.recipe import R, Recipe
@@ -79,10 +79,11 @@ class Stack(Generic[R]):
 
         places = [tuple(at for n, at in enumerate(p.index) if n >= len(held) or held[n] == _ALL) for p in pieces]
         if all(at == _ALL for at in places[0]):
-            return solve(pieces[0], truth)
+            return _warned(solve(pieces[0], truth))
         check_memory(self._array[*wanted].size * 8, "Restoring this stack")
         restored: np.ndarray = self._array[*wanted].astype(result_type(self._array.dtype))
         frames, empty = [], []
+        doubted: dict[str, list[Piece[R]]] = {}
         for done, (piece, place) in enumerate(zip(pieces, places, strict=True)):
             try:
                 with share_of_work(done / len(pieces), (done + 1) / len(pieces)):
@@ -94,6 +95,8 @@ class Stack(Generic[R]):
                 continue
             restored[place] = result.image
             frames.append(replace(result, image=restored[place]))
+            for doubt in result.doubts:
+                doubted.setdefault(doubt, []).append(piece)
             if result.stop_reason == "cancelled":
                 break
         for name in empty:
@@ -101,7 +104,8 @@ class Stack(Generic[R]):
         reasons = {frame.stop_reason for frame in frames}
         reason = next(r for r in ("cancelled", "diverged", "max_iterations", "converged") if r in reasons)
         mu, sigma = np.median([(frame.mu, frame.noise_sigma) for frame in frames], axis=0).tolist()
-        return Result(restored, mu, sigma, reason, frames[-1].history, self._recipe, frames=tuple(frames))
+        doubts = tuple(placed(doubt, own, pieces) for doubt, own in doubted.items())
+        return _warned(Result(restored, mu, sigma, reason, frames[-1].history, self._recipe, {}, tuple(frames), doubts))
 
     def _pieces_of(self, frame: tuple[int, ...]) -> list[Piece[R]]:
         held = self.holding(frame)
@@ -133,6 +137,12 @@ class Stack(Generic[R]):
         return None
 
 
+def _warned(result: Result[R]) -> Result[R]:
+    for doubt in result.doubts:
+        warn(doubt)
+    return result
+
+
 def _every(span: slice, taken: int | slice) -> slice:
     """A span of the frame, in a piece that takes all of its pixels, or every other one of a mosaic."""
     if span == _ALL or not isinstance(taken, slice) or taken == _ALL:
@@ -143,7 +153,8 @@ def _every(span: slice, taken: int | slice) -> slice:
 def needs_parting(recipe: Recipe, seen: Observation) -> bool:
     """Whether channels that are stored as colours must each choose their own weight."""
     automatic = recipe.model.mu is None and recipe.model.noise_sigma is None
-    return automatic and recipe.model.colour_weight == 1 and not are_one_picture(seen)
+    one_norm = recipe.blur.is_unknown if recipe.model.colour_weight is None else recipe.model.colour_weight != 1
+    return automatic and not one_norm and not are_one_picture(seen)
 
 
 def shared_recipe(pieces: Sequence[Piece[R]], channel: int, planned: Callable[[Piece[R]], Plan[R] | None]) -> R | None:

@@ -78,7 +78,7 @@ def _needs(model: Model, blur: Convolution, masked: bool) -> dict[str, set[str]]
         model.noise: model.noise != "gaussian",
         "second_order": model.second_order > 0,
         "bounds": bool(np.isfinite(model.bounds).any()),
-        "colour": model.colour_weight != 1,
+        "colour": model.colour_weight not in (1, None),
         "volume": len(blur.shape) == 3 or model.spacing is not None,
         "mask": masked or model.mask_saturated,
     }

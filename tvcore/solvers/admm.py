@@ -13,7 +13,7 @@ from tvcore.operators.regulariser import PrimalDual
 from tvcore.parameters import EXPERT, positive
 from tvcore.problem import Iterate, Problem
 from tvcore.solvers.base import FEATURES, Solver, iteration_cap, tolerance
-from tvcore.solvers.splitting import RELAXATION, Splitting
+from tvcore.solvers.splitting import RELAXATION, REWEIGHTINGS, Splitting
 
 _ADAPTING_STEPS = 20  # a penalty that is then held fixed keeps ADMM's guarantee of convergence
 _ROUNDING = 1e-7  # an objective per pixel that single precision cannot tell from zero
@@ -36,7 +36,9 @@ class ADMM(Solver):
     supports = frozenset(FEATURES)
 
     max_iterations = iteration_cap(500)
-    tolerance = tolerance(2e-3, "the estimated relative gap to the optimal objective, or a volume's estimated error,")
+    tolerance = tolerance(
+        2e-3, "the estimated relative gap to the optimal objective, or the picture's estimated error,"
+    )
     penalty = positive(
         None,
         (1, 1000),
@@ -72,7 +74,7 @@ class ADMM(Solver):
         """Whether `MarginSplit` serves. Its misfit is a difference, whose rounding must not hide the tolerance."""
         too_tight = 0 < 40 * self.tolerance < problem.mu * np.finfo(problem.f.dtype).eps
         plain = problem.noise == "gaussian" and problem.trusted is None and problem.saturated is None
-        return plain and not too_tight and MarginSplit.pays_on(problem.grid, problem.f.size)
+        return plain and not (too_tight or problem.error_ratio) and MarginSplit.pays_on(problem.grid, problem.f.size)
 
     def fixed_for(self, problem: Problem) -> tuple["ADMM", bool]:
         """Settings that take, on any picture, the steps that these take on `problem`; and whether these converge."""
@@ -102,9 +104,21 @@ class ADMM(Solver):
             error = _gap(objectives, problem.f.size, share=5 if problem.penalty_exponent > 0.5 else 3)
             if problem.is_volume:  # its objective goes on falling in the unseen margin after the picture has settled
                 error = 0.4 * _change(u, before)
+            elif problem.error_ratio:  # and here in the cores of clipped lights, which nobody sees
+                error = min(error, 0.4 * _change(u, before))
             elif problem.bounded and step >= _ADAPTING_STEPS and objective > objectives[-2]:
                 error = min(error, 5 * _change(u, before))  # against a bound it creeps up, and the picture is still
-            yield Iterate(u, problem.mu, objective, misfit, error, {"penalty": penalty})
+            if problem.error_ratio and step <= REWEIGHTINGS[-1]:
+                objectives, error = [], math.inf  # the objective itself is still changing
+            yield Iterate(
+                u,
+                problem.mu,
+                objective,
+                misfit,
+                error,
+                {"penalty": penalty},
+                state.residual if problem.is_volume else None,
+            )
 
 
 def _change(u: np.ndarray, before: np.ndarray) -> float:

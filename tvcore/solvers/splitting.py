@@ -15,9 +15,14 @@ from tvcore.operators.margin import MarginSplit
 from tvcore.operators.regulariser import GradientSplit, HessianSplit
 from tvcore.operators.spectral import NormalEquations
 from tvcore.operators.wavelets import WaveletSplit
+from tvcore.operators.weighting import error_weights, local_contrast
 from tvcore.problem import Problem
 
 RELAXATION = 1.7
+REWEIGHTINGS = 4, 9, 14
+"""The steps at which the pixels' weights are read from the picture so far. After the last, the problem is convex."""
+_FIRST_SHARPENING = 1.5  # how much steeper than the blurred picture's the scene's slopes are first taken to be
+_WEIGHTED_PENALTY = 0.2  # of the usual one. Where the weights are low, the picture has further to go
 _FLATTEST = 1e-5  # mean gradient below which a picture counts as flat
 
 
@@ -63,17 +68,26 @@ class Splitting:
         self._counted = 1.0 if problem.bounds[0] > -math.inf else min(1.0, 3 * f[0].size / math.prod(grid.domain))
         self._variation = problem.variation(f)
         self._penalty = self._weight = math.nan
-        self._steps = 0
+        self._steps, self._typical = 0, 1.0
+        self.weights: np.ndarray | float = 1.0
 
     def good_penalty(self) -> float:
-        return penalty_for(self._variation, self._problem.f.shape)
+        usual = penalty_for(self._variation, self._problem.f.shape)
+        return usual * _WEIGHTED_PENALTY if self._problem.error_ratio else usual
 
     def picture(self) -> np.ndarray:
         inside = self.u[self._problem.grid.window]
         return inside.clip(*self._problem.bounds) if self._problem.bounded else np.ascontiguousarray(inside)
 
+    def residual(self) -> np.ndarray:
+        problem = self._problem
+        blurred = self.blurred[problem.grid.window] if isinstance(self._data, DataSplit) else problem.grid.blur(self.u)
+        return (blurred - problem.f) * np.sqrt(self.weights, dtype=blurred.dtype)
+
     def step(self, mu: float, penalty: float) -> tuple[float, float]:
         """One iteration. Returns the objective and ``||K u - f||^2``."""
+        if self._problem.error_ratio and self._steps in (0, *REWEIGHTINGS):
+            self._reweigh()
         if is_first := self._steps == 0:
             self._penalty, self._weight = penalty, self._data_penalty(mu, penalty)
             self._update_priors(penalty, relaxation=1)
@@ -113,6 +127,16 @@ class Splitting:
         cost, misfit = sums
         return value + mu * cost, misfit
 
+    def _reweigh(self) -> None:
+        problem = self._problem
+        ratio: np.ndarray | float = problem.error_ratio * (1 if self._steps else _FIRST_SHARPENING**2)
+        if problem.noise == "poisson":  # its cost already allows for noise that grows with the counts
+            ratio = ratio * self._brightness / np.maximum(problem.f, self._brightness / 10)
+        self.weights = error_weights(local_contrast(problem.grid, self.u), ratio)
+        self._typical = math.exp(np.log(self.weights[..., ::4]).mean(dtype=np.float64))
+        assert isinstance(self._data, DataSplit)
+        self._data.weigh(self.weights)
+
     def _data_penalty(self, mu: float, penalty: float) -> float:
         """Observed pixels converge fastest at the data term's Hessian, unobserved ones at the TV penalty.
 
@@ -120,7 +144,7 @@ class Splitting:
         """
         if self._problem.noise == "impulse":
             return mu * penalty
-        hessian, exponent = mu / self._brightness, self._problem.penalty_exponent
+        hessian, exponent = mu * self._typical / self._brightness, self._problem.penalty_exponent
         if self._steps < self._problem.warm_up:
             exponent *= math.sqrt(self._steps / self._problem.warm_up)
         return min(hessian, hessian**exponent * (penalty / self._gain**2) ** (1 - exponent))

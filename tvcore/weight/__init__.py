@@ -8,7 +8,9 @@ Each rule has a file of its own, and answers in octaves, that is, as the base-2 
 
 - `holding_out` is for impulse noise;
 - `risk` is for noise whose size is known, or can be read from flat areas;
-- `cross_validation` is for everything else, which includes nearly all deblurring.
+- `cross_validation` is for everything else, which includes deblurring with an exact kernel.
+
+Where the kernel is not exact, no search is made, and `variance` gives the weights.
 """
 
 import math
@@ -23,16 +25,11 @@ from tvcore.weight.sampling import away_from_highlights, sample
 
 _UNTOUCHED = 2.0**20
 """A weight at which denoising changes nothing that could be seen."""
-_ERROR_TOLERATED = 10.0
 _VALIDATED = "It has the least cross-validation score."
 
 
-def choose_mu(problem: Problem, trust_sigma: bool = False, kernel_error: float = 0) -> tuple[float, str]:
-    """The weight expected to give the least error, and why. With `trust_sigma`, the noise is white and as given.
-
-    An error in the kernel acts as noise that grows with the picture's own slopes. No rule can see it, since the
-    restoration explains it away as detail, so `kernel_error` sets a ceiling.
-    """
+def choose_mu(problem: Problem, trust_sigma: bool = False) -> tuple[float, str]:
+    """The weight expected to give the least error, and why. With `trust_sigma`, the noise is white and as given."""
     if not (problem.blurs or trust_sigma) and problem.noise == "gaussian" and is_drawn(problem.f):
         return _UNTOUCHED, "A drawing has no noise to remove."
     compressed = shows_jpeg_grid(problem.f)
@@ -50,7 +47,4 @@ def choose_mu(problem: Problem, trust_sigma: bool = False, kernel_error: float =
         octave, reason = by_plain_cross_validation(problem), _VALIDATED
     else:
         octave, reason = by_cross_validation(problem, compressed), _VALIDATED
-    ceiling = math.inf
-    if kernel_error and problem.blurs and problem.noise == "gaussian":
-        ceiling = _ERROR_TOLERATED / kernel_error / (problem.variation(problem.f) / problem.f.size + 1e-9)
-    return min(2**octave, ceiling) / gain, reason
+    return 2**octave / gain, reason

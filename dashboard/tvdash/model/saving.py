@@ -27,6 +27,7 @@ _INDEX = "experiment.json"
 _LARGEST = 2**31
 _LOSSLESS = {"PNG": ".png", "FITS": ".fits", "gzipped FITS": ".fits"}
 _BEYOND_TIFF = ("format", "icc_profile", "exif", "white", "linear", "cicp", "dropped", "mosaic", "axes", "channels")
+_OF_JPEG = ("native", "quantisation")
 
 
 class Saved(NamedTuple):
@@ -84,7 +85,7 @@ def _store(archive: zipfile.ZipFile, role: str, picture: Picture) -> dict[str, A
     metadata = picture.file.metadata
     suffix, plain = _LOSSLESS.get(metadata.format or "", ".tif"), replace(metadata, linear=False, white=None)
     archive.writestr(entry := role + suffix, encode_image(suffix, replace(picture.file, metadata=plain)))
-    kept = _BEYOND_TIFF + ("native",) * (metadata.format == "JPEG")
+    kept = _BEYOND_TIFF + _OF_JPEG * (metadata.format == "JPEG")
     return {"entry": entry, "axes": picture.axes, "metadata": {key: getattr(metadata, key) for key in kept}}
 
 

@@ -1,0 +1,115 @@
+"""How wrong a kernel is, as far as the picture shows it.
+
+A kernel's squared MTF has dips, and the picture's spectrum has them in the same places only if the kernel is right.
+An error of any shape fills them. So within each of some small cells of frequencies, the spectrum of the picture's
+slopes is modelled as ``level * (|F k|^2 + floor * mean |F k|^2) + noise``, and the floor is the one of greatest
+Whittle likelihood. It is the error's power over the kernel's own.
+"""
+
+import numpy as np
+import scipy.fft
+
+from tvcore.operators.bases import Fourier, laplacian_eigenvalues
+from tvcore.operators.blur import Convolution
+from tvcore.prepare.camera_noise import brightness_noise
+from tvcore.prepare.noise import shows_jpeg_grid
+from tvcore.prepare.observation import Observation
+from tvcore.psf.canvas import SMOOTHINGS, Canvas, Grey
+from tvcore.psf.subject import Subject
+from tvcore.windows import spaced
+
+_RINGS = 0.04, 0.06, 0.09, 0.135, 0.2  # cycles a pixel. Below, few kernels have dips; above, noise fills them
+_SECTORS = 6
+_FLOORS = np.geomspace(0.003, 10, 22)
+_MOST_ACROSS = 5
+_CHECKED_SIDE = 320
+_FILLED, _FILLED_BY_JPEG, _ECHOING = 0.2, 1.5, 2.3
+"""None of 112 exact kernels, on twelve scenes with and without JPEG, passed both its floor and that growth."""
+_ERROR_SCALE, _ERROR_POWER = 0.33, 0.66  # from ``benchmarks/fit_weights.py``
+_GREATEST_ERROR = 0.25  # beyond this, the result is softer than the picture was
+USUAL_ERROR = 0.15
+"""That of a kernel of which the picture can tell nothing."""
+
+
+def kernel_error(grey: Grey, kernel: np.ndarray) -> float:
+    """The model's `kernel_error` that suits this kernel on this picture."""
+    return float(f"{min(_ERROR_SCALE * dip_floor(grey, kernel) ** _ERROR_POWER, _GREATEST_ERROR):.3g}")
+
+
+def read_error(seen: Observation, linear_light: bool, kernel: np.ndarray) -> float:
+    return kernel_error(Subject(seen, linear_light, None).greys[linear_light], kernel)
+
+
+def is_gainsaid(seen: Observation, linear_light: bool, kernel: np.ndarray) -> bool:
+    """Whether the kernel's dips are not the picture's, and undoing it adds echoes. Neither alone proves it."""
+    side = max(_CHECKED_SIDE, 6 * max(kernel.shape))
+    if min(seen.shape) < max(_CHECKED_SIDE // 2, 3 * max(kernel.shape)):
+        return False
+    grey = Subject(seen, linear_light, None, side).greys[linear_light]
+    filled = _FILLED_BY_JPEG if shows_jpeg_grid(grey.values[np.newaxis]) else _FILLED
+    return dip_floor(grey, kernel) > filled and echo_growth(grey, kernel) > _ECHOING
+
+
+def echo_growth(grey: Grey, kernel: np.ndarray) -> float:
+    """The factor by which a linear restoration raises the total variation.
+
+    Blur spreads an edge without changing its height, while each echo adds a whole edge. Echoes lie about a kernel's
+    width apart. Smoothing on a quarter of that scale keeps them, and hides the noise and thin lines that also grow
+    under a right kernel.
+    """
+    canvas = Canvas(grey, max(kernel.shape) + 16)
+    transfer = canvas.settle(kernel)
+    width = max(1, float(Convolution(kernel).spread.trace()) / 16)
+    seen = canvas.spectrum * np.exp(-width / 2 * canvas.laplacian)
+    undone = seen * transfer.conj() / (np.square(np.abs(transfer)) + SMOOTHINGS[-1] * canvas.laplacian)
+    counted = grey.interior()
+    before, after = (
+        np.hypot(*np.gradient(canvas.inverse(spectrum)[: len(counted), : counted.shape[1]]))[counted].mean()
+        for spectrum in (seen, undone)
+    )
+    return float(after / (before or 1))
+
+
+def dip_floor(grey: Grey, kernel: np.ndarray) -> float:
+    """From about 0.01 for a kernel that is right, to over 1 for one that has nothing to do with the picture."""
+    side = min(scipy.fft.next_fast_len(max(128, 4 * max(kernel.shape)), real=True), *grey.shape)
+    basis, hann = Fourier((side, side)), np.hanning(side + 2)[1:-1]
+    window = np.outer(hann, hann).astype(np.float32) / np.float32(np.square(hann).sum())
+    power, noise = _slope_spectrum(grey, window)
+    noise = noise * np.add.outer(*laplacian_eigenvalues(basis))
+    leakage = scipy.fft.irfft2(np.square(np.abs(scipy.fft.rfft2(window))), window.shape)
+    blur = scipy.fft.irfft2(np.square(np.abs(basis.transfer(kernel / kernel.sum()))), window.shape)
+    squared_mtf = scipy.fft.rfft2(blur * leakage).real.clip(1e-12)
+
+    down, across = np.meshgrid(*basis.angles(), indexing="ij")
+    ring = np.searchsorted(_RINGS, np.hypot(down, across) / (2 * np.pi))
+    used = (ring > 0) & (ring < len(_RINGS))
+    cell = (ring * _SECTORS + (np.arctan2(down, across) / np.pi * _SECTORS + 0.5) % _SECTORS).astype(int)[used]
+    power, noise, squared_mtf, counts = power[used], noise[used], squared_mtf[used], np.bincount(cell).clip(1)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return (np.bincount(cell, values) / counts)[cell]
+
+    costs = []
+    for floor in _FLOORS:
+        shape = squared_mtf + floor * mean(squared_mtf)
+        expected = mean(power) / mean(shape) * shape + noise
+        for _ in range(3):  # Fisher scoring of each cell's level
+            weight = shape / expected**2
+            expected = (mean(weight * (power - noise)) / mean(weight * shape)).clip(1e-12) * shape + noise
+        costs.append(np.mean(np.log(expected) + power / expected))
+    # The posterior mean changes smoothly with the picture, and stays in the middle if the kernel has no dips.
+    posterior = np.exp((min(costs) - np.array(costs)) * power.size)
+    return float(np.exp(np.average(np.log(_FLOORS), weights=posterior)))
+
+
+def _slope_spectrum(grey: Grey, window: np.ndarray) -> tuple[np.ndarray, float]:
+    """Welch's periodogram, and the noise's variance in it. Each segment counts by its root energy, so no lamp rules."""
+    counts = [min(2 * n // len(window), _MOST_ACROSS) for n in grey.shape]
+    slopes = np.array([np.diff(grey.values, axis=axis, append=grey.values.take([-1], axis)) for axis in (0, 1)])
+    power, total = np.full((len(window), len(window) // 2 + 1), 1e-30), 1e-30
+    for region in spaced(grey.shape, window.shape, counts):
+        segment = np.square(np.abs(scipy.fft.rfft2(slopes[:, *region] * window))).sum(axis=0)
+        weight = (float(segment.mean()) + 1e-12) ** -0.5
+        power, total = power + weight * segment, total + weight
+    return power / total, brightness_noise(grey.values[np.newaxis], None, 1) ** 2

@@ -1,0 +1,127 @@
+"""Kernels from light streaks. At night each small lamp draws the shake (Hu, Cho, Wang and Yang, 2014).
+
+A streak is clipped and thickened by its lamp, and a row of equal windows repeats as streaks do. So what is found here
+is only a start for the alternating search, and a candidate for model selection.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from tvcore.psf.canvas import trimmed
+
+_THICKEST = 9  # pixels
+_SHORTEST = 7
+_PERCENTILES = 97, 99, 99.7
+_MOST_PARTS = 60  # at each of those
+_MOST_MATCHED = 6
+_TWINS = 6  # other streaks that a part is compared with
+_LENGTH_BONUS = 0.1  # for each factor of e. Short marks are alike by chance
+
+
+class _Part(NamedTuple):
+    light: np.ndarray
+    box: tuple[slice, ...]
+
+
+def repeated_streaks(light: np.ndarray, widest: int, count: int) -> list[np.ndarray]:
+    """The thin bright marks that recur most often in a plane of linear light, each averaged with its twins."""
+    ridges = _ridges(light)
+    levels = np.percentile(ridges[::2, ::2], _PERCENTILES)
+    parts = [part for level in levels for part in _parts(ridges, level, widest) if _is_inside(part, light.shape)]
+    if len(parts) < 2:
+        return []
+    ranked = [parts[n] for n in np.argsort(-_recurrence(parts))]
+    distinct: list[_Part] = []
+    for part in ranked:
+        if len(distinct) < _MOST_MATCHED and not any(_overlap(part, other) for other in distinct):
+            distinct.append(part)
+    matcher = _Matcher(ridges)
+    return [kernel for _, kernel in sorted(map(matcher.averaged, distinct), key=lambda pair: -pair[0])[:count]]
+
+
+def chosen_streak(light: np.ndarray, region: tuple[slice, ...], noise: float) -> np.ndarray | None:
+    """The brightest streak that reaches into a region, followed beyond it. None if nothing there is one."""
+    ridges = _ridges(light)
+    peak = float(ridges[region].max())
+    if peak < max(8 * noise, float(np.median(light[region])) / 4):
+        return None
+    for share in (0.1, 0.2, 0.35):  # as faintly as it stands clear of other things
+        inside = np.zeros(light.shape, bool)
+        inside[region] = True
+        parts = _parts(ridges, max(share * peak, 4 * noise), min(light.shape) // 2, shortest=4)
+        within = [float((part.light * inside[part.box]).sum()) for part in parts]
+        if parts and max(within) > 0:
+            return trimmed(parts[int(np.argmax(within))].light)
+    return None
+
+
+def _ridges(light: np.ndarray) -> np.ndarray:
+    from scipy import ndimage
+
+    smooth = ndimage.gaussian_filter(light, 0.6)
+    return smooth - ndimage.grey_opening(smooth, _THICKEST)
+
+
+def _parts(ridges: np.ndarray, level: float, widest: int, shortest: int = _SHORTEST) -> list[_Part]:
+    """The brightest connected parts above a level."""
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(ridges > level, np.ones((3, 3)))
+    boxes, totals = ndimage.find_objects(labels), np.bincount(labels.ravel(), ridges.ravel())[1:]
+    fitting = (n for n in np.argsort(-totals) if shortest <= max(s.stop - s.start for s in boxes[n]) <= widest)
+    return [
+        _Part((ridges[boxes[n]] - level / 2) * (labels[boxes[n]] == n + 1), boxes[n])
+        for n, _ in zip(fitting, range(_MOST_PARTS), strict=False)
+    ]
+
+
+def _is_inside(part: _Part, shape: tuple[int, ...]) -> bool:
+    return all(span.start > 0 and span.stop < n for span, n in zip(part.box, shape, strict=True))
+
+
+def _overlap(a: _Part, b: _Part) -> bool:
+    return all(p.start < q.stop and q.start < p.stop for p, q in zip(a.box, b.box, strict=True))
+
+
+def _recurrence(parts: list[_Part]) -> np.ndarray:
+    """Each part's likeness to its best twins elsewhere. That of their Fourier magnitudes needs no aligning."""
+    side = scipy.fft.next_fast_len(max(max(part.light.shape) for part in parts), real=True)
+    magnitudes = np.array([np.abs(scipy.fft.rfft2(part.light, (side, side))).ravel() for part in parts])
+    magnitudes /= np.linalg.norm(magnitudes, axis=1, keepdims=True)
+    starts, stops = (np.array([[getattr(s, end) for s in part.box] for part in parts]) for end in ("start", "stop"))
+    before = (starts[:, np.newaxis] < stops).all(axis=2)
+    likeness = np.einsum("an,bn->ab", magnitudes, magnitudes) * ~(before & before.T)
+    return np.sort(likeness)[:, -_TWINS:].mean(axis=1) + _LENGTH_BONUS / 2 * np.log((stops - starts).max(axis=1))
+
+
+class _Matcher:
+    """Finds a part's twins by normalised cross-correlation."""
+
+    def __init__(self, ridges: np.ndarray) -> None:
+        self._ridges, self._shape = ridges, [scipy.fft.next_fast_len(n, real=True) for n in ridges.shape]
+        self._spectrum = scipy.fft.rfft2(ridges, self._shape)
+        self._energy = np.pad(np.square(ridges, dtype=np.float64).cumsum(axis=0).cumsum(axis=1), (1, 0))
+
+    def averaged(self, part: _Part) -> tuple[float, np.ndarray]:
+        """How well it recurs, and the median of it and its twins, in which whatever lies beside each drops out."""
+        from scipy import ndimage
+
+        template = np.pad(part.light, np.minimum(3, (np.array(self._ridges.shape) - part.light.shape) // 2)[:, None])
+        (height, width), sums = template.shape, self._energy
+        energy = sums[height:, width:] - sums[:-height, width:] - sums[height:, :-width] + sums[:-height, :-width]
+        products = scipy.fft.irfft2(self._spectrum * scipy.fft.rfft2(template, self._shape).conj(), self._shape)
+        likeness = products[: len(energy), : energy.shape[1]] / np.sqrt(energy.clip(0) + 1e-3 * energy.max())
+        likeness /= np.linalg.norm(template)
+        patches, weights = [], []
+        for _ in range(1 + _TWINS):
+            row, column = np.unravel_index(likeness.argmax(), likeness.shape)
+            patch = self._ridges[row : row + height, column : column + width]
+            patches.append(patch / (np.vdot(patch, template) + 1e-20))
+            weights.append(max(float(likeness[row, column]), 0))
+            likeness[max(row - height // 2, 0) : row + height // 2, max(column - width // 2, 0) : column + width // 2] = 0
+        close = [patch for patch, weight in zip(patches, weights, strict=True) if weight >= 0.85 * weights[1]]
+        median = np.median(close, axis=0) * ndimage.binary_dilation(template, iterations=2)
+        merit = float(np.mean(weights[1:])) + _LENGTH_BONUS * float(np.log(max(part.light.shape)))
+        return merit, trimmed((median - median.max() / 10).clip(0).astype(np.float32))

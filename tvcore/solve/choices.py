@@ -1,0 +1,82 @@
+"""The model's settings that a picture can decide before its units are known. Each is one function."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tvcore.operators.blur import Convolution
+from tvcore.prepare.clipping import EXACT_MARGIN, clipped
+from tvcore.prepare.noise import darkest_level, noiseless_level
+from tvcore.prepare.observation import Observation
+from tvcore.psf import mismatch
+from tvcore.psf.estimation import acts_in_linear_light
+from tvcore.psf.subject import Subject
+from tvcore.settings import Model
+from tvcore.solve.cache import cached
+from tvcore.solve.recipe import Recipe
+
+MISFIT = (
+    "Across the frame the kernel does not fit the picture well enough to be undone in full, so it was restored more "
+    "gently; check the kernel's size and orientation, or have the blur found automatically."
+)
+_FEWEST_CLIPPED = 9  # any picture has a brightest pixel or two
+
+Choice = tuple[str, object, str] | None
+"""A setting of the model, its value and the reason; or None if there was nothing to choose."""
+
+
+def light(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
+    if recipe.model.linear_light is not None:
+        return None
+    light = not seen.is_volume and cached(acts_in_linear_light, for_estimation(seen, recipe.model), blur.kernel)
+    return "linear_light", light, f"The blur fits {'the light' if light else 'the stored values'} better."
+
+
+def dark_level(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
+    """Haze lifts even a volume's darkest parts, so there the level is that at which its shot noise would vanish."""
+    if recipe.model.offset != "auto":
+        return None
+    low, high = seen.extremes()
+    with np.errstate(invalid="ignore", over="ignore"):
+        f = ((seen.planes - np.float32(low)) / np.float32(high - low or 1)).astype(np.float32, copy=False)
+    level, reason = darkest_level(f, seen.trusted), "It is the level of the darkest even area."
+    if seen.is_volume and (dark := noiseless_level(f, seen.trusted)) is not None and dark < level:
+        level, reason = dark, "It is the level at which the shot noise would vanish."
+    return "offset", max(low + level * (high - low), min(low, 0)), reason
+
+
+def kernel_error(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
+    """A kernel that is said to be exact is doubted too, if the weight is automatic and the picture gainsays it."""
+    model, readable = recipe.model, not seen.is_volume and min(seen.shape) >= Subject.SMALLEST_SIDE
+    if model.kernel_error or (model.kernel_error == 0 and (model.mu or not blur.blurs)):
+        return None
+    if not blur.blurs:
+        return "kernel_error", 0, "There is no kernel."
+    if model.kernel_error is None and not readable:
+        return "kernel_error", mismatch.USUAL_ERROR, "The picture cannot tell, so it is the usual one."
+    if not readable or model.noise == "impulse":
+        return None
+    subject = for_estimation(seen, model), bool(model.linear_light), blur.kernel
+    if model.kernel_error is None or (model.mask_saturated and _is_clipped(seen)):
+        return "kernel_error", cached(mismatch.read_error, *subject), "It is read from the dips in the spectrum."
+    if "mask" in recipe.solver.supports and not model.noise_sigma and cached(mismatch.is_gainsaid, *subject):
+        return "kernel_error", cached(mismatch.read_error, *subject), MISFIT
+    return None
+
+
+def _is_clipped(seen: Observation) -> bool:
+    return int(np.count_nonzero(clipped(seen.planes, *seen.extremes(), EXACT_MARGIN))) >= _FEWEST_CLIPPED
+
+
+def saturation(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
+    """A kernel that is not exact is a real camera's, and such a camera clips at white."""
+    model = recipe.model
+    able = "mask" in recipe.solver.supports and model.upper_bound is None and not (model.mask_saturated or model.legacy)
+    if able and model.kernel_error and blur.blurs and seen.extremes()[1] == (model.data_range or seen.white):
+        return "mask_saturated", True, "The picture reaches white."
+    return None
+
+
+def for_estimation(seen: Observation, model: Model) -> Observation:
+    seen = replace(seen, white=model.data_range) if model.data_range else seen
+    return seen.without_outliers(Convolution(np.ones((1, 1)))) if model.mask_outliers else seen

@@ -1,0 +1,59 @@
+"""The weights where the kernel is not exact, from the variance that each pixel is expected to have.
+
+Cross-validation cannot see a wrong kernel, because a result that is full of echoes still predicts the data well. So
+these weights come from a formula, which also makes them change smoothly with the picture::
+
+    mu w = strength sqrt(g) / (sigma^2 + loudness e^2 (stray g^2 + k * |D u|^2))
+
+Here e is the kernel's error, and g the picture's mean slope, which sets the scale of TV. Some of the error reaches
+beyond the kernel's own light, and is `stray`. ``benchmarks/fit_weights.py`` fits the constants.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tvcore.problem import Problem
+
+
+class Constants(NamedTuple):
+    strength: float
+    loudness: float
+    stray: float
+
+
+FITTED = Constants(strength=2.5, loudness=6.0, stray=18.0)
+_SMOOTHING = 1.2  # pixels, so that the noise has little slope
+_MOST_READ = 2**18  # pixels
+_FLATTEST = 1e-4
+
+
+class Variance(NamedTuple):
+    mu: float
+    error_ratio: float
+    """See `Problem.error_ratio`."""
+    typical: float
+    """The weight of a pixel of usual contrast."""
+
+
+def by_variance(problem: Problem, kernel_error: float, constants: Constants = FITTED) -> Variance:
+    slope, error = mean_slope(problem), constants.loudness * kernel_error**2
+    quiet = problem.sigma**2 + constants.stray * error * slope**2
+    mu, ratio = constants.strength * (slope / len(problem.f)) ** 0.5 / quiet, error / quiet
+    if problem.noise == "poisson":  # around a level b, its cost is the Gaussian one at the weight mu / b
+        mu *= max(float(problem.f.mean()), 1e-6)
+    return Variance(mu / problem.blur.gain, ratio, 1 / (1 + ratio * (3 * slope) ** 2))
+
+
+def mean_slope(problem: Problem) -> float:
+    """Of the brightness, within planes. Of a large picture, bands of rows are read."""
+    from scipy import ndimage
+
+    rows = problem.f.reshape(len(problem.f), -1, problem.f.shape[-1])
+    if (count := rows.shape[1] // 32) > 1:
+        step = max(1, rows[0].size // _MOST_READ)
+        bands = rows[:, : 32 * count].reshape(len(rows), count, 32, -1)[:, ::step].mean(axis=0)
+    else:
+        bands = rows.mean(axis=0, keepdims=True)
+    down, across = (ndimage.gaussian_filter(bands, _SMOOTHING, order, axes=(1, 2)) for order in ((1, 0), (0, 1)))
+    return max(float(np.hypot(down, across).mean()), _FLATTEST)
