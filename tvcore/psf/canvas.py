@@ -1,5 +1,6 @@
 """Grey pictures as the blind methods work on them: a well-chosen part, at some scale, on a grid that wraps round."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,16 +36,6 @@ class Grey:
         inside = np.pad(np.ones(np.array(self.shape) - 2 * border, bool), border)
         counted = inside & ndimage.minimum_filter(self.usable, 7)
         return counted if counted.mean() > 0.2 else inside
-
-    def is_print(self) -> bool:
-        """Whether it is thin dark marks on even paper, so that rubbing out the marks leaves little."""
-        from scipy import ndimage
-
-        small = self.values[::2, ::2]
-        marks = small - small.mean()
-        return bool(
-            np.mean(marks**3) < -0.3 * marks.std() ** 3 and ndimage.grey_closing(small, 15).var() < 0.25 * small.var()
-        )
 
     def reduced(self, factor: float) -> "Grey":
         from PIL import Image
@@ -97,6 +88,11 @@ class Canvas:
         self.laplacian = np.add.outer(*laplacian_eigenvalues(self.basis)).astype(np.float32)
         self.spectrum = self.forward(self.values)
 
+    def copy(self) -> "Canvas":
+        twin = copy.copy(self)
+        twin.values = self.values.copy()
+        return twin
+
     def forward(self, picture: np.ndarray) -> np.ndarray:
         """On one thread, since several canvases are worked on side by side."""
         return scipy.fft.rfft2(picture)
@@ -107,11 +103,11 @@ class Canvas:
     def transfer(self, kernel: np.ndarray) -> np.ndarray:
         return self.basis.transfer(kernel.astype(np.float32))
 
-    def settle(self, kernel: np.ndarray) -> np.ndarray:
+    def settle(self, kernel: np.ndarray, stride: int = 1) -> np.ndarray:
         """Fill in the margin and the holes as this blur would leave them. Returns its transfer function."""
         transfer = self.transfer(kernel)
         squared_mtf = np.square(np.abs(transfer))
-        for smoothing in SMOOTHINGS:
+        for smoothing in SMOOTHINGS[stride - 1 :: stride]:
             self.refill(self.spectrum * (squared_mtf / (squared_mtf + smoothing * self.laplacian)))
         return transfer
 
@@ -119,6 +115,16 @@ class Canvas:
         """Replace what was guessed by the spectrum `blurred`, a restoration blurred again."""
         np.copyto(self.values, self.inverse(blurred), where=~self.usable)
         self.spectrum = self.forward(self.values)
+
+
+def correlation(*kernels: np.ndarray, smoothing: float = 0) -> float:
+    """That of two kernels at their best shift, after smoothing them by so many pixels."""
+    from scipy import ndimage
+
+    kernels = tuple(ndimage.gaussian_filter(np.pad(kernel, 3), smoothing) for kernel in kernels)
+    shape = np.add(*(kernel.shape for kernel in kernels)).tolist()
+    a, b = (np.fft.rfft2(kernel / np.linalg.norm(kernel), shape) for kernel in kernels)
+    return float(np.fft.irfft2(a * b.conj(), shape).max())
 
 
 def trimmed(kernel: np.ndarray, margin: int = 0, reach: np.ndarray | int = 2**15) -> np.ndarray:

@@ -1,25 +1,31 @@
-"""Finding the blur from the picture alone: gathering the candidates, and saying what the judge made of them."""
+"""Finding the blur from the picture alone: gathering the candidates, and saying which was selected."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tvcore.errors import InputError, suggestion
 from tvcore.io.image_file import ImageFile
 from tvcore.operators.compiled import side_by_side
-from tvcore.prepare.noise import is_drawn, is_two_level
+from tvcore.prepare.noise import is_drawn
 from tvcore.prepare.observation import Observation, Picture, observe
-from tvcore.psf import shapes
-from tvcore.psf.canvas import centred
-from tvcore.psf.judge import Candidate, EdgeWidths, Judge, edge_widths, is_confirmed, price, verdict
-from tvcore.psf.mismatch import USUAL_ERROR, kernel_error
-from tvcore.psf.parametric import FAMILIES, best_fit, is_sparse, shows_points
-from tvcore.psf.shake import PRINT_STARTS, STARTS, WIDEST, Pyramid, Search, Start
-from tvcore.psf.subject import Region, Subject
+from tvcore.psf import shapes, sources
+from tvcore.psf.edges import EdgeWidths, edge_widths, has_sharp_steps
+from tvcore.psf.likelihood import Likelihood
+from tvcore.psf.mismatch import GREATEST_ERROR, USUAL_ERROR, fitting_light, kernel_error
+from tvcore.psf.parametric import FAMILIES, is_sparse, shows_points
+from tvcore.psf.selection import Candidate, Selection
+from tvcore.psf.shake import WIDEST, Pyramid, Search
+from tvcore.psf.streaks import chosen_streak, repeated_streaks
+from tvcore.psf.subject import Region, Subject, checked_region
+from tvcore.windows import Window
 
-_JUDGED_SIDE = 448
-_DEFEATED = "The picture looks blurred, but no kernel was found that credibly undoes it."
+_ASKED = "auto", *FAMILIES, "shake", "streak"
 _SHARP = "The picture looks sharp already."
+_POINTING = 'give the blur "streak" and the region of a light\'s streak'
+_ROUND_A_STREAK = 320  # pixels each way, in which a streak that is pointed at is refined
+_UNDECIDED = -0.015  # a score above which a picture with sharp edges is not called sharp
+_UNEVEN = -0.1  # a quarter's log-likelihood ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,8 @@ class Estimate:
     """How wrong the kernel is, as far as the picture shows it. It becomes the model's `kernel_error`."""
     doubt: str = ""
     """If the search may have failed: where, the likely cause and what to try."""
+    scores: dict[str, float] = field(default_factory=dict, repr=False)
+    """Of every candidate, by its source, the best first. Leaving the picture alone scores 0."""
 
 
 def estimate(
@@ -51,7 +59,7 @@ def estimate(
 ) -> Estimate:
     """Find how a picture was blurred: by a soft lens, defocus, straight motion or free-form camera shake.
 
-    Every candidate is weighed, in linear light and without it, against leaving the picture alone. The scene should
+    Every candidate is weighed against leaving the picture alone. The scene should
     look like a photograph, a page or a star field.
 
     Parameters
@@ -60,8 +68,10 @@ def estimate(
         As for `tvcore.restore`. Of a stack, the middle frame is used.
     family
         ``"gaussian"``, ``"disc"``, ``"motion"`` or ``"shake"`` gives that family's best fit, however poor.
+        ``"streak"`` takes a shake from the streaks that small lights have drawn.
     region
         ``(top, left, bottom, right)`` in pixels: the part to look at, where the blur differs across the frame.
+        For ``"streak"``, it holds the streak to take, or a part of it.
 
     Returns
     -------
@@ -75,8 +85,8 @@ def estimate(
     >>> tvcore.psf.estimate(blurred).message
     'Motion blur: length 14.9, angle 30.0.'
     """
-    if not isinstance(family, str) or family not in ("auto", *FAMILIES, "shake"):
-        raise InputError(f"There is no blur family {family!r}. {suggestion(family, ('auto', *FAMILIES, 'shake'))}")
+    if not isinstance(family, str) or family not in _ASKED:
+        raise InputError(f"There is no blur family {family!r}. {suggestion(family, _ASKED)}")
     if isinstance(image, ImageFile) and image.frame_shape:
         image = image.frame(tuple(n // 2 for n in image.frame_shape))
     return find_blur(observe(image, channel_axis=channel_axis), family, region=region)
@@ -90,108 +100,113 @@ def find_blur(
     widest: int | None = None,
 ) -> Estimate:
     """`estimate` for a checked picture. A `linear_light` of None tries both, and `widest` bounds a shake."""
+    if family == "streak" and region is not None:
+        return _from_streak_in(seen, linear_light, region)
     subject = Subject(seen, linear_light, region)
-    plain = subject.greys[subject.lights[0]]
+    plain = subject.plain
     if not np.ptp(plain.values):
         return _nothing("The picture is blank, so no blur can be found.")
     if family == "auto" and _is_noise(plain.values):
         return _nothing("The picture is all noise, so no blur can be found.")
-    if family == "auto" and is_two_level(plain.values[np.newaxis]):
-        return _nothing(_SHARP)
-    edges, is_print, sparse = edge_widths(plain), plain.is_print(), is_sparse(plain.values)
-    points = sparse and shows_points(plain.values)
-    thin = is_print or (sparse and edges.sharp and not points)  # strokes and star trails look sharp when blurred
-    if points:  # squaring a star only narrows it, so the picture cannot tell one light from the other
+    edges = edge_widths(plain)
+    sparse = is_sparse(plain.values)
+    if points := sparse and shows_points(plain.values):  # squaring a star only narrows it, so either light would fit
         subject = Subject(seen, subject.lights[0], region)
-    elif family == "auto" and ((edges.sharp and is_drawn(plain.values[np.newaxis])) or not (edges.most or thin)):
-        return _nothing(_SHARP)  # no saving could outweigh such edges
+    elif family == "auto" and edges.sharp and (is_drawn(plain.values[np.newaxis]) or has_sharp_steps(plain)):
+        return _nothing(_SHARP)
+    families = FAMILIES if family == "auto" else (family,) * (family in FAMILIES)
+    fits = sources.formulas(subject, families, points) if families else []
+    if points and fits:
+        edges = EdgeWidths.of_points(getattr(shapes, fits[0][0])(**fits[0][1]))
+    begun, light, floor = None, subject.lights[0], 1.0
+    if family in ("auto", "shake") and not (points and edges.sharp):
+        begun, light, floor = sources.first_search(subject, widest or WIDEST)
+    selection = Selection(subject.greys[light], edges, floor)
+    sources.add_formulas(selection, fits, begun and begun.at_full_size())
+    if begun or family == "streak":
+        _search(subject, selection, begun, can_give_up=family == "auto")
 
-    judges = _judges(subject)
-    families = FAMILIES if family == "auto" else (family,)
-    candidates = [] if family == "shake" else _formulas(subject, judges, families, points)
-    if points and candidates:
-        edges = EdgeWidths.of_points(candidates[0].kernel)
-    if family == "shake" or (family == "auto" and not (points and edges.sharp)):
-        candidates += _shakes(subject, judges, PRINT_STARTS if is_print else STARTS, widest or WIDEST, candidates)
+    if selection.candidates and (family != "auto" or selection.best.score > 0):
+        return _chosen(subject, selection, whole=region is None, points=sparse)
+    if family == "auto" and edges.sharp and (points or selection.best.score < _UNDECIDED):
+        return _nothing(_SHARP, selection)
+    cause = "no light streak recurs" if family == "streak" else "no kernel was found that credibly undoes a blur"
+    doubt = (
+        f"Across the frame {cause}, so any blur is still there; if it differs from place to place, name the region "
+        f"that matters, or {_POINTING}."
+    )
+    looks = "is sharp, or blurred in a way that could not be found" if edges.sharp else "looks blurred, but " + cause
+    return replace(_nothing(f"The picture {looks}.", selection), doubt=doubt)
 
-    def growth(candidate: Candidate) -> float:
-        """Strokes and stars are thinner than their blur, so they do regain height."""
-        return 1 if thin or points else judges[candidate.linear_light].growth(candidate.kernel)
 
-    if family != "auto":
-        best = max(candidates, key=lambda candidate: candidate.saving)
-    elif found := verdict(candidates, edges, thin, growth):
-        best = found
-    elif not edges.sharp or verdict(candidates, edges, thin, lambda _: 1):  # the latter was refused for its echoes
-        return _nothing(
-            _DEFEATED + " If the blur differs across the frame, name the region that matters." * (region is None)
+def _search(subject: Subject, selection: Selection, begun: Search | None, can_give_up: bool) -> None:
+    """The cheap sources go first, and the others only while the answer is open. With none `begun`, streaks alone."""
+    light, pyramid = subject.lamplight(subject.part), begun.pyramid if begun else Pyramid(subject.plain)
+    streaks = sources.add_streaks(selection, repeated_streaks(light, min(pyramid.widest, min(light.shape) // 4), 2))
+    searches = sources.Searches(selection, pyramid)
+    if begun:
+        searches.add_first(begun)
+    if not selection.candidates or (can_give_up and selection.is_hopeless):
+        return
+    if selection.best in streaks:
+        searches.add_seeded(selection.best)
+    if begun and not selection.is_confirmed:
+        searches.add_further()
+    searches.finish()
+
+
+def _from_streak_in(seen: Observation, linear_light: bool | None, region: Region) -> Estimate:
+    inside = checked_region(region, seen.shape)
+    around = Window(inside, tuple(
+        slice(max(span.start - _ROUND_A_STREAK, 0), min(span.stop + _ROUND_A_STREAK, n))
+        for span, n in zip(inside, seen.shape, strict=True)
+    ))  # fmt: skip
+    subject = Subject(seen, linear_light, [span.start for span in around.wide] + [span.stop for span in around.wide])
+    if (streak := chosen_streak(subject.lamplight(around.wide), around.inner)) is None:
+        raise InputError("There is no light streak in that region. Point at the thin trail of a small, bright light.")
+    selection = Selection(subject.plain, edge_widths(subject.plain))
+    sources.add_streaks(selection, [streak])
+    searches = sources.Searches(selection, Pyramid(subject.plain, 2 * max(streak.shape)))
+    searches.add_seeded(selection.best)
+    searches.finish()
+    return _chosen(subject, selection, whole=False, points=False)
+
+
+def _chosen(subject: Subject, selection: Selection, whole: bool, points: bool) -> Estimate:
+    best = selection.best
+    light, floor = fitting_light(subject, best.kernel)
+    uneven = whole and _is_uneven(subject, best.kernel)
+    doubt, error = "", kernel_error(floor)
+    if uneven:
+        doubt = (
+            "In part of the frame the blur is another, so that part may have echoes; if one part matters most, name "
+            "that region."
         )
-    else:
-        return _nothing(
-            f"The {'print' if is_print else 'picture'} is sharp, or blurred in a way that could not be found."
-            if thin
-            else _SHARP
+    elif not selection.is_convincing:
+        error = round((error + GREATEST_ERROR) / 2, 3)
+        doubt = (
+            "Across the frame the kernel explains the picture only a little better than none, so it was undone "
+            f"gently, and blur may remain; name the region that matters, or {_POINTING}."
         )
-    uneven = region is None and _is_uneven(subject, best)
-    message, error = _in_words(best, uneven), kernel_error(subject.greys[best.linear_light], best.kernel)
-    return Estimate(best.family, best.parameters, best.kernel, message, best.linear_light, uneven, sparse, error)
+    found = best.family, best.parameters, best.kernel, _in_words(best, uneven)
+    return Estimate(*found, light, uneven, points, error, doubt, _scores(selection))
+
+
+def _scores(selection: Selection) -> dict[str, float]:
+    return {one.source: round(one.score, 4) for one in sorted(selection.candidates, key=lambda one: -one.score)}
 
 
 def acts_in_linear_light(seen: Observation, kernel: np.ndarray) -> bool:
     """Whether a known blur describes the picture better in linear light."""
     if kernel.size == 1 or min(seen.planes.shape[1:]) < Subject.SMALLEST_SIDE:
         return False
-    savings = {light: judge.saving(kernel) for light, judge in _judges(Subject(seen, None, None)).items()}
-    return max(savings, key=savings.__getitem__)
+    return fitting_light(Subject(seen, None, None), kernel)[0]
 
 
-def _judges(subject: Subject) -> dict[bool, Judge]:
-    part = subject.greys[subject.lights[0]].busiest(_JUDGED_SIDE)
-    return dict(zip(subject.lights, side_by_side(lambda grey: Judge(grey[part]), subject.greys.values()), strict=True))
-
-
-def _formulas(subject: Subject, judges: dict[bool, Judge], families: tuple[str, ...], points: bool) -> list[Candidate]:
-    def nominate(light: bool) -> Candidate:
-        family, parameters = best_fit(subject.greys[light].values, families, points)
-        kernel = getattr(shapes, family)(**parameters)
-        return Candidate(family, parameters, kernel, light, judges[light].saving(kernel))
-
-    return side_by_side(nominate, subject.lights)
-
-
-def _shakes(
-    subject: Subject, judges: dict[bool, Judge], starts: tuple[Start, ...], widest: int, formulas: list[Candidate]
-) -> list[Candidate]:
-    """Two starts go nearly to full size in each light, and the leader in each light takes the last step.
-
-    Unless they confirm each other or a formula, the other starts go too, and two more searches take the last step.
-    """
-    pyramids = {light: Pyramid(grey, widest) for light, grey in subject.greys.items()}
-
-    def weighed(entrant: tuple[bool, Search], level: int) -> Candidate:
-        light, search = entrant
-        kernel = centred(search.descend(level).at_full_size().astype(np.float64))
-        return Candidate("shake", {}, kernel, light, judges[light].saving(kernel) - price(kernel))
-
-    def in_other_light(found: Candidate) -> Candidate:
-        light = not found.linear_light
-        return found._replace(linear_light=light, saving=judges[light].saving(found.kernel) - price(found.kernel))
-
-    entrants = [(light, Search(pyramids[light], start)) for start in starts for light in subject.lights]
-    heats = side_by_side(lambda entrant: weighed(entrant, 1), entrants[: 2 * len(pyramids)])
-    if not (confirmed := is_confirmed(heats, formulas)):
-        heats += side_by_side(lambda entrant: weighed(entrant, 1), entrants[len(heats) :])
-    ranked = [entrants[n] for n in np.argsort([-heat.saving for heat in heats])]
-    leaders = [next(entrant for entrant in ranked if entrant[0] == light) for light in subject.lights]
-    leaders += [entrant for entrant in ranked if entrant not in leaders][: 2 - len(leaders) if confirmed else 2]
-    finals = side_by_side(lambda entrant: weighed(entrant, 0), leaders)
-    return finals + (side_by_side(in_other_light, finals[:2]) if len(judges) > 1 else [])
-
-
-def _is_uneven(subject: Subject, found: Candidate) -> bool:
+def _is_uneven(subject: Subject, kernel: np.ndarray) -> bool:
     """Whether some busy quarter of the frame is described clearly worse with the blur than without it."""
-    parts = subject.quarters(found.linear_light, max(256, 4 * max(found.kernel.shape)))
-    return any(saving < -0.05 for saving in side_by_side(lambda part: Judge(part).saving(found.kernel), parts))
+    parts = subject.quarters(subject.lights[0], max(256, 4 * max(kernel.shape)))
+    return any(ratio < _UNEVEN for ratio in side_by_side(lambda part: Likelihood(part).ratio(kernel), parts))
 
 
 def _in_words(found: Candidate, uneven: bool) -> str:
@@ -203,7 +218,7 @@ def _in_words(found: Candidate, uneven: bool) -> str:
         words = f"{found.family.title()} blur: {numbers}." + " A soft subject can pass for one." * (
             found.family == "gaussian"
         )
-    return words + " The blur differs across the frame. If one part matters most, name that region." * uneven
+    return words + " The blur differs across the frame." * uneven
 
 
 def _is_noise(picture: np.ndarray) -> bool:
@@ -212,5 +227,5 @@ def _is_noise(picture: np.ndarray) -> bool:
     return bool(np.diff(rows).var() > 1.9 * rows.var())
 
 
-def _nothing(message: str) -> Estimate:
-    return Estimate(None, {}, np.ones((1, 1)), message)
+def _nothing(message: str, selection: Selection | None = None) -> Estimate:
+    return Estimate(None, {}, np.ones((1, 1)), message, scores=_scores(selection) if selection else {})

@@ -11,6 +11,7 @@ import scipy.fft
 
 from tvcore.operators.bases import Fourier, laplacian_eigenvalues
 from tvcore.operators.blur import Convolution
+from tvcore.operators.compiled import side_by_side
 from tvcore.prepare.camera_noise import brightness_noise
 from tvcore.prepare.noise import shows_jpeg_grid
 from tvcore.prepare.observation import Observation
@@ -22,22 +23,34 @@ _RINGS = 0.04, 0.06, 0.09, 0.135, 0.2  # cycles a pixel. Below, few kernels have
 _SECTORS = 6
 _FLOORS = np.geomspace(0.003, 10, 22)
 _MOST_ACROSS = 5
+_FAVOUR, _POOR = 1.5, 0.1
 _CHECKED_SIDE = 320
 _FILLED, _FILLED_BY_JPEG, _ECHOING = 0.2, 1.5, 2.3
 """None of 112 exact kernels, on twelve scenes with and without JPEG, passed both its floor and that growth."""
 _ERROR_SCALE, _ERROR_POWER = 0.33, 0.66  # from ``benchmarks/fit_weights.py``
-_GREATEST_ERROR = 0.25  # beyond this, the result is softer than the picture was
+GREATEST_ERROR = 0.25  # beyond this, the result is softer than the picture was
 USUAL_ERROR = 0.15
 """That of a kernel of which the picture can tell nothing."""
 
 
-def kernel_error(grey: Grey, kernel: np.ndarray) -> float:
-    """The model's `kernel_error` that suits this kernel on this picture."""
-    return float(f"{min(_ERROR_SCALE * dip_floor(grey, kernel) ** _ERROR_POWER, _GREATEST_ERROR):.3g}")
+def kernel_error(floor: float) -> float:
+    """The model's `kernel_error` that suits a kernel whose dips have this floor."""
+    return float(f"{min(_ERROR_SCALE * floor**_ERROR_POWER, GREATEST_ERROR):.3g}")
+
+
+def fitting_light(subject: Subject, kernel: np.ndarray) -> tuple[bool, float]:
+    """Whether the blur acted on light, and the floor of its dips there.
+
+    In the other domain the blur is no convolution, which fills its dips. Lenses blur light, so that wins a close
+    call. But undoing a poor kernel in light digs black holes, so the poorer it is, the more light must fit better.
+    """
+    floors = side_by_side(lambda grey: dip_floor(grey, kernel), subject.greys.values())
+    index = int(len(floors) > 1 and floors[1] * (1 + floors[1] / _POOR) < _FAVOUR * floors[0])
+    return subject.lights[index], floors[index]
 
 
 def read_error(seen: Observation, linear_light: bool, kernel: np.ndarray) -> float:
-    return kernel_error(Subject(seen, linear_light, None).greys[linear_light], kernel)
+    return kernel_error(dip_floor(Subject(seen, linear_light, None).plain, kernel))
 
 
 def is_gainsaid(seen: Observation, linear_light: bool, kernel: np.ndarray) -> bool:

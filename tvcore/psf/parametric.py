@@ -1,4 +1,4 @@
-"""The best Gaussian, disc and straight streak for a picture's spectrum. Whether any is right is for `judge` to say."""
+"""The best Gaussian, disc and straight streak for a picture's spectrum. Whether any is right is for `selection`."""
 
 import numpy as np
 import scipy.special

@@ -2,11 +2,11 @@
 
 From a small copy of the picture up to its full size, two steps alternate::
 
-    u = argmin ||k * u - f||^2 + weight * (number of pixels where D u is not 0)      a cartoon of the sharp scene
+    u = argmin ||k * u - f||^2 + weight * (number of pixels where D u is not 0)      the L0 latent image
     k = argmin ||k * D u - D f||^2 + ridge ||k||^2,  k >= 0                          the blur that fits its edges
 
 The kernel's window follows its light, so no size need be given. A search can still end on a wrong kernel, which is
-why there are several `STARTS`, and a judge.
+why there are several starts, and model selection.
 """
 
 import math
@@ -21,16 +21,19 @@ from tvcore.operators.compiled import compiled
 from tvcore.prepare.noise import noise_level
 from tvcore.psf.canvas import Canvas, Grey, trimmed
 
-WIDEST = 121
+WIDEST = 161
 """Pixels across the largest kernel that is looked for."""
 _ALTERNATIONS = 6  # at each level
 _WEIGHTS = 7e-3, 2e-4  # at the start and at the end: strong edges first, then finer ones
 _NOISE_MARGIN = 4  # the least weight, in variances of the noise, which must not pass for edges
-_STIFFEST = 1.5
+_LAST_PENALTY = 1.5
 _RIDGE = 0.02
 _FAINT = 0.1  # share of the peak. Fainter light must touch brighter, or it grows into a haze
-_OWN_SOFTNESS = 0.4  # pixels. A cartoon's edges are harder than any photograph's, and the kernel must not make that up
+_OWN_SOFTNESS = (
+    0.4  # pixels. A latent image's edges are harder than any photograph's, and the kernel must not make that up
+)
 _MARGIN = 2  # pixels by which the kernel may grow at a step
+_SEEDED_LEVEL = 1
 _SIDES = 400, 256  # of the part worked on, at full size and below
 
 
@@ -44,12 +47,18 @@ class Start(NamedTuple):
     edges: float | None = None
     """The share of pixels to keep as edges. None follows a fixed schedule of weights."""
     ink: float = 0
-    """How much pixels that differ from the paper count beside edges (Pan, Hu, Su and Yang, 2014)."""
+    """How much pixels that differ from the ground count beside edges (Pan, Hu, Su and Yang, 2014)."""
 
 
-STARTS = Start(28, 3), Start(50, 5), Start(55, 3, edges=0.12), Start(55, 5, edges=0.3)
-PRINT_STARTS = Start(50, 5), Start(110, 3), Start(50, 4, ink=1), Start(110, 4, ink=1), Start(110, 4, ink=0.2)
-"""A small copy of a page shows only its lines, and the strokes of print are too thin to have two edges."""
+FIRST_START, SECOND_START = Start(50, 5), Start(28, 3)
+FURTHER_STARTS = {
+    "wide search": Start(28, 5),
+    "search with many edges": Start(55, 5, edges=0.3),
+    "wide search with many edges": Start(28, 5, edges=0.2),
+    "lettering": Start(110, 4, ink=1),  # a small copy of a page shows only its lines
+    "wide lettering": Start(28, 4, ink=1),
+}
+_SMALLEST_COPY = 28
 
 
 class Pyramid:
@@ -58,7 +67,7 @@ class Pyramid:
     def __init__(self, grey: Grey, widest: int = WIDEST) -> None:
         self.widest = widest
         self.levels = [grey]
-        for level in range(1, self.coarsest(min(start.side for start in STARTS)) + 1):
+        for level in range(1, self.coarsest(_SMALLEST_COPY) + 1):
             self.levels.append(self.levels[level - 2].reduced(2) if level > 1 else grey.reduced(2**0.5))
 
     def coarsest(self, side: int) -> int:
@@ -69,29 +78,34 @@ class Pyramid:
 class Search:
     """One start's way down the pyramid. It can be paused at any level."""
 
-    def __init__(self, pyramid: Pyramid, start: Start) -> None:
-        self._pyramid, self._start = pyramid, start
-        self._top = pyramid.coarsest(start.side)
+    def __init__(self, pyramid: Pyramid, start: Start, seed: np.ndarray | None = None) -> None:
+        """From no blur in the smallest copy, or else from a `seed` at full size, which needs only the last levels."""
+        self.pyramid, self._start = pyramid, start
+        self._top = self._first = pyramid.coarsest(start.side)
         self._weight = _WEIGHTS[0]
-        self.level = self._top + 1
-        """That at which `kernel` was last estimated."""
         self.kernel = np.pad(np.ones((1, 1), np.float32), 1, constant_values=0.2)
+        if seed is not None:
+            self._first = min(self._top, _SEEDED_LEVEL)
+            self.kernel = rescaled(seed.astype(np.float32), 2 ** (-self._first / 2))
+            self._start = start._replace(growth=(max(seed.shape) / 2 + 2 * _MARGIN) / 2 ** (self._top / 2))
+        self.level = self._first + 1
+        """That at which `kernel` was last estimated."""
 
     def descend(self, level: int) -> "Search":
         while self.level > level:
-            if self.level <= self._top:
-                self.kernel = enlarged(self.kernel, 2**0.5)
+            if self.level <= self._first:
+                self.kernel = rescaled(self.kernel, 2**0.5)
             self.level -= 1
             self._refine()
         return self
 
     def at_full_size(self) -> np.ndarray:
-        return enlarged(self.kernel, 2 ** (self.level / 2)) if 0 < self.level <= self._top else self.kernel
+        return rescaled(self.kernel, 2 ** (self.level / 2)) if 0 < self.level <= self._first else self.kernel
 
     def _refine(self) -> None:
-        grey, done = self._pyramid.levels[self.level], self._top - self.level
+        grey, done = self.pyramid.levels[self.level], self._top - self.level
         grey = grey[grey.busiest(max(_SIDES[self.level > 0], 5 * max(self.kernel.shape)))]
-        widest = min(self._start.growth * 2 ** (done / 2), (self._pyramid.widest - 1) / 2 / 2 ** (self.level / 2))
+        widest = min(self._start.growth * 2 ** (done / 2), (self.pyramid.widest - 1) / 2 / 2 ** (self.level / 2))
         reach = np.minimum(np.array(grey.shape) // 5, math.ceil(widest))
         kernel = trimmed(self.kernel, _MARGIN, reach)
         canvas = Canvas(grey, max(kernel.shape) + 4)
@@ -101,38 +115,43 @@ class Search:
             if self._start.edges is None:
                 progress = (done + step / _ALTERNATIONS) / (self._top + 1)
                 self._weight = _WEIGHTS[0] * (_WEIGHTS[1] / _WEIGHTS[0]) ** progress
-            edges = _cartoon_edges(canvas, kernel, max(self._weight, least), self._start.ink)
+            edges = _latent_edges(canvas, kernel, max(self._weight, least), self._start.ink)
             softness = _OWN_SOFTNESS * (self.level == 0 and step == _ALTERNATIONS)
             kernel = trimmed(_without_haze(_fitted(canvas, edges, kernel, softness)), _MARGIN, reach)
             if self._start.edges:
                 excess = np.count_nonzero(edges[0]) / (canvas.usable.sum() + 1) / self._start.edges
                 self._weight = float(np.clip(self._weight * np.clip(excess, 0.3, 2), 1e-6, 0.1))
-        self.kernel = trimmed(kernel)
+        self.kernel = trimmed(kernel if self.level > _SEEDED_LEVEL + 1 else _one_path(kernel))
 
 
-def _cartoon_edges(canvas: Canvas, kernel: np.ndarray, weight: float, ink: float) -> np.ndarray:
-    """The cartoon's differences down and across, by half-quadratic splitting with a stiffness that doubles."""
+def _latent_edges(canvas: Canvas, kernel: np.ndarray, weight: float, ink: float) -> np.ndarray:
+    """The latent image's differences down and across, by half-quadratic splitting with a penalty that doubles."""
     transfer = canvas.transfer(kernel)
-    power, pull = np.square(np.abs(transfer)), transfer.conj() * canvas.spectrum
-    u, stiffness = canvas.values, 2 * weight
-    edges, spread = np.empty((2, *u.shape), np.float32), np.empty_like(u)
-    paper, smoothing = np.quantile(u[::4, ::4], 0.9) if ink else 0, canvas.laplacian + ink
-    while stiffness < _STIFFEST:
-        _keep_edges(u, np.float32(weight / stiffness), edges, spread)
+    squared_mtf, back_projected = np.square(np.abs(transfer)), transfer.conj() * canvas.spectrum
+    u, penalty = canvas.values, 2 * weight
+    edges, divergence = np.empty((2, *u.shape), np.float32), np.empty_like(u)
+    paper, smoothing = _ground(u[::4, ::4]) if ink else 0, canvas.laplacian + ink
+    while penalty < _LAST_PENALTY:
+        _keep_edges(u, np.float32(weight / penalty), edges, divergence)
         if ink:
-            spread += ink * np.where(np.square(u - paper) >= weight / stiffness / ink, u, paper)
-        spectrum = canvas.forward(spread)
-        spectrum *= stiffness
-        spectrum += pull
-        spectrum *= 1 / (power + stiffness * smoothing)
-        u, stiffness = canvas.inverse(spectrum), 2 * stiffness
+            divergence += ink * np.where(np.square(u - paper) >= weight / penalty / ink, u, paper)
+        spectrum = canvas.forward(divergence)
+        spectrum *= penalty
+        spectrum += back_projected
+        spectrum *= 1 / (squared_mtf + penalty * smoothing)
+        u, penalty = canvas.inverse(spectrum), 2 * penalty
     canvas.refill(transfer * spectrum)
-    _keep_edges(u, np.float32(weight / stiffness), edges, spread)
+    _keep_edges(u, np.float32(weight / penalty), edges, divergence)
     return edges * canvas.usable
 
 
+def _ground(values: np.ndarray) -> float:
+    """The level of the paper behind dark marks, or of the night behind bright ones."""
+    return float(np.quantile(values, 0.9 if np.median(values) > values.mean() else 0.25))
+
+
 @compiled
-def _keep_edges(u: np.ndarray, least: float, edges: np.ndarray, spread: np.ndarray) -> None:
+def _keep_edges(u: np.ndarray, least: float, edges: np.ndarray, divergence: np.ndarray) -> None:
     """Write the differences of u whose square is at least `least`, and D' of them."""
     height, width = u.shape
     for i in range(height):
@@ -145,7 +164,7 @@ def _keep_edges(u: np.ndarray, least: float, edges: np.ndarray, spread: np.ndarr
             kept = np.float32(step * step + across[j] * across[j] >= least)
             down[j], across[j] = kept * step, kept * across[j]
     for i in range(height):
-        out, above, down, across = spread[i], edges[0, i - 1], edges[0, i], edges[1, i]
+        out, above, down, across = divergence[i], edges[0, i - 1], edges[0, i], edges[1, i]
         out[0] = above[0] - down[0] + across[width - 1] - across[0]
         for j in range(width - 1):
             out[j + 1] = above[j + 1] - down[j + 1] + across[j] - across[j + 1]
@@ -163,15 +182,18 @@ def _fitted(canvas: Canvas, edges: np.ndarray, kernel: np.ndarray, softness: flo
         return canvas.inverse(spectrum)[np.ix_(*(np.arange(-n, n + 1) for n in reach))]
 
     reach = np.array(kernel.shape) // 2
-    likeness, pull = at_lags(np.square(np.abs(spectra)).sum(axis=0), 2 * reach), at_lags(shared, reach)
-    if not likeness.max() > 0:
+    autocorrelation, correlation = at_lags(np.square(np.abs(spectra)).sum(axis=0), 2 * reach), at_lags(shared, reach)
+    if not autocorrelation.max() > 0:
         return kernel
-    grid = Fourier(tuple(scipy.fft.next_fast_len(n, real=True) for n in likeness.shape))
-    curvature = grid.transfer(likeness).real + _RIDGE * likeness.max()
+    grid = Fourier(tuple(scipy.fft.next_fast_len(n, real=True) for n in autocorrelation.shape))
+    hessian = grid.transfer(autocorrelation).real + _RIDGE * autocorrelation.max()
     ahead = fitted = kernel
     for step in range(40):
-        pushed = scipy.fft.irfft2(scipy.fft.rfft2(ahead, grid.shape) * curvature, grid.shape)
-        before, fitted = fitted, (ahead + (pull - pushed[: len(kernel), : kernel.shape[1]]) / curvature.max()).clip(0)
+        pushed = scipy.fft.irfft2(scipy.fft.rfft2(ahead, grid.shape) * hessian, grid.shape)
+        before, fitted = (
+            fitted,
+            (ahead + (correlation - pushed[: len(kernel), : kernel.shape[1]]) / hessian.max()).clip(0),
+        )
         ahead = fitted + step / (step + 3) * (fitted - before)
     return fitted if fitted.any() else kernel
 
@@ -186,10 +208,20 @@ def _without_haze(kernel: np.ndarray) -> np.ndarray:
     return kernel * (light >= min(0.03 * light.sum(), light.max()))[islands]
 
 
-def enlarged(kernel: np.ndarray, factor: float) -> np.ndarray:
+def _one_path(kernel: np.ndarray) -> np.ndarray:
+    """A camera cannot jump, so light that lies far from the rest is a repeat in the scene."""
+    from scipy import ndimage
+
+    islands, _ = ndimage.label(ndimage.maximum_filter(kernel, 5 + max(kernel.shape) // 10) > 0)
+    return kernel * (islands == np.bincount(islands.ravel(), kernel.ravel()).argmax())
+
+
+def rescaled(kernel: np.ndarray, factor: float) -> np.ndarray:
     """The same blur on pixels that are `factor` times finer."""
     from scipy import ndimage
 
+    if factor < 1:
+        kernel = ndimage.gaussian_filter(np.pad(kernel, 2), 0.4 * (factor**-2 - 1) ** 0.5)
     middle = np.array(kernel.shape) // 2
     axes = (np.arange(-n, n + 1) / factor + at for n, at in zip(np.ceil((middle + 0.5) * factor), middle, strict=True))
     values = ndimage.map_coordinates(kernel, np.meshgrid(*axes, indexing="ij"), order=1, mode="grid-constant")

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from tvcore.psf.canvas import trimmed
+from tvcore.psf.canvas import correlation, trimmed
 
 _THICKEST = 9  # pixels
 _SHORTEST = 7
 _PERCENTILES = 97, 99, 99.7
 _MOST_PARTS = 60  # at each of those
-_MOST_MATCHED = 6
+_MOST_MATCHED = 8
+_ALIKE = 0.85
+_STANDING_OUT = 10  # times the median ridge
 _TWINS = 6  # other streaks that a part is compared with
 _LENGTH_BONUS = 0.1  # for each factor of e. Short marks are alike by chance
 
@@ -32,28 +34,30 @@ def repeated_streaks(light: np.ndarray, widest: int, count: int) -> list[np.ndar
     parts = [part for level in levels for part in _parts(ridges, level, widest) if _is_inside(part, light.shape)]
     if len(parts) < 2:
         return []
-    ranked = [parts[n] for n in np.argsort(-_recurrence(parts))]
-    distinct: list[_Part] = []
-    for part in ranked:
-        if len(distinct) < _MOST_MATCHED and not any(_overlap(part, other) for other in distinct):
-            distinct.append(part)
+    likeness, chosen = _likenesses(parts), list[int]()
+    lengths = [max(part.light.shape) for part in parts]
+    for n in np.argsort(-np.sort(likeness)[:, -_TWINS:].mean(axis=1) - _LENGTH_BONUS / 2 * np.log(lengths)):
+        # A scene's own lines recur too, so no shape may take all the places.
+        if len(chosen) < _MOST_MATCHED and likeness[n, chosen].all() and (likeness[n, chosen] > _ALIKE).sum() < 2:
+            chosen.append(int(n))
     matcher = _Matcher(ridges)
-    return [kernel for _, kernel in sorted(map(matcher.averaged, distinct), key=lambda pair: -pair[0])[:count]]
+    streaks: list[np.ndarray] = []
+    for _, kernel in sorted((matcher.averaged(parts[n]) for n in chosen), key=lambda pair: -pair[0]):
+        if all(correlation(kernel, other) < _ALIKE for other in streaks):
+            streaks.append(kernel)
+    return streaks[:count]
 
 
-def chosen_streak(light: np.ndarray, region: tuple[slice, ...], noise: float) -> np.ndarray | None:
+def chosen_streak(light: np.ndarray, region: tuple[slice, ...]) -> np.ndarray | None:
     """The brightest streak that reaches into a region, followed beyond it. None if nothing there is one."""
-    ridges = _ridges(light)
-    peak = float(ridges[region].max())
-    if peak < max(8 * noise, float(np.median(light[region])) / 4):
+    ridges, inside = _ridges(light), np.zeros(light.shape, bool)
+    inside[region] = True
+    peak, grain = float(ridges[region].max()), float(np.median(ridges))
+    if peak < max(_STANDING_OUT * grain, float(np.percentile(light[region], 10)) / 3, 1e-6):
         return None
-    for share in (0.1, 0.2, 0.35):  # as faintly as it stands clear of other things
-        inside = np.zeros(light.shape, bool)
-        inside[region] = True
-        parts = _parts(ridges, max(share * peak, 4 * noise), min(light.shape) // 2, shortest=4)
-        within = [float((part.light * inside[part.box]).sum()) for part in parts]
-        if parts and max(within) > 0:
-            return trimmed(parts[int(np.argmax(within))].light)
+    for share in (0.12, 0.25, 0.4):  # as faintly as it stands clear of other things
+        for part in _parts(ridges, max(share * peak, 3 * grain), min(light.shape) // 3, inside):
+            return trimmed(part.light)
     return None
 
 
@@ -64,13 +68,17 @@ def _ridges(light: np.ndarray) -> np.ndarray:
     return smooth - ndimage.grey_opening(smooth, _THICKEST)
 
 
-def _parts(ridges: np.ndarray, level: float, widest: int, shortest: int = _SHORTEST) -> list[_Part]:
-    """The brightest connected parts above a level."""
+def _parts(ridges: np.ndarray, level: float, widest: int, inside: np.ndarray | bool = True) -> list[_Part]:
+    """The connected parts above a level that have the most light `inside`."""
     from scipy import ndimage
 
     labels, _ = ndimage.label(ridges > level, np.ones((3, 3)))
-    boxes, totals = ndimage.find_objects(labels), np.bincount(labels.ravel(), ridges.ravel())[1:]
-    fitting = (n for n in np.argsort(-totals) if shortest <= max(s.stop - s.start for s in boxes[n]) <= widest)
+    boxes, totals = ndimage.find_objects(labels), np.bincount(labels.ravel(), (ridges * inside).ravel())[1:]
+    fitting = (
+        n
+        for n in np.argsort(-totals)
+        if totals[n] > 0 and _SHORTEST <= max(s.stop - s.start for s in boxes[n]) <= widest
+    )
     return [
         _Part((ridges[boxes[n]] - level / 2) * (labels[boxes[n]] == n + 1), boxes[n])
         for n, _ in zip(fitting, range(_MOST_PARTS), strict=False)
@@ -81,19 +89,14 @@ def _is_inside(part: _Part, shape: tuple[int, ...]) -> bool:
     return all(span.start > 0 and span.stop < n for span, n in zip(part.box, shape, strict=True))
 
 
-def _overlap(a: _Part, b: _Part) -> bool:
-    return all(p.start < q.stop and q.start < p.stop for p, q in zip(a.box, b.box, strict=True))
-
-
-def _recurrence(parts: list[_Part]) -> np.ndarray:
-    """Each part's likeness to its best twins elsewhere. That of their Fourier magnitudes needs no aligning."""
+def _likenesses(parts: list[_Part]) -> np.ndarray:
+    """Of each part to each other, or 0 where they overlap. Their Fourier magnitudes need no aligning."""
     side = scipy.fft.next_fast_len(max(max(part.light.shape) for part in parts), real=True)
     magnitudes = np.array([np.abs(scipy.fft.rfft2(part.light, (side, side))).ravel() for part in parts])
     magnitudes /= np.linalg.norm(magnitudes, axis=1, keepdims=True)
     starts, stops = (np.array([[getattr(s, end) for s in part.box] for part in parts]) for end in ("start", "stop"))
     before = (starts[:, np.newaxis] < stops).all(axis=2)
-    likeness = np.einsum("an,bn->ab", magnitudes, magnitudes) * ~(before & before.T)
-    return np.sort(likeness)[:, -_TWINS:].mean(axis=1) + _LENGTH_BONUS / 2 * np.log((stops - starts).max(axis=1))
+    return np.einsum("an,bn->ab", magnitudes, magnitudes) * ~(before & before.T)
 
 
 class _Matcher:
@@ -108,7 +111,7 @@ class _Matcher:
         """How well it recurs, and the median of it and its twins, in which whatever lies beside each drops out."""
         from scipy import ndimage
 
-        template = np.pad(part.light, np.minimum(3, (np.array(self._ridges.shape) - part.light.shape) // 2)[:, None])
+        template = np.pad(part.light, np.minimum(5, (np.array(self._ridges.shape) - part.light.shape) // 2)[:, None])
         (height, width), sums = template.shape, self._energy
         energy = sums[height:, width:] - sums[:-height, width:] - sums[height:, :-width] + sums[:-height, :-width]
         products = scipy.fft.irfft2(self._spectrum * scipy.fft.rfft2(template, self._shape).conj(), self._shape)
@@ -120,7 +123,9 @@ class _Matcher:
             patch = self._ridges[row : row + height, column : column + width]
             patches.append(patch / (np.vdot(patch, template) + 1e-20))
             weights.append(max(float(likeness[row, column]), 0))
-            likeness[max(row - height // 2, 0) : row + height // 2, max(column - width // 2, 0) : column + width // 2] = 0
+            likeness[
+                max(row - height // 2, 0) : row + height // 2, max(column - width // 2, 0) : column + width // 2
+            ] = 0
         close = [patch for patch, weight in zip(patches, weights, strict=True) if weight >= 0.85 * weights[1]]
         median = np.median(close, axis=0) * ndimage.binary_dilation(template, iterations=2)
         merit = float(np.mean(weights[1:])) + _LENGTH_BONUS * float(np.log(max(part.light.shape)))

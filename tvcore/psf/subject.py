@@ -33,16 +33,19 @@ class Subject:
             not seen.linear and self._extremes[0] > -seen.white / 4 and self._extremes[1] < 1.25 * seen.white
         )
         self.lights = [linear_light] if linear_light is not None else [False, True] if may_be_encoded else [False]
-        self._frame = _checked(region, seen.planes.shape[1:])
+        self._frame = checked_region(region, seen.planes.shape[1:])
         if min(part.stop - part.start for part in self._frame) < self.SMALLEST_SIDE:
             raise InputError(f"Estimating the blur needs {self.SMALLEST_SIDE} pixels each way. Name the blur instead.")
         self.part = part = self._busiest(self._frame, side)
         self.greys = {light: self._grey(part, light) for light in self.lights}
+        self.plain = self.greys[self.lights[0]]
 
     def lamplight(self, part: Sequence[slice]) -> np.ndarray:
         """The brightest colour at each pixel, in linear light."""
         seen, (low, high) = self._seen, self._extremes
-        values = np.where(True if seen.trusted is None else seen.trusted[:, *part], seen.planes[:, *part], low).max(axis=0)
+        values = np.where(True if seen.trusted is None else seen.trusted[:, *part], seen.planes[:, *part], low).max(
+            axis=0
+        )
         if True in self.lights:
             return decode_light((values / seen.white).astype(np.float32), 1)
         return ((values.astype(np.float64) - low) / (high - low or 1)).astype(np.float32)
@@ -87,7 +90,7 @@ class Subject:
         return Grey(grey, known if white.mean() > 0.25 else known & ~white)
 
 
-def _checked(region: Region | None, shape: tuple[int, ...]) -> tuple[slice, ...]:
+def checked_region(region: Region | None, shape: tuple[int, ...]) -> tuple[slice, ...]:
     if region is None:
         return tuple(slice(0, n) for n in shape)
     if np.shape(region) == (4,) and all(isinstance(edge, numbers.Real) for edge in region):

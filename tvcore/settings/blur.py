@@ -20,8 +20,8 @@ from tvcore.parameters import EXPERT, Numbers, Settings, choice, positive
 from tvcore.psf import Estimate, measured, optics, shapes
 
 SPEC_HELP = (
-    "gaussian:SIGMA[,SIZE], disc:RADIUS, box:SIZE, motion:LENGTH,ANGLE, shake[:EXTENT], widefield[:NAME=VALUE,...], "
-    "confocal[:NAME=VALUE,...], auto, none, or a kernel file"
+    "gaussian:SIGMA[,SIZE], disc:RADIUS, box:SIZE, motion:LENGTH,ANGLE, shake[:EXTENT], streak, "
+    "widefield[:NAME=VALUE,...], confocal[:NAME=VALUE,...], auto, none, or a kernel file"
 )
 _LENS = ("na", "wavelength", "immersion_index", "specimen_index")
 _LEAST_KEPT = 0.8  # share of a Gaussian's light inside a cut-off that could be a mistyped decimal
@@ -43,11 +43,11 @@ class Blur(Settings):
 
     family = choice(
         default="none",
-        objects=["none", "auto", *SHAPES, "shake", *OPTICS, "custom"],
+        objects=["none", "auto", *SHAPES, "shake", "streak", *OPTICS, "custom"],
         label="Kind of blur",
         doc="Gaussian for a soft lens or seeing, disc for defocus, motion for a straight streak, widefield or confocal "
         "for a microscope's stack, custom for a measured kernel. Shake finds a free-form kernel from each picture, and "
-        "auto weighs that against the first three. None only removes noise.",
+        "auto weighs that against the first three. Streak takes the shake from the trail of a light. None only removes noise.",
     )
     sigma = positive(2.0, (0.3, 12), label="Sigma (pixels)", doc="Standard deviation of the Gaussian.")
     size = param.Integer(
@@ -95,13 +95,14 @@ class Blur(Settings):
         softbounds=(5, 121),
         precedence=EXPERT,
         label="Widest shake (pixels)",
-        doc="The kernel is kept within a square of this side. Automatic allows 121.",
+        doc="The kernel is kept within a square of this side. Automatic allows 161.",
     )
     region = Numbers(
         (4,),
         precedence=EXPERT,
         label="Region to look at",
-        doc="Top, left, bottom and right, in pixels: where to find the blur, if it differs across the frame.",
+        doc="Top, left, bottom and right, in pixels: where to find the blur, if it differs across the frame; or "
+        "where the streak is.",
     )
     na = positive(None, (0.1, 1.5), label="Numerical aperture", doc="Of the objective. Automatic is the file's own.")
     wavelength = Numbers(
@@ -129,6 +130,7 @@ class Blur(Settings):
         "custom": ("kernel", "clean", "normalize", "kernel_spacing"),
         "auto": ("region",),
         "shake": ("extent", "region"),
+        "streak": ("region",),
     }
 
     def __init__(self, /, **values: Any) -> None:
@@ -160,7 +162,7 @@ class Blur(Settings):
             return (
                 cls(kernel=psf.kernel) if psf.family == "shake" else cls(family=psf.family or "none", **psf.parameters)
             )
-        if isinstance(psf, str) and psf in ("auto", "none"):
+        if isinstance(psf, str) and psf in ("auto", "none", "streak"):
             return cls(family=psf)
         if isinstance(psf, str) and (psf.partition(":")[0] in cls.SHAPES or not Path(psf).is_file()):
             return cls._parse(psf)
@@ -213,7 +215,7 @@ class Blur(Settings):
     @property
     def is_unknown(self) -> bool:
         """Whether the kernel is yet to be found from a picture."""
-        return self.family in ("auto", "shake")
+        return self.family in ("auto", "shake", "streak")
 
     @property
     def is_3d(self) -> bool:

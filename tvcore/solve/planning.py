@@ -72,7 +72,7 @@ def _estimate(seen: Observation, recipe: Recipe) -> Estimate:
     if seen.is_volume:
         raise InputError("A volume's blur cannot be found from the picture. Give widefield, confocal or a bead stack.")
     blur, model = recipe.blur, recipe.model
-    family, widest = ("shake", blur.extent) if blur.family == "shake" else ("auto", None)
+    family, widest = blur.family, blur.extent if blur.family == "shake" else None
     found = cached(find_blur, choices.for_estimation(seen, model), family, model.linear_light, blur.region, widest)
     if found.family is None and not found.doubt:
         warn(found.message + " Only noise is removed.")

@@ -1,0 +1,64 @@
+"""How soft a picture's sharpest edges are."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tvcore.operators.blur import Convolution
+from tvcore.prepare.noise import noise_level
+from tvcore.psf.canvas import Grey
+
+SHARP_WIDTH = 0.9  # pixels: the `edge_widths` of sharp photographs stay under this
+_SHARP_STEP = 0.6  # and the widths of their steps under this
+_THINNEST = 7  # pixels across something whose side counts as a step
+_FINE, _COARSE = 0.8, 2.4  # pixels of smoothing under which slopes are compared
+
+
+class EdgeWidths(NamedTuple):
+    """The Gaussian width, in pixels, of the picture's sharpest edges: in their best direction, and in their worst."""
+
+    least: float
+    most: float
+
+    @property
+    def sharp(self) -> bool:
+        return self.most < SHARP_WIDTH
+
+    @classmethod
+    def of_points(cls, kernel: np.ndarray) -> "EdgeWidths":
+        """A star field has no edges, but each star is a picture of the kernel."""
+        return cls(*np.sqrt(np.linalg.eigvalsh(Convolution(kernel).spread).clip(0)).tolist())
+
+
+def edge_widths(grey: Grey) -> EdgeWidths:
+    """From how much steeper the steepest slopes are under a little smoothing than under more."""
+    from scipy import ndimage
+
+    inside = ndimage.minimum_filter(grey.usable, 3)[6:-6, 6:-6]
+    inside = inside if inside.mean() > 0.2 else ~np.zeros_like(inside)
+    slopes = [
+        [ndimage.gaussian_filter(grey.values, sigma, order)[6:-6, 6:-6][inside] for order in ((1, 0), (0, 1))]
+        for sigma in (_FINE, _COARSE)
+    ]
+    luck = 9 * noise_level(grey.values[np.newaxis]) ** 2 / (8 * np.pi * _FINE**4)  # three deviations of a slope's noise
+    count, widths = min(max(20, inside.sum() // 1000), inside.sum()), []
+    for angle in np.arange(6, dtype=np.float32) * np.float32(np.pi / 6):
+        steep, gentle = (np.square(down * np.cos(angle) + across * np.sin(angle)) for down, across in slopes)
+        steepest = np.argpartition(steep, -count)[-count:]
+        ratio = float(np.median((steep[steepest] - luck).clip(0) / (gentle[steepest] + 1e-20)))
+        widths.append(_width(ratio))
+    return EdgeWidths(min(widths), max(widths))
+
+
+def has_sharp_steps(grey: Grey) -> bool:
+    """Streaks, strokes and stamps look sharp under any blur. This asks of the edges that are left without them."""
+    from scipy import ndimage
+
+    steps = ndimage.grey_closing(ndimage.grey_opening(grey.values, _THINNEST), _THINNEST)
+    return edge_widths(Grey(steps, np.ones_like(grey.usable))).most < _SHARP_STEP
+
+
+def _width(ratio: float) -> float:
+    """Of a step whose squared slope is this many times greater under the fine smoothing than under the coarse."""
+    return math.sqrt(max(_COARSE**2 - ratio * _FINE**2, 0) / max(ratio - 1, 0.05))

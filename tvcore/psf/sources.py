@@ -1,0 +1,84 @@
+"""Where candidate blurs come from. Each source is one function, which adds what it finds to the `Selection`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from tvcore.operators.compiled import side_by_side
+from tvcore.psf import shapes
+from tvcore.psf.canvas import centred
+from tvcore.psf.mismatch import fitting_light
+from tvcore.psf.parametric import best_fit
+from tvcore.psf.selection import Candidate, Selection
+from tvcore.psf.shake import FIRST_START, FURTHER_STARTS, SECOND_START, Pyramid, Search
+from tvcore.psf.subject import Subject
+
+_FINALISTS = 2
+_UNFINISHED = 0.01  # the last step sharpens a kernel more than its likelihood shows
+
+
+def first_search(subject: Subject, widest: int) -> tuple[Search, bool, float]:
+    """One search in each light. Returns that of the light which fits, that light, and the floor of its dips."""
+    searches = side_by_side(lambda grey: Search(Pyramid(grey, widest), FIRST_START).descend(1), subject.greys.values())
+    light, floor = fitting_light(subject, searches[0].at_full_size())  # one in light would fit the lamps alone
+    return searches[subject.lights.index(light)], light, floor
+
+
+def formulas(subject: Subject, families: tuple[str, ...], points: bool) -> list[tuple[str, dict[str, float]]]:
+    """The best fit to the spectrum in each light."""
+    return side_by_side(lambda grey: best_fit(grey.values, families, points), subject.greys.values())
+
+
+def add_formulas(selection: Selection, fits: list[tuple[str, dict[str, float]]], free_form: np.ndarray | None) -> None:
+    def scored(fit: tuple[str, dict[str, float]]) -> Candidate:
+        family, values = fit
+        source = f"{family}:{','.join(f'{value:g}' for value in values.values())}"
+        kernel = getattr(shapes, family)(**values)
+        return selection.scored(source, kernel, family, values, selection.support(kernel, free_form))
+
+    selection.candidates += side_by_side(scored, fits)
+
+
+def add_streaks(selection: Selection, streaks: list[np.ndarray]) -> list[Candidate]:
+    """Each as it is, and the best also thinned, since a lamp is wider than a point."""
+    named = {f"streak {n}": centred(streak.astype(np.float64)) for n, streak in enumerate(streaks, 1)}
+    found = side_by_side(lambda source: selection.scored(source, named[source]), named)
+    found.sort(key=lambda one: -one.score)
+    found += [
+        selection.scored(f"{one.source}, thinned", centred(one.kernel**2)) for one in found[:1] if one.score > -0.1
+    ]
+    selection.candidates += found
+    return found
+
+
+class Searches:
+    """Alternating searches. Each goes nearly to full size, and only the leaders take the last step."""
+
+    def __init__(self, selection: Selection, pyramid: Pyramid) -> None:
+        self._selection, self._pyramid = selection, pyramid
+        self._paused: dict[Candidate, Search] = {}
+
+    def add_first(self, begun: Search) -> None:
+        self._add({"search": begun, "coarse search": Search(self._pyramid, SECOND_START)})
+
+    def add_further(self) -> None:
+        self._add({name: Search(self._pyramid, start) for name, start in FURTHER_STARTS.items()})
+
+    def add_seeded(self, seed: Candidate) -> None:
+        self._add({f"{seed.source}, refined": Search(self._pyramid, FIRST_START, seed.kernel)})
+
+    def finish(self) -> None:
+        leaders = sorted(self._paused, key=lambda one: -one.score)[:_FINALISTS]
+        self._selection.candidates += side_by_side(
+            lambda one: self._scored(f"{one.source}, finished", self._paused[one].descend(0)), leaders
+        )
+
+    def _add(self, searches: Mapping[str, Search]) -> None:
+        found = side_by_side(lambda source: self._scored(source, searches[source].descend(1)), searches)
+        self._paused |= zip(found, searches.values(), strict=True)
+        self._selection.candidates += found
+
+    def _scored(self, source: str, search: Search) -> Candidate:
+        found = self._selection.scored(source, centred(search.at_full_size().astype(np.float64)))
+        return replace(found, score=found.score - _UNFINISHED * (search.level > 0))
