@@ -1,6 +1,7 @@
 """The largest inputs accepted, and the checks that refuse larger ones before any work."""
 
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -26,8 +27,9 @@ _GROUP_FILES = {
 
 
 def available_memory(root: Path = Path("/")) -> int:
-    """Bytes that this process could still allocate, given the machine, its control groups and ``ulimit``."""
-    return max(0, min(int(psutil.virtual_memory().available), *_room_in_groups(root), *_room_under_ulimit(), 2**63))
+    """Bytes that this process could still allocate, given the machine, its control groups, ``ulimit`` and Dask."""
+    rooms = *_room_in_groups(root), *_room_under_ulimit(), *_room_in_worker()
+    return max(0, min([int(psutil.virtual_memory().available), *rooms]))
 
 
 def _room_in_groups(root: Path) -> Iterator[int]:
@@ -54,6 +56,13 @@ def _room_under_ulimit() -> Iterator[int]:
             yield limit - getattr(process.memory_info(), counter) - _RESERVED_BYTES
 
 
+def _room_in_worker() -> Iterator[int]:
+    """Dask pauses a worker at four fifths of its limit, and soon after kills it."""
+    with suppress(KeyError, AttributeError, ValueError):  # this is no worker
+        if limit := sys.modules["distributed"].get_worker().memory_manager.memory_limit:
+            yield int(0.8 * limit) - psutil.Process().memory_info().rss
+
+
 def check_memory(needed: float, what: str) -> None:
     if needed > 2**27 and needed > (available := available_memory()):
         raise InputError(
@@ -66,7 +75,7 @@ def check_picture(shape: tuple[int, ...], bytes_per_pixel: int = 1) -> None:
     pixels = math.prod(shape)
     if pixels > MAX_PIXELS:
         raise InputError(
-            f"The picture has {pixels / 1e6:,.0f} megapixels; the limit is {MAX_PIXELS / 1e6:.0f}. {TILING}"
+            f"The picture has {math.ceil(pixels / 1e6):,} megapixels; the limit is {MAX_PIXELS / 1e6:.0f}. {TILING}"
         )
     check_memory(pixels * bytes_per_pixel, "Reading this picture")
 

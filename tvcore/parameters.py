@@ -31,7 +31,7 @@ class Numbers(param.Parameter):
 
 
 class Level(param.Parameter):
-    """A number, or the word 'auto' to have it found, or None to do without."""
+    """A number or one for each channel, or the word 'auto' to have it found, or None to do without."""
 
     def __init__(self, **declaration: Any) -> None:
         super().__init__(None, allow_None=True, **declaration)
@@ -100,7 +100,7 @@ class Settings(param.Parameterized):
             return None
         if isinstance(parameter, param.Selector):
             if not isinstance(value, str) or value not in parameter.objects:
-                raise InputError(f"{key} cannot be {value!r:.40}. {suggestion(value, parameter.objects)}")
+                raise InputError(f"{key} cannot be {value!r:.40}. {suggestion(value, filter(None, parameter.objects))}")
         elif isinstance(parameter, param.Boolean):
             if not isinstance(value, bool):
                 raise InputError(f"{key} must be true or false, not {value!r:.40}.")
@@ -116,8 +116,12 @@ class Settings(param.Parameterized):
                 raise InputError(f"{key} must be {parameter.describe()}, none below 0, not {value!r:.40}.")
             return float(listed[0]) if len(listed) == 1 else tuple(map(float, listed))
         elif isinstance(parameter, Level):
+            if isinstance(value, list | tuple | np.ndarray) and len(value) > 1:
+                levels = [part.item() if isinstance(part, np.generic) else part for part in value]
+                if all(map(_is_number, levels)):
+                    return tuple(map(float, levels))
             if not (_is_number(value) or (isinstance(value, str) and value == "auto")):
-                raise InputError(f"{key} must be a number or 'auto', not {value!r:.40}.")
+                raise InputError(f"{key} must be a number or 'auto', or a number for each channel, not {value!r:.40}.")
             return value if isinstance(value, str) else float(value)
         elif isinstance(parameter, param.Array) and not isinstance(value, np.ndarray):
             raise InputError(f"{key} must be an array of numbers, not {value!r:.40}.")

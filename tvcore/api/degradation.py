@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from tvcore.arrays import Layout, default_range, real_array, result_type
 from tvcore.errors import InputError
-from tvcore.io.colour import decode_light, encode_light
 from tvcore.io.image_file import ImageFile
+from tvcore.io.tones import decode_light, encode_light
 from tvcore.operators.grid import Grid, fully_seen
 from tvcore.parameters import EXPERT, Settings, choice, positive
 from tvcore.prepare.units import check_white

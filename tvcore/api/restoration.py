@@ -31,7 +31,7 @@ def restore(
     linear_light: bool | Literal["auto"] | None = None,
     colour_weight: float | Literal["auto"] = 1.0,
     kernel_error: float | Literal["auto"] = 0.0,
-    offset: float | Literal["auto"] | None = None,
+    offset: float | Sequence[float] | Literal["auto"] | None = None,
     spacing: Sequence[float] | None = None,
     shared_weight: bool = False,
     channel_axis: int | None = None,
@@ -88,8 +88,8 @@ def restore(
         The share of the kernel that may be wrong, or ``"auto"`` to read it from the picture. Pixels near strong
         contrast are then trusted less. A blur that is estimated sets it.
     offset
-        The camera's reading in the dark, or ``"auto"``. Poisson counts start there, and it is the lower bound unless
-        `bounds` has one. The result keeps it.
+        The camera's reading in the dark, or one for each channel, or ``"auto"``. Poisson counts start there, and it is
+        the lower bound unless `bounds` has one. The result keeps it.
     spacing
         A voxel's size along z, y and x, in micrometres. By default a volume takes its file's own, or else equal sides.
     shared_weight

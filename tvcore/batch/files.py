@@ -1,23 +1,25 @@
 """Restoring files to files."""
 
-import functools
 import os
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from numpy.typing import DTypeLike
 
 from tvcore.api.preset import Preset
-from tvcore.batch.paths import PathLike, check_output, identities, outputs_for
+from tvcore.batch.paths import PathLike, check_output, for_series, identities, outputs_for
 from tvcore.batch.saving import Output
 from tvcore.batch.workers import start_workers
 from tvcore.errors import InputError, collected_warnings
+from tvcore.io.atomic import AppearedError
+from tvcore.io.image_file import ImageFile
 from tvcore.io.images import read_image
 from tvcore.limits import TILING
 from tvcore.prepare.observation import Picture
+from tvcore.solve.stacks import Stack
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Outcome:
     seconds: float | None = None
     doubts: tuple[str, ...] = ()
     """Those of the result. They are among the warnings too."""
+    findings: tuple[str, ...] = ()
+    """What was found of the blur: by a search, from the stars or from beads."""
+    other_outputs: tuple[str, ...] = ()
+    """Those of the file's further series."""
 
 
 def restore_files(
@@ -48,6 +54,7 @@ def restore_files(
     dtype: DTypeLike | None = None,
     mask: Picture | None = None,
     axes: str | None = None,
+    series: int | str | None = None,
     overwrite: bool = False,
     resume: bool = False,
     scheduler: Any = None,
@@ -72,6 +79,9 @@ def restore_files(
         True where a pixel is trusted, for every picture.
     axes
         A letter for each axis, such as ``"ZYX"``, ``"TCZYX"`` or ``"YXC"``, where a file does not name them rightly.
+    series
+        Of files with several series or positions, the name or the number from 1 of the one to restore. By default all
+        are, and from the second on they have ``-series2`` and so on in their names.
     overwrite, resume
         Replace, or skip, an output that exists. With neither, it counts as a failure.
     scheduler, workers
@@ -88,13 +98,16 @@ def restore_files(
     jobs = outputs_for([inputs] if isinstance(inputs, str | os.PathLike) else inputs, output, format, resume)
     read = identities(jobs)
     settled = {source: _held_back(source, target, read, overwrite, resume) for source, target in jobs.items()}
-    outcomes = []
+    outcomes: list[Outcome] = []
     with start_workers(scheduler, workers) as pool:
-        task = functools.partial(_restore_file, preset=preset, dtype=dtype, mask=mask, axes=axes, overwrite=overwrite)
+        task = _Task(preset, dtype, mask, axes, series, overwrite, resume, frozenset(read)).run
         futures = pool.futures(task, (job for job in jobs.items() if settled[job[0]] is None))
         for source, target in jobs.items():
             try:
                 outcomes.append(settled[source] or next(futures).result())
+            except StopIteration:  # the cluster was given up on
+                cause = next(one.error for one in reversed(outcomes) if one.error)
+                outcomes.append(failure(source, target, InputError(cause)))
             except Exception as error:  # also a job that kept killing its worker
                 outcomes.append(failure(source, target, error))
             if progress:
@@ -116,38 +129,77 @@ def failure(source: Path, target: Path, error: Exception) -> Outcome:
     return Outcome(str(source), str(target), "failed", " ".join(message.split()))
 
 
-def _restore_file(
-    job: tuple[Path, Path],
-    preset: Preset,
-    dtype: DTypeLike | None,
-    mask: Picture | None,
-    axes: str | None,
-    overwrite: bool,
-) -> Outcome:
-    source, target = job
-    started = time.perf_counter()
-    try:
-        with collected_warnings() as warnings:
-            image = read_image(source, axes=axes)
-            output = Output(image, target, preset, dtype)
-            result = preset.restore(image, mask=mask)
-            if result.stop_reason == "diverged":
-                raise InputError(f"{' '.join(warnings)} Nothing was written.")
-            output.write(target, result, overwrite)
-    except InputError as error:
-        return failure(source, target, error)
-    except MemoryError:
-        return failure(source, target, InputError(f"The memory ran out. {TILING}"))
-    return Outcome(
-        str(source),
-        str(target),
-        "restored",
-        warnings=tuple(warnings),
-        blur=result.preset.blur.spec(),
-        mu=result.mu,
-        noise_sigma=result.noise_sigma,
-        iterations=len(result.history),
-        stop_reason=result.stop_reason,
-        seconds=round(time.perf_counter() - started, 3),
-        doubts=result.doubts,
-    )
+@dataclass(frozen=True)
+class _Task:
+    """What is done to each file."""
+
+    preset: Preset
+    dtype: DTypeLike | None
+    mask: Picture | None
+    axes: str | None
+    series: int | str | None
+    overwrite: bool
+    resume: bool
+    inputs: frozenset[object]
+
+    def run(self, job: tuple[Path, Path]) -> Outcome:
+        (source, target), started = job, time.perf_counter()
+        skipped = Outcome(str(source), str(target), "skipped")
+        if self.resume and target.exists():  # another run has got there since this one began
+            return skipped
+        try:
+            with collected_warnings() as warnings:
+                image = read_image(source, axes=self.axes, series=self.series or 1)
+                count = 1 if self.series else len(image.metadata.series)
+                # The first is written last, so that a resumed batch skips only files that were finished.
+                others = [self._further(source, for_series(target, n), n) for n in range(2, count + 1)]
+                outcome = self._restored(source, image, target)
+        except InputError as error:
+            return skipped if self.resume and isinstance(error, AppearedError) else failure(source, target, error)
+        except MemoryError:
+            return failure(source, target, InputError(f"The memory ran out. {TILING}"))
+        errors = " ".join(f"Series {n}: {one.error}" for n, one in enumerate(others, 2) if one.error)
+        return replace(
+            outcome,
+            status="failed" if errors else "restored",
+            error=errors or None,
+            warnings=(*warnings, *(f"Series {n}: {note}" for n, one in enumerate(others, 2) for note in one.warnings)),
+            doubts=(
+                *outcome.doubts,
+                *(f"Series {n}: {note}" for n, one in enumerate(others, 2) for note in one.doubts),
+            ),
+            other_outputs=tuple(one.output for one in others if not one.error),
+            seconds=round(time.perf_counter() - started, 3),
+        )
+
+    def _further(self, source: Path, target: Path, series: int) -> Outcome:
+        """One series that fails does not stop the others."""
+        if held := _held_back(source, target, set(self.inputs), self.overwrite, self.resume):
+            return held
+        try:
+            with collected_warnings() as warnings:
+                outcome = self._restored(source, read_image(source, axes=self.axes, series=series), target)
+        except InputError as error:
+            return failure(source, target, error)
+        return replace(outcome, warnings=tuple(warnings))
+
+    def _restored(self, source: Path, image: ImageFile, target: Path) -> Outcome:
+        output, stack = Output(image, target, self.preset, self.dtype), Stack(self.preset, image, self.mask)
+        result = stack.restore()
+        if result.stop_reason == "diverged":
+            raise InputError(
+                f"{self.preset.solver.key} diverged at iteration {len(result.history)}. Nothing was written."
+            )
+        output.write(target, result, self.overwrite)
+        return Outcome(
+            str(source),
+            str(target),
+            "restored",
+            blur=result.preset.blur.spec(),
+            mu=result.mu,
+            noise_sigma=result.noise_sigma,
+            iterations=len(result.history),
+            stop_reason=result.stop_reason,
+            doubts=result.doubts,
+            findings=stack.findings,
+        )

@@ -1,8 +1,10 @@
 """Which files a batch reads, and where each result goes."""
 
 import glob
+import itertools
 import os
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path, PurePath
@@ -34,7 +36,7 @@ def outputs_for(inputs: Iterable[PathLike], output: PathLike, suffix: str | None
     ending = suffix_of(target).lower()
     is_folder = ending != ".zarr" and (target.is_dir() or os.fspath(output).endswith(("/", os.sep)) or not ending)
     if not is_folder and (list(map(_absolute, inputs)) == sources[:1] or ending in SUFFIXES or target.exists()):
-        if format_for(target) is not SUFFIXES[suffix or ending]:
+        if format_for(target) is not format_for("picture" + (suffix or ending)):
             raise InputError(f"The format {suffix} is not that of the output {output}. Leave the format out.")
         if len(sources) > 1:
             raise InputError(f"{len(sources)} pictures cannot go into the one file {output}. Name a folder.")
@@ -43,21 +45,41 @@ def outputs_for(inputs: Iterable[PathLike], output: PathLike, suffix: str | None
     places = {source: target / place for source, place in _relative_places(found).items()}
     suffixes = {source: suffix or _own_suffix(source) for source in sources}
     names = {
-        source: place.with_name(place.name.removesuffix(suffix_of(place)) + suffixes[source])
-        for source, place in places.items()
+        source: place.with_name(_stem(place, suffixes[source]) + suffixes[source]) for source, place in places.items()
     }
     if resume and (unclear := next((source for source in sources if names[source] == source), None)):
         raise InputError(
             f"{unclear} may be an input or an earlier result, so this cannot resume. "
             "Name the inputs with a pattern that leaves results out, or choose another output folder."
         )
-    taken = Counter(names.values())
-    for source in [source for source, name in names.items() if taken[name] > 1]:
-        names[source] = places[source]
-        while names[source] == places[source] or names[source] in taken:
-            names[source] = names[source].with_name(names[source].name + suffixes[source])
-        taken[names[source]] = 1
+    taken = Counter(map(_folded, names.values()))
+    for source in [source for source, name in names.items() if taken[_folded(name)] > 1]:
+        for count in itertools.count(1):
+            spare = places[source].with_name(places[source].name + f"-{count}" * (count > 1) + suffixes[source])
+            if _folded(spare) not in taken:
+                names[source], taken[_folded(spare)] = spare, 1
+                break
     return names
+
+
+def _stem(place: PurePath, suffix: str) -> str:
+    """Without its own suffix, nor the new one if that lay under it."""
+    stem = place.name.removesuffix(suffix_of(place))
+    return stem[: -len(suffix)] if suffix and stem.lower().endswith(suffix.lower()) else stem
+
+
+def _folded(path: PurePath) -> str:
+    """Names that are one on Windows and macOS, or on a disk that came from there."""
+    return unicodedata.normalize("NFC", str(path)).casefold()
+
+
+def for_series(target: Path, number: int) -> Path:
+    """The first series has the output's own name, and the others their numbers too."""
+    suffix = next(
+        (end for end in (".ome.tif", ".ome.tiff", ".ome.zarr") if target.name.lower().endswith(end)), suffix_of(target)
+    )
+    stem = target.name[: len(target.name) - len(suffix)]
+    return target if number == 1 else target.with_name(f"{stem}-series{number}{target.name[len(stem) :]}")
 
 
 def _relative_places(found: Sequence[tuple[PurePath, PurePath]]) -> dict[Any, PurePath]:

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from numpy.typing import DTypeLike
 from tvcore.api.preset import Preset
 from tvcore.arrays import result_type
 from tvcore.batch.files import Outcome
+from tvcore.batch.journal import Journal, fingerprint, journal_for
 from tvcore.batch.paths import PathLike, check_output, identities
 from tvcore.batch.saving import as_restored, default_type, make_folder
 from tvcore.batch.tiling import Tiling
@@ -27,7 +29,7 @@ from tvcore.errors import InputError, collected_warnings, warn
 from tvcore.io.depth import as_dtype
 from tvcore.io.formats import Format, format_for
 from tvcore.io.image_file import ImageFile
-from tvcore.io.large import TILED_SUFFIXES, Index, LargeImage, write_tiles
+from tvcore.io.large import TILED_SUFFIXES, LargeImage, write_tiles
 from tvcore.io.output import for_writing, warn_of_losses
 from tvcore.operators.blur import Convolution
 from tvcore.prepare.observation import NothingTrustedError, Observation
@@ -59,6 +61,7 @@ def restore_tiled(
     tile: int = 1024,
     dtype: DTypeLike | None = None,
     axes: str | None = None,
+    series: int | str | None = None,
     overwrite: bool = False,
     resume: bool = False,
     scheduler: Any = None,
@@ -78,8 +81,13 @@ def restore_tiled(
     tile
         Side of a tile in pixels, a multiple of 16. A worker's memory grows with its square. A volume's bricks are
         made smaller if they would need over about 3 GB.
-    dtype, axes, overwrite, resume
+    dtype, axes, overwrite
         As for `restore_files`, but an output that may not be replaced raises `InputError`.
+    series
+        As for `tvcore.read_image`.
+    resume
+        Skip an output that exists. Otherwise keep the tiles that an interrupted run finished, if the input and the
+        plan are the same.
     progress
         Called with the number of tiles done, and their total.
 
@@ -96,7 +104,7 @@ def restore_tiled(
     if resume and output.exists():
         return Outcome(str(source), str(output), "skipped")
     with collected_warnings() as warnings:
-        image = LargeImage.open(source, axes)
+        image = LargeImage.open(source, axes, series)
         image = replace(image, metadata=as_restored(image.metadata, len(image.shape) - 2, preset))
         pieces = _pieces(image, preset, tile)
         warn_of_losses(image.metadata, format_for(output))
@@ -109,19 +117,13 @@ def restore_tiled(
         ):
             raise InputError("To write tiles of floats as integers, give data_range, the value of white.")
         make_folder(output.parent)
-        with start_workers(scheduler, workers) as pool:
+        with journal_for(output, resume) as journal, start_workers(scheduler, workers) as pool:
             planned = _planned(pool, image, pieces, tile)
-            stored_together = [list(own) for _, own in itertools.groupby(planned, lambda one: one.tiling.index)]
-            jobs = [(own, region) for own in stored_together for region in own[0].tiling.regions()]
-            task = functools.partial(_restore_tile, format=format_for(output), dtype=dtype)
-
-            def tiles() -> Iterator[tuple[Index, ImageFile]]:
-                for done, ((own, window), restored) in enumerate(zip(jobs, _heard(pool, task, jobs), strict=True), 1):
-                    if progress:
-                        progress(done, len(jobs))
-                    yield own[0].tiling.placed(window), restored
-
-            write_tiles(output, image, planned[0].tiling.sides[-1], tiles(), overwrite)
+            plans = [one.plan and (one.plan.recipe.to_json(), one.extremes) for one in planned]
+            journal.begin(version("tvcore"), fingerprint(source), plans, tile, dtype, axes, series)
+            doubts = _write(pool, journal, planned, output, dtype, overwrite, progress)
+        for doubt in doubts:
+            warn(doubt)
     first, stop_reason = next((one.plan.recipe, one.stop_reason) for one in planned if one.plan)
     return Outcome(
         str(source),
@@ -134,6 +136,52 @@ def restore_tiled(
         iterations=None if first.solver.tolerance else first.solver.max_iterations,
         stop_reason=stop_reason,
         seconds=round(time.perf_counter() - started, 3),
+        doubts=doubts,
+        findings=tuple(
+            dict.fromkeys(one.plan.reasons["blur"] for one in planned if one.plan and "blur" in one.plan.reasons)
+        ),
+    )
+
+
+def _write(
+    pool: Workers,
+    journal: Journal,
+    planned: list[_Picture],
+    output: Path,
+    dtype: DTypeLike | None,
+    overwrite: bool,
+    progress: Callable[[int, int], None] | None,
+) -> tuple[str, ...]:
+    """Restore the tiles that the journal lacks, then write all in order. Returns the doubts."""
+    stored_together = [list(own) for _, own in itertools.groupby(planned, lambda one: one.tiling.index)]
+    jobs = [(own, region) for own in stored_together for region in own[0].tiling.regions()]
+    missing, format = [n for n in range(len(jobs)) if not journal.has(n)], format_for(output)
+    task = functools.partial(_restore_tile, format=format, dtype=dtype)
+    doubted: dict[str, list[Region]] = {}
+    for done, (n, (tile, doubts)) in enumerate(
+        zip(missing, _heard(pool, task, [jobs[n] for n in missing]), strict=True), 1
+    ):
+        journal.keep(n, tile.samples())
+        for doubt in doubts:
+            doubted.setdefault(doubt, []).append(jobs[n][1])
+        if progress:
+            progress(len(jobs) - len(missing) + done, len(jobs))
+    tiling = planned[0].tiling
+    corner = tiling.read(whole((1,) * len(tiling.shape)))
+    with collected_warnings():
+        metadata = for_writing(
+            corner.pixels.astype(np.float32), format, corner, dtype, planned[0].preset.model.data_range
+        ).metadata
+    tiles = ((own[0].tiling.placed(region), journal.read(n)) for n, (own, region) in enumerate(jobs))
+    write_tiles(output, replace(tiling.image, metadata=metadata), tiling.sides[-1], tiles, overwrite)
+    own = (doubt for one in planned if one.plan for doubt in one.plan.doubts)
+    return (*dict.fromkeys(own), *(_placed(doubt, regions, len(jobs)) for doubt, regions in list(doubted.items())[:3]))
+
+
+def _placed(doubt: str, regions: list[Region], total: int) -> str:
+    row, column = (span.start for span in regions[0][-2:])
+    return (
+        f"In {len(regions)} of {total} tiles, the first at row {row} and column {column}: {doubt[0].lower()}{doubt[1:]}"
     )
 
 
@@ -231,6 +279,8 @@ def _with_plan(picture: _Picture) -> _Picture:
 
     part = replace(picture.tiling.trial(picture.busiest), span=picture.extremes, holes=0)
     planned = plan(picture.preset, part, overview)
+    if planned.recipe.blur.family == "microscope":  # it is left alone
+        return picture._replace(plan=planned)
     trial = part if overview(planned.blur).masked else overview(planned.blur)  # a mosaic's gutters converge slowly
     assert isinstance(planned.recipe.solver, ADMM)
     solver, converged = planned.recipe.solver.fixed_for(planned.pose(trial))
@@ -238,22 +288,27 @@ def _with_plan(picture: _Picture) -> _Picture:
     return picture._replace(plan=planned, stop_reason="converged" if converged else "max_iterations")
 
 
-def _restore_tile(job: tuple[list[_Picture], Region], format: Format, dtype: DTypeLike | None) -> ImageFile:
-    """The tile as it is to be written. There is one picture, or one for each channel."""
+def _restore_tile(
+    job: tuple[list[_Picture], Region], format: Format, dtype: DTypeLike | None
+) -> tuple[ImageFile, list[str]]:
+    """The tile as it is to be written, and its doubts. There is one picture, or one for each channel."""
     pictures, region = job
     reach = np.max([one.plan.blur.shape if one.plan else (1,) * len(region) for one in pictures], axis=0)
     tiling = pictures[0].tiling
     window = Window.round(region, tiling.shape, reach.tolist())
     part = tiling.read(window.wide)
-    channels = [_restored(picture, part, window) for picture in pictures]
+    channels, doubts = zip(*(_restored(picture, part, window) for picture in pictures), strict=True)
     restored = channels[0] if tiling.channel is None else np.stack(channels, axis=-1)
     white = pictures[0].preset.model.data_range
-    return for_writing(restored, format, part.frame(window.inner), dtype, white, warn_of_clipping=True)
+    return for_writing(restored, format, part.frame(window.inner), dtype, white, warn_of_clipping=True), list(
+        itertools.chain(*doubts)
+    )
 
 
-def _restored(picture: _Picture, part: ImageFile, window: Window) -> np.ndarray:
-    # A part would only repeat, or misjudge, what was said of the whole. One that is all holes stays so.
+def _restored(picture: _Picture, part: ImageFile, window: Window) -> tuple[np.ndarray, list[str]]:
+    # A part's warnings would only repeat, or misjudge, what was said of the whole. One that is all holes stays so.
     with suppress(NothingTrustedError), collected_warnings():
         if picture.plan:
-            return picture.plan.solve(picture.tiling.observed(part), window).image
-    return picture.tiling.own(part).pixels[window.inner].astype(result_type(part.pixels.dtype))
+            result = picture.plan.solve(picture.tiling.observed(part), window)
+            return result.image, list(result.doubts[len(picture.plan.doubts) :])
+    return picture.tiling.own(part).pixels[window.inner].astype(result_type(part.pixels.dtype)), []

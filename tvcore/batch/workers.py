@@ -5,7 +5,9 @@ import functools
 import itertools
 import logging
 import os
+import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -17,6 +19,7 @@ from tvcore.errors import InputError, abandoned_on, optional
 from tvcore.limits import available_memory
 from tvcore.operators.compiled import thread_limit
 
+_PATIENCE = 30  # seconds
 _BYTES_PER_WORKER = 5e9  # what a 24-megapixel colour photograph needs
 
 
@@ -25,6 +28,8 @@ class Workers(NamedTuple):
     """Starts a job, and returns a future."""
     slots: Callable[[], int]
     """How many jobs can run at once just now. A cluster's workers may join at any time."""
+    check: Callable[[], None] = lambda: None
+    """Called while waiting. It raises `InputError` if the jobs will never run."""
 
     def futures(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
         """Each job's future, in order. Only a few run ahead of the reader, so that results do not pile up."""
@@ -37,6 +42,7 @@ class Workers(NamedTuple):
             if pending[0].done():
                 yield pending.popleft()
             else:
+                self.check()
                 with suppress(TimeoutError, CancelledError):
                     pending[0].exception(timeout=0.5)
 
@@ -82,12 +88,35 @@ def _cluster(scheduler: Any, count: int) -> Iterator[Workers]:
             client = stack.enter_context(distributed.Client(scheduler, set_as_default=False))
         elif scheduler == "processes":
             stack.enter_context(_environment_kept())
-            cluster = stack.enter_context(local_cluster(count))
+            with _deaf_to_interrupts():
+                cluster = stack.enter_context(local_cluster(count))
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         else:
             client = stack.enter_context(_connect(distributed, str(scheduler)))
         submit = functools.partial(client.submit, pure=False)
-        yield Workers(submit, lambda: max(count, sum(client.nthreads().values())))
+        yield Workers(submit, lambda: max(count, sum(client.nthreads().values())), _Watch(client).check)
+
+
+class _Watch:
+    """Gives up on a cluster that has long had no worker able to run, unless it can ask for more."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._last_seen = client, time.monotonic()
+
+    def check(self) -> None:
+        import dask.config
+
+        if time.monotonic() < self._last_seen + 2:
+            return
+        patience = dask.config.get("tvcore.worker-timeout", _PATIENCE)
+        workers = self._client.scheduler_info()["workers"].values()
+        if getattr(self._client.cluster, "_adaptive", None) or any(one.get("status") != "paused" for one in workers):
+            self._last_seen = time.monotonic()
+        elif time.monotonic() > self._last_seen + patience:
+            raise InputError(
+                f"For {patience:g} seconds the Dask cluster has had no worker that can run: none has joined, or all "
+                "are dead or out of memory. Start workers and use --resume, or raise DASK_TVCORE__WORKER_TIMEOUT."
+            )
 
 
 @contextmanager
@@ -108,6 +137,19 @@ def _environment_kept() -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Processes that start meanwhile stay so. Ctrl-C then reaches this one alone, which closes them."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def local_cluster(count: int) -> Any:

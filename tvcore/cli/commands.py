@@ -1,4 +1,4 @@
-"""The subcommands: restore, sweep and presets."""
+"""The subcommands: restore, sweep, beads and presets."""
 
 import argparse
 import dataclasses
@@ -12,8 +12,9 @@ import tvcore
 from tvcore.batch import Outcome
 from tvcore.batch.paths import check_output, identities, outputs_for, passed_over
 from tvcore.batch.saving import Output
+from tvcore.cli.beads import report_beads
 from tvcore.cli.console import Parser, one_line, progress_bar
-from tvcore.cli.options import add_settings, preset_from
+from tvcore.cli.options import add_settings, numbers, preset_from
 from tvcore.errors import InputError, reporting_to, warn
 from tvcore.io.formats import SUFFIXES
 
@@ -36,7 +37,9 @@ def parser() -> Parser:
     restore.add_argument("-o", "--output", required=True, help="a folder, or a file for one picture")
     restore.add_argument("--format", metavar="SUFFIX", help=f"for a folder of results: {', '.join(SUFFIXES)}")
     restore.add_argument("--mask", metavar="FILE", help="a picture that is black where pixels are not to be trusted")
-    restore.add_argument("--resume", action="store_true", help="skip pictures whose result exists")
+    restore.add_argument(
+        "--resume", action="store_true", help="skip pictures whose result exists, and tiles that are done"
+    )
     restore.add_argument("--json", action="store_true", help="print a line of JSON for each picture")
     restore.add_argument(
         "--tile", type=int, metavar="SIDE", help="work in tiles, or bricks, for one file larger than memory"
@@ -58,11 +61,24 @@ def parser() -> Parser:
         command.add_argument(
             "--axes", help="what each axis is, such as ZYX or YXC: T time, Z depth, C separate channels, S colours"
         )
+        command.add_argument(
+            "--series", metavar="N", help="of a file with several, the one: its name, or its number from 1"
+        )
         command.add_argument("--dtype", choices=["uint8", "uint16", "float32", "float64"], help="default: the input's")
         command.add_argument("--overwrite", action="store_true", help="replace results that exist")
         command.add_argument("--scheduler", help="'processes', or a Dask scheduler's address or file; default: threads")
         command.add_argument("--workers", type=int, metavar="N", help="jobs at once on this machine")
         add_settings(command)
+
+    beads = commands.add_parser("beads", help="measure a kernel from a stack of beads, and show it")
+    beads.set_defaults(action=report_beads)
+    beads.add_argument("stack", metavar="STACK")
+    beads.add_argument(
+        "-o", "--output", metavar="FILE", help="a TIFF for the kernel, or a PNG of its xy and xz sections"
+    )
+    beads.add_argument("--psf", metavar="SPEC", help="the optics to compare with, if the file does not record them")
+    beads.add_argument("--spacing", type=numbers, metavar="Z,Y,X", help="the voxel's size in micrometres")
+    beads.add_argument("--overwrite", action="store_true", help="replace an output that exists")
 
     presets = commands.add_parser("presets", help="list the built-in presets, or print one")
     presets.set_defaults(action=_presets)
@@ -72,7 +88,10 @@ def parser() -> Parser:
 
 def _restore(arguments: argparse.Namespace) -> int:
     preset = _checked_preset(arguments)
-    options = {key: getattr(arguments, key) for key in ("dtype", "axes", "overwrite", "resume", "scheduler", "workers")}
+    options = {
+        key: getattr(arguments, key)
+        for key in ("dtype", "axes", "series", "overwrite", "resume", "scheduler", "workers")
+    }
     others = _other_inputs(arguments)
     if arguments.tile is not None:
         if len(arguments.images) > 1 or arguments.mask or arguments.format:
@@ -129,7 +148,8 @@ def _checked_preset(arguments: argparse.Namespace) -> tvcore.Preset:
 
 def _other_inputs(arguments: argparse.Namespace) -> set[object]:
     """The kernel, preset, mask and truth must not be replaced either."""
-    names = (getattr(arguments, key, None) for key in ("psf", "preset", "mask", "truth"))
+    names = [getattr(arguments, key, None) for key in ("psf", "preset", "mask", "truth")]
+    names += (arguments.psf or "").split(",")
     return identities(name for name in names if name and Path(name).exists())
 
 
@@ -149,7 +169,8 @@ def _report(outcome: Outcome, as_json: bool) -> None:
 
 def _summary(outcomes: list[Outcome]) -> str:
     if len(outcomes) == 1 and (only := outcomes[0]).status == "restored":
-        return one_line(f"{only.output}: blur {only.blur or 'custom'}, mu {only.mu:.4g}, {only.seconds:.1f} s")
+        line = f"{only.output}: blur {only.blur or 'custom'}, mu {only.mu:.4g}, {only.seconds:.1f} s"
+        return "\n".join(map(one_line, [*only.findings[:8], *only.other_outputs, line]))
     statuses = [outcome.status for outcome in outcomes]
     return ", ".join(f"{statuses.count(status)} {status}" for status in ("restored", "skipped", "failed"))
 
@@ -158,7 +179,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
     preset, source, setting = _checked_preset(arguments), Path(arguments.image), arguments.setting.replace("-", "_")
     values = list(dict.fromkeys(arguments.values))
     preset.varied(setting, values[0])
-    image = tvcore.read_image(source, axes=arguments.axes)
+    image = tvcore.read_image(source, axes=arguments.axes, series=arguments.series)
     targets = [Path(arguments.output, f"{source.stem}-{setting}-{value:.12g}.tif") for value in values]
     for target in targets:
         check_output(target, identities([source]) | _other_inputs(arguments), arguments.overwrite)

@@ -1,6 +1,7 @@
 """How the `tvcore` and `tvdash` commands speak: one-line errors, and progress."""
 
 import argparse
+import io
 import os
 import re
 import sys
@@ -28,6 +29,9 @@ class Parser(argparse.ArgumentParser):
 
     def run(self, action: Callable[[], int]) -> int:
         """Run a command, turning refusals into one line on standard error."""
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # a file's name may lie outside its encoding
+                stream.reconfigure(errors="backslashreplace")
         try:
             with collected_warnings() as warnings:
                 status = action()

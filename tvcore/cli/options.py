@@ -69,8 +69,8 @@ def numbers(text: str) -> list[float] | None:
     return None if text in ("auto", "none") else [float(part) for part in text.split(",")]
 
 
-def level(text: str) -> float | str | None:
-    return text if text == "auto" else number(text)
+def level(text: str) -> float | list[float] | str | None:
+    return text if text == "auto" else numbers(text) if "," in text else number(text)
 
 
 def preset_from(arguments: argparse.Namespace) -> Preset:

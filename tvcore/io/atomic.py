@@ -1,9 +1,12 @@
 """Writing so that a file is either whole or absent."""
 
+import glob
+import itertools
 import os
 import secrets
 import shutil
 import stat
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,8 +21,17 @@ def scratch_name(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
 
 
+def leftovers(path: Path) -> list[Path]:
+    """The scratch files and folders of `path` that killed runs have left."""
+    return list(path.parent.glob(f".{glob.escape(path.name[:100])}.????????.partial"))
+
+
+class AppearedError(InputError):
+    """Another run wrote the output first."""
+
+
 def appeared_meanwhile(path: Path) -> InputError:
-    return InputError(f"{path} appeared during the work, and is kept. Use --overwrite to replace it.")
+    return AppearedError(f"{path} appeared during the work, and is kept. Use --overwrite to replace it.")
 
 
 @contextmanager
@@ -50,12 +62,24 @@ def atomic_file(path: str | os.PathLike[str], overwrite: bool = True) -> Iterato
                 return
             if nameless:
                 _link_if_absent(nameless, scratch)
-        scratch.replace(path)
+        _replace(scratch, path)
     except OSError as error:
         raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _replace(scratch: Path, path: Path) -> None:
+    """Windows replaces no file that a viewer holds open. The result is then kept beside it."""
+    for pause in (0.05, 0.2, 0.5):
+        with suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(pause)
+    names = (path.with_name(f"new{n or ''}-{path.name}") for n in itertools.count())
+    scratch.replace(spare := next(name for name in names if not name.exists()))
+    raise InputError(f"Cannot replace {path}, which another program may hold open. The result is kept as {spare.name}.")
 
 
 @contextmanager

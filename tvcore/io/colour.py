@@ -1,4 +1,4 @@
-"""Colour models that are converted on reading, and the sRGB curve."""
+"""Colour models that are converted on reading."""
 
 import io
 
@@ -29,14 +29,3 @@ def from_palette(indices: np.ndarray, palette: np.ndarray) -> np.ndarray:
         palette.T if indices.itemsize > 1 else (palette.T >> 8 if palette.max() > 255 else palette.T).astype(np.uint8)
     )
     return (colours if np.ptp(colours, axis=1).any() else colours[:, :1])[indices.astype(np.intp)]
-
-
-def decode_light(values: np.ndarray, white: float) -> np.ndarray:
-    """Undo the sRGB curve. It is mirrored below black, so that nothing is clipped."""
-    x = np.abs(values / white)
-    return white * np.copysign(np.where(x <= 0.04045, x / 12.92, ((x + 0.055) / 1.055) ** 2.4), values)
-
-
-def encode_light(values: np.ndarray, white: float) -> np.ndarray:
-    x = np.abs(values / white)
-    return white * np.copysign(np.where(x <= 0.04045 / 12.92, x * 12.92, 1.055 * x ** (1 / 2.4) - 0.055), values)

@@ -41,11 +41,21 @@ def read(file: BinaryIO, format: str) -> ImageFile:
         warn(f"The file holds {len(pictures)} pictures. Only unit {index} is read; the others are written back as is.")
     header = native["header"]
     blank = header["BLANK"] + header.get("BZERO", 0) if pixels.dtype.kind in "iu" and "BLANK" in header else math.nan
-    mosaic = str(header.get("BAYERPAT") or "").strip() if pixels.ndim == 2 else ""  # a developed picture may keep it
-    metadata = Metadata(format, native=native, nodata=blank, mosaic=mosaic or None)
+    developed = pixels.shape[:-2] == (3,)  # which may have kept the card
+    mosaic = "" if developed else str(header.get("BAYERPAT") or "").strip()
+    metadata = Metadata(format, native=native, nodata=blank, mosaic=mosaic or None, sky_scale=_sky_scale(header))
     if pixels.shape[-3:-2] == (3,) and native["header"].get("CTYPE3") == _COLOUR:
         return ImageFile(np.moveaxis(pixels, -3, -1), -1, metadata=replace(metadata, planar=True))
     return ImageFile(pixels, metadata=metadata)
+
+
+def _sky_scale(header: Any) -> float | None:
+    def card(key: str) -> float:
+        return abs(value) if isinstance(value := header.get(key), int | float) else 0
+
+    unit = {"deg": 3600, "arcmin": 60, "arcsec": 1, "mas": 1e-3}.get(str(header.get("CUNIT1", "deg")).strip(), 0)
+    step = math.hypot(card("CD1_1"), card("CD2_1")) or card("CDELT1") * (math.hypot(card("PC1_1"), card("PC2_1")) or 1)
+    return card("PIXELSCL") or card("PIXSCALE") or (unit * step if step != 1 or "CUNIT1" in header else 0) or None
 
 
 def _bytes_around(file: BinaryIO, place: dict[str, int]) -> tuple[bytes, bytes]:
@@ -85,10 +95,11 @@ def _encoded(image: ImageFile) -> list[bytes]:
     units[-1].header.add_history(image.metadata.history)
     if data.dtype.kind in "iu" and (blank := image.metadata.nodata) is not None and not math.isnan(blank):
         units[-1].header["BLANK"] = int(blank - units[-1].header.get("BZERO", 0))
-    if summed:
-        units[-1].verify("silentfix+ignore")
-        units[-1].add_checksum(when="computed by tvcore")  # and not the time, so that a run repeats to the byte
     written = io.BytesIO()
     fits.HDUList(units).writeto(written, output_verify="silentfix+ignore")
+    if summed:  # of the values as they are stored, which Astropy shifts while it writes some types
+        with fits.open(io.BytesIO(written.getvalue()), do_not_scale_image_data=True, uint=False) as stored:
+            stored[-1].add_checksum(when="computed by tvcore")  # and not the time, so that a run repeats to the byte
+            stored.writeto(written := io.BytesIO(), output_verify="silentfix+ignore")
     skipped = len(units[0].header.tostring()) if extension else 0
     return [native.get("before", b""), written.getvalue()[skipped:], native.get("after", b"")]

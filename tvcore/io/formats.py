@@ -26,6 +26,8 @@ class Format(NamedTuple):
     offset: int = 0
     """Of the magic bytes."""
     remedy: str = ""
+    has_series: bool = False
+    """Whether a file may hold several pictures. Its reader then takes the number of one."""
 
     def is_like(self, name: str | None) -> bool:
         """Whether it is the format of that name, gzipped or not."""
@@ -44,8 +46,8 @@ def _foreign(name: str, suffixes: str, magic: tuple[bytes, ...], package: str, o
     return Format(name, tuple(suffixes.split()), magic, offset=offset, remedy=remedy)
 
 
-TIFF = Format("TIFF", (".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), "tiff")
-ZARR = Format("Zarr", (".zarr",), (), "ome_zarr")
+TIFF = Format("TIFF", (".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), "tiff", has_series=True)
+ZARR = Format("Zarr", (".zarr",), (), "ome_zarr", has_series=True)
 GZIPPED_FITS = Format("gzipped FITS", (".fits.gz", ".fit.gz", ".fts.gz"), (), "fits")
 HEIC = Format("HEIC", (".heic", ".heif", ".hif"), (b"heic", b"heix", b"hevc", b"heim", b"mif1"), "heif", instead=".png")
 AVIF = Format("AVIF", (".avif",), (b"avif", b"avis"), "heif", instead=".png")
@@ -70,13 +72,13 @@ FORMATS = (
     HEIC,
     AVIF,
     RAW,
+    Format("Nikon ND2", (".nd2",), (b"\xda\xce\xbe\x0a",), "nikon", instead=".ome.tif", has_series=True),
+    Format("Zeiss CZI", (".czi",), (b"ZISRAWFILE",), "zeiss", instead=".ome.tif", has_series=True),
+    Format("Leica LIF", (".lif", ".lof"), (b"\x70\0\0\0",), "leica", instead=".ome.tif", has_series=True),
 )
 _EDITOR = "PNG or TIFF with a picture editor"
 _FOREIGN = (
     _foreign("DICOM", ".dcm .dicom", (b"DICM",), "pydicom", 128),
-    _foreign("Zeiss CZI", ".czi", (b"ZISRAWFILE",), "czifile"),
-    _foreign("Nikon ND2", ".nd2", (b"\xda\xce\xbe\x0a",), "nd2"),
-    _foreign("Leica LIF", ".lif .lof", (b"\x70\0\0\0",), "liffile"),
     _foreign("Olympus", ".oir .oib .oif", (b"OLYMPUSRAWFORMAT",), "bioio"),
     _foreign("MRC", ".mrc .mrcs", (b"MAP ",), "mrcfile", 208),
     _foreign("DeltaVision", ".r3d", (b"\xa0\xc0",), "mrc", 96),

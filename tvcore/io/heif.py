@@ -4,14 +4,13 @@ from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
-from PIL import ExifTags, Image
+from PIL import Image
 
 from tvcore.errors import optional, warn
 from tvcore.io.image_file import ImageFile, Metadata
-from tvcore.io.raster import exif_bytes
+from tvcore.io.raster import exif_bytes, made_upright
+from tvcore.io.tones import unusual_cicp
 from tvcore.limits import check_picture
-
-_SRGB = {1, 2}, {1, 2, 6, 13}  # the codes of primaries and of curves that need no mark
 
 
 def read(file: BinaryIO, format: str) -> ImageFile:
@@ -22,7 +21,7 @@ def read(file: BinaryIO, format: str) -> ImageFile:
         warn(f"Only the main one of this file's {frames} pictures is read.")
     exif = Image.Exif()
     exif.load(notes.get("exif") or b"")
-    orientation = exif.pop(ExifTags.Base.Orientation, 1)
+    orientation = made_upright(exif)
     dropped = ["XMP notes"] * bool(notes.get("xmp")) + ["HDR gain map"] * (b"hdrgainmap" in data[: 2**16])
     profile = notes.get("icc_profile") or None
     metadata = Metadata(
@@ -36,7 +35,13 @@ def read(file: BinaryIO, format: str) -> ImageFile:
 def _heic(file: BinaryIO) -> tuple[np.ndarray, dict[str, Any], int]:
     pictures = optional("pi_heif", "heic", "HEIC").open_heif(file, convert_hdr_to_8bit=False)
     check_picture(pictures.size, bytes_per_pixel=16)
-    return np.array(pictures), pictures.info, len(pictures)
+    samples, bits = np.array(pictures), pictures.info.get("bit_depth", 8)
+    return _spread(samples >> (16 - bits), bits) if samples.itemsize > 1 else samples, pictures.info, len(pictures)
+
+
+def _spread(samples: np.ndarray, bits: int) -> np.ndarray:
+    """Over 16 bits, so that white is white."""
+    return (samples * np.float32(65535 / (2**bits - 1))).round().astype(np.uint16)
 
 
 def _avif(file: BinaryIO, data: bytes) -> tuple[np.ndarray, dict[str, Any], int]:
@@ -45,8 +50,7 @@ def _avif(file: BinaryIO, data: bytes) -> tuple[np.ndarray, dict[str, Any], int]
     check_picture(picture.size, bytes_per_pixel=16)
     samples = imagecodecs.avif_decode(data, index=0)
     if samples.dtype != np.uint8:
-        bits = data[data.index(b"pixi") + 9]
-        samples = (samples * np.float32(65535 / (2**bits - 1))).round().astype(np.uint16)
+        samples = _spread(samples, data[data.index(b"pixi") + 9])
     return samples, picture.info, picture.n_frames
 
 
@@ -54,5 +58,4 @@ def _cicp(data: bytes) -> tuple[int, int] | None:
     """The codes of the primaries and the curve, where a wide gamut or HDR is marked by those and not by a profile."""
     if (at := data.find(b"colrnclx", 0, 2**16)) < 0:
         return None
-    primaries, curve = int.from_bytes(data[at + 8 : at + 10]), int.from_bytes(data[at + 10 : at + 12])
-    return None if primaries in _SRGB[0] and curve in _SRGB[1] else (primaries % 256, curve % 256)
+    return unusual_cicp(int.from_bytes(data[at + 8 : at + 10]), int.from_bytes(data[at + 10 : at + 12]))

@@ -9,6 +9,7 @@ import numpy as np
 from tvcore.arrays import default_range, real_array
 from tvcore.errors import InputError
 from tvcore.io.depth import guess_white
+from tvcore.io.tones import Curve, curve_of
 
 NAME_THE_AXES = "Name the axes"
 """How a reader's warning that it has guessed them offers the remedy."""
@@ -34,7 +35,7 @@ class Metadata:
     interval: float | None = None
     """Seconds from one time point to the next."""
     channels: tuple[dict[str, Any], ...] = ()
-    """What is recorded of each channel: its `name`, and its optics under the names of `Blur`'s settings."""
+    """What is recorded of each channel: its `name` and `colour`, and its optics under `Blur`'s names for them."""
     nodata: float | None = None
     """The value, perhaps NaN, that marks a pixel as holding no measurement."""
     white: float | None = None
@@ -53,8 +54,21 @@ class Metadata:
     """Whether channels on the last axis may be one picture's colours. If not, they are separate measurements."""
     planar: bool = False
     """Whether the file keeps those channels before the rows."""
+    series: tuple[str, ...] = ()
+    """The name of each picture in a file that can hold several, such as a microscope's series or positions."""
+    name: str = ""
+    """That of the one that was read."""
+    sky_scale: float | None = None
+    """Arcseconds across a pixel."""
+    gamma: float | None = None
+    """The exponent that turns values into light, if a PNG names one."""
     quantisation: float = 0
     """The step to which a JPEG's own table rounds coarse detail in brightness."""
+
+    @property
+    def curve(self) -> Curve:
+        """What turns the values into light."""
+        return "linear" if self.linear else curve_of(self.cicp, self.icc_profile, self.gamma)
 
     @property
     def dpi(self) -> tuple[float, float] | None:

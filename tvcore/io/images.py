@@ -13,18 +13,20 @@ from numpy.typing import ArrayLike, DTypeLike
 from tvcore.arrays import default_range, real_array
 from tvcore.errors import InputError, collected_warnings, warn
 from tvcore.io.atomic import atomic_file
-from tvcore.io.formats import FORMATS, RAW, SUFFIXES, TIFF, ZARR, Format, as_path, format_for, identify, named_by, sniff
+from tvcore.io.formats import FORMATS, TIFF, ZARR, Format, as_path, format_for, identify, named_by, sniff
 from tvcore.io.image_file import NAME_THE_AXES, ImageFile
 from tvcore.io.microscopy import as_volume
 from tvcore.io.output import for_writing
 
+CHOOSE_A_SERIES = "Choose another with series."
 
-def read_image(path: str | os.PathLike[str], *, axes: str | None = None) -> ImageFile:
-    """Read a PNG, JPEG, TIFF, BMP, WebP, HEIC, AVIF, camera RAW, NPY, FITS or OME-Zarr picture, whatever its suffix.
 
-    The picture comes back upright and at its stored depth. Palettes and CMYK become RGB or grey, min-is-white is
-    inverted, fewer than 8 bits are spread over 0-255, and FITS scaling is applied. Camera RAW is developed to
-    linear 16-bit RGB.
+def read_image(path: str | os.PathLike[str], *, axes: str | None = None, series: int | str | None = None) -> ImageFile:
+    """Read a PNG, JPEG, TIFF, BMP, WebP, HEIC, AVIF, camera RAW, NPY, FITS, OME-Zarr, ND2, CZI or LIF file.
+
+    The format is told from the content, whatever the suffix. The picture comes back upright and at its stored
+    depth. Palettes and CMYK become RGB or grey, min-is-white is inverted, fewer than 8 bits are spread over 0-255,
+    and FITS scaling is applied. Camera RAW is developed to linear 16-bit RGB.
 
     Parameters
     ----------
@@ -32,6 +34,9 @@ def read_image(path: str | os.PathLike[str], *, axes: str | None = None) -> Imag
         The file.
     axes
         A letter for each axis, such as ``"ZYX"``, ``"TCZYX"`` or ``"YXC"``, where the file does not name them rightly.
+    series
+        Of a file with several series or positions, the one to read: its name, or its number from 1. By default it is
+        the first, with a warning. ``metadata.series`` lists them.
 
     Returns
     -------
@@ -40,39 +45,67 @@ def read_image(path: str | os.PathLike[str], *, axes: str | None = None) -> Imag
     """
     if axes:
         with collected_warnings() as notes:
-            image = read_image(path)
+            image = read_image(path, series=series)
         for note in notes:
             if NAME_THE_AXES not in note:  # the reader's guess at them is overruled
                 warn(note)
         return image.with_axes(axes)
     if sniff(as_path(path)) is ZARR:
-        return _decoded(Path(path), ZARR, str(path))
+        return _decoded(Path(path), ZARR, str(path), series)
     try:
         with Path(path).open("rb") as file:
-            return _read(file, str(path))
+            return _read(file, str(path), series)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
-def decode_image(data: bytes, name: str) -> ImageFile:
-    return _read(io.BytesIO(data), name)
+def decode_image(data: bytes, name: str, series: int | None = None) -> ImageFile:
+    return _read(io.BytesIO(data), name, series)
 
 
-def _read(file: BinaryIO, name: str) -> ImageFile:
+def _read(file: BinaryIO, name: str, series: int | str | None) -> ImageFile:
     if not file.read(1):
         raise InputError(f"Cannot read {name}: the file is empty.")
     file.seek(0)
     format = identify(file)
-    if format is None and (suggested := named_by(name)) and (suggested is RAW or not suggested.module):
-        format = suggested  # some of these have no mark of their own
+    if (
+        format is None
+        and (suggested := named_by(name))
+        and (suggested.instead in (".tif", ".ome.tif") or not suggested.module)
+    ):
+        format = suggested  # some of these have no mark of their own, and the others are damaged
     if format is None:
         raise InputError(f"Cannot read {name}: it is none of {', '.join(format.name for format in FORMATS)}.")
-    return _decoded(file, format, name)
+    return _decoded(file, format, name, series)
 
 
-def _decoded(source: BinaryIO | Path, format: Format, name: str) -> ImageFile:
+def _decoded(source: BinaryIO | Path, format: Format, name: str, series: int | str | None) -> ImageFile:
+    number = series - 1 if isinstance(series, int) and series > 0 else 0
+    image = _one_series(source, format, name, number)
+    names = image.metadata.series or ("",)
+    if (wanted := series_number(names, series, name)) != number:
+        image = _one_series(source, format, name, wanted)
+    return replace(image, metadata=replace(image.metadata, name=names[wanted]))
+
+
+def series_number(names: Sequence[str], series: int | str | None, file: str) -> int:
+    """From 0."""
+    if series is None and len(names) > 1:
+        warn(f"The file holds {len(names)} separate pictures, and only the first is read. {CHOOSE_A_SERIES}")
+    choices = {str(n + 1): n for n in range(len(names))} | {
+        name: n for n, name in enumerate(names) if name and isinstance(series, str)
+    }
+    if series is not None and str(series) not in choices:
+        listed = ", ".join(f"{n} {name}".strip() for n, name in enumerate(names[:20], 1))
+        raise InputError(f"{file} has no series {series!r:.40}. It has: {listed}{', ...' * (len(names) > 20)}.")
+    return choices.get(str(series), 0)
+
+
+def _one_series(source: BinaryIO | Path, format: Format, name: str, number: int) -> ImageFile:
     try:
-        image = format.codec.read(source, format.name)
+        if not isinstance(source, Path):
+            source.seek(0)
+        image = format.codec.read(source, format.name, *[number] * format.has_series)
         pixels = real_array(image.pixels, "The picture")
     except InputError as error:
         raise InputError(f"Cannot read {name}. {error}") from error
@@ -152,12 +185,16 @@ def store(path: str | os.PathLike[str], output: ImageFile, overwrite: bool = Tru
     if format is ZARR:
         ZARR.codec.write(Path(path), output, overwrite)
         return
-    if format is TIFF:
-        from tvcore.io.tiff_options import as_named
-
-        output = replace(output, metadata=as_named(Path(path), output.metadata, len(output.frame_shape)))
     with atomic_file(path, overwrite) as file:
-        format.codec.write(file, output, format.name)
+        format.codec.write(file, _as_named(Path(path), output, format), format.name)
+
+
+def _as_named(path: Path, output: ImageFile, format: Format) -> ImageFile:
+    if format is not TIFF:
+        return output
+    from tvcore.io.tiff_options import as_named
+
+    return replace(output, metadata=as_named(path, output.metadata, len(output.frame_shape)))
 
 
 def rehearse(image: ImageFile, format: Format, dtype: DTypeLike | None, data_range: float | None) -> None:
@@ -179,8 +216,9 @@ def encode_image(
     suffix: str, image: ArrayLike | ImageFile, spacing: Sequence[float] | None = None, **options: Any
 ) -> bytes:
     """What `write_image` would put in a file."""
-    format, file = SUFFIXES[suffix], io.BytesIO()
+    format, file = format_for("picture" + suffix), io.BytesIO()
     if spacing is not None:
         options["like"] = _with_spacing(image, options.get("like"), spacing)
-    format.codec.write(file, for_writing(image, format, **options), format.name)
+    output = for_writing(image, format, **options)
+    format.codec.write(file, _as_named(Path("picture" + suffix), output, format), format.name)
     return file.getvalue()

@@ -19,6 +19,8 @@ class KernelFile(NamedTuple):
     """Rows and columns, after any planes, after any channels."""
     spacing: tuple[float, ...] | None = None
     """In micrometres along the last axes, as far as the file says."""
+    by_colour: bool = False
+    """Whether the first axis holds a flat kernel for each channel."""
 
 
 def read_kernel(path: str | os.PathLike[str]) -> KernelFile:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from tvcore.io import npy, ome_zarr
 from tvcore.io.atomic import atomic_file, atomic_folder
 from tvcore.io.formats import sniff
 from tvcore.io.image_file import ImageFile, Metadata, checked_axes
+from tvcore.io.images import series_number
 
 Index = tuple[int | slice, ...]
 """An entry for each axis of a `LargeImage`."""
@@ -36,119 +37,156 @@ class LargeImage:
     """Whether the samples come before the rows on disk."""
     has_alpha: bool
     metadata: Metadata
+    array: Any
+    """As stored. It reads on slicing."""
 
     @classmethod
-    def open(cls, path: Path, named: str | None = None) -> "LargeImage":
+    def open(cls, path: Path, named: str | None = None, series: int | str | None = None) -> "LargeImage":
         """The axes are the file's own, unless they are `named` as for `ImageFile.with_axes`."""
-        with _opened(path) as (array, axes, has_alpha, metadata):
-            shape = tuple(array.shape)
-            if len(shape) < 2 or 0 in shape or array.dtype.kind not in "biuf":
-                raise InputError(f"Tiling takes pictures, but {path} holds {shape} of {array.dtype}.")
-            if named is not None:
-                axes = checked_axes(named, shape)
-                has_alpha = axes[-1] == "S" and shape[-3 if metadata.planar else -1] in (2, 4)
-                metadata = replace(metadata, coloured=axes[-1] != "C")
-                if axes[-1] != "X":
-                    axes = axes[:-3] + ("SYX" if metadata.planar else "YXS")
-            elif axes is None:
-                axes = ("Q" * len(shape) + ("YXS" if len(shape) > 2 and shape[-1] <= 4 else "YX"))[-len(shape) :]
-                has_alpha = axes[-1] == "S" and shape[-1] == 4 and _ends_in_alpha(array, metadata)
+        array, axes, has_alpha, metadata = _opened(path, 0)
+        if number := series_number(metadata.series or ("",), series, str(path)):
+            array, axes, has_alpha, metadata = _opened(path, number)
+        shape = tuple(array.shape)
+        if len(shape) < 2 or 0 in shape or array.dtype.kind not in "biuf":
+            raise InputError(f"Tiling takes pictures, but {path} holds {shape} of {array.dtype}.")
+        if named is not None:
+            axes = checked_axes(named, shape)
+            has_alpha = axes[-1] == "S" and shape[-3 if metadata.planar else -1] in (2, 4)
+            metadata = replace(metadata, coloured=axes[-1] != "C")
+            if axes[-1] != "X":
+                axes = axes[:-3] + ("SYX" if metadata.planar else "YXS")
+        elif axes is None:
+            axes = ("Q" * len(shape) + ("YXS" if len(shape) > 2 and shape[-1] <= 4 else "YX"))[-len(shape) :]
+            has_alpha = axes[-1] == "S" and shape[-1] == 4 and _ends_in_alpha(array, metadata)
         if not axes.endswith(("YX", "YXS")):
             raise InputError(f"Tiling takes pictures whose last axes are Y and X, but {path} has {axes}.")
         sizes = tuple(n for n, axis in zip(shape, axes, strict=True) if axis != "S")
         samples = shape[axes.index("S")] if "S" in axes else 1
         metadata = replace(metadata, axes=axes.replace("S", "")[:-2], planar=False)
-        return cls(path, sizes, array.dtype.newbyteorder("="), samples, axes.endswith("SYX"), has_alpha, metadata)
+        return cls(
+            path, sizes, array.dtype.newbyteorder("="), samples, axes.endswith("SYX"), has_alpha, metadata, array
+        )
 
     @property
     def channels(self) -> int:
         return self.samples - self.has_alpha
 
     def read(self, indices: Iterable[Index]) -> list[ImageFile]:
-        with _opened(self.path) as (array, *_):
-            sampled = len(array.shape) > len(self.shape)
-            parts = [
-                np.moveaxis(array[*index[:-2], :, *index[-2:]], -3, -1) if self.planar else array[index]
-                for index in indices
-            ]
-            parts = [np.array(part if sampled else part[..., np.newaxis], self.dtype) for part in parts]
+        array, sampled = self.array, len(self.array.shape) > len(self.shape)
+        with _reading(self.path):
+            parts = [np.moveaxis(array[*at[:-2], :, *at[-2:]], -3, -1) if self.planar else array[at] for at in indices]
+        parts = [np.array(part if sampled else part[..., np.newaxis], self.dtype) for part in parts]
         return [ImageFile.from_samples(part, self.has_alpha, self.metadata) for part in parts]
 
 
 def _ends_in_alpha(array: Any, metadata: Metadata) -> bool:
     """As `read_image` would decide for a bare array of four channels, but from its middle alone."""
-    middle = np.asarray(array[..., *(slice(max(n // 2 - 256, 0), n // 2 + 256) for n in array.shape[-3:-1]), :])
+    middle = np.asarray(array[tuple(slice(max(n // 2 - 256, 0), n // 2 + 256) for n in array.shape)])
     if metadata.format == "NPY":
         return npy.ends_in_alpha(middle)
     ome_zarr.warn_if_not_alpha(middle[..., 3])
     return True
 
 
-class _Pages:
-    """Like pictures that were appended to a TIFF file one by one, as one array."""
+@dataclass(frozen=True)
+class _Mapped:
+    """Samples that lie in a file as they would in memory. It is mapped only while it is read."""
 
-    def __init__(self, series: list[Any]) -> None:
-        self._series, self.shape, self.dtype = series, (len(series), *series[0].shape), series[0].dtype
+    path: Path
+    offset: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    order: Literal["C", "F"] = "C"
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return np.array(np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)[index])
+
+
+@dataclass(frozen=True, eq=False)
+class _Pages:
+    """A TIFF file's pages as one array. It knows where each lies, so reading one does not walk past the others."""
+
+    path: Path
+    offsets: np.ndarray
+    """Of the pages, along the leading axes."""
+    shape: tuple[int, ...]
+    dtype: np.dtype
 
     def __getitem__(self, index: Index) -> np.ndarray:
-        def page(series: Any) -> np.ndarray:
-            return ome_zarr.library().open(series.aszarr(level=0), mode="r")[index[1:]]
+        import tifffile
 
-        first = index[0]
-        return np.stack(list(map(page, self._series[first]))) if isinstance(first, slice) else page(self._series[first])
+        offsets, within = self.offsets[index[: self.offsets.ndim]], index[self.offsets.ndim :]
+        parts = []
+        with tifffile.TiffFile(self.path, _multifile=False, is_ome=False) as file:
+            for offset in np.ravel(offsets).tolist():
+                file.filehandle.seek(offset)
+                page = tifffile.TiffPage(file, index=0)
+                array = (
+                    page.asarray() if len(page.dataoffsets) == 1 else ome_zarr.library().open(page.aszarr(), mode="r")
+                )
+                parts.append(array[within])
+        return np.reshape(parts, np.shape(offsets) + parts[0].shape)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[Any, str | None, bool, Metadata]]:
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library fails in its own ways
+        format = getattr(sniff(path), "name", "")
+        raise InputError(f"Cannot read {path}: the {format} data is damaged or not a picture ({error}).") from error
+
+
+def _opened(path: Path, number: int) -> tuple[Any, str | None, bool, Metadata]:
     """An array that reads on slicing, its axes if they are named, whether it ends in alpha, and its metadata."""
     format = getattr(sniff(path), "name", None)
     if format not in ("Zarr", "TIFF", "NPY"):
         raise InputError(
             f"Cannot read {path} in tiles: it is {'not TIFF, NPY or Zarr' if path.exists() else 'missing'}."
         )
-    try:
+    with _reading(path):
         if format == "NPY":
-            yield np.load(path, mmap_mode="r", allow_pickle=False), None, False, Metadata(format)
-        elif format == "Zarr":
-            array, axes, metadata = ome_zarr.opened(path)
-            yield array, axes, False, metadata
-        else:
-            with _opened_tiff(path) as parts:
-                yield parts
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each library fails in its own ways
-        raise InputError(f"Cannot read {path}: the {format} data is damaged or not a picture ({error}).") from error
+            array = np.load(path, mmap_mode="r", allow_pickle=False)
+            return (
+                _Mapped(path, array.offset, array.shape, array.dtype, "F" if np.isfortran(array) else "C"),
+                None,
+                False,
+                Metadata(format),
+            )
+        if format == "Zarr":
+            array, axes, metadata = ome_zarr.opened(path, number)
+            return array, axes, False, metadata
+        return _opened_tiff(path, number)
 
 
-@contextmanager
-def _opened_tiff(path: Path) -> Iterator[tuple[Any, str, bool, Metadata]]:
+def _opened_tiff(path: Path, number: int) -> tuple[Any, str, bool, Metadata]:
     import tifffile
 
     from tvcore.io import tiff
 
     with tifffile.TiffFile(path, _multifile=False) as file:
-        series, *others = tiff.stacked_series(file)
+        series, *others = (picture := tiff.opened(file, number, path)).stacked
         page, axes = series.keyframe, "I" * bool(others) + series.axes
         indexed = file.is_imagej and page.photometric == tifffile.PHOTOMETRIC.PALETTE
         if not (tiff.stores_light(page) or indexed) or page.tags.valueof("Orientation", 1) != 1:
             raise InputError(f"Tiling takes upright grey or RGB pictures, and {path} is not one. Convert it first.")
-        if others:
-            array: Any = _Pages([series, *others])
-        elif series.dataoffset is not None:  # even one strip the size of the picture
-            array = tifffile.memmap(path, mode="r").reshape(series.shape)
+        shape, stored = (len(picture.stacked),) * bool(others) + series.shape, series.dtype.newbyteorder(file.byteorder)
+        if not others and series.dataoffset is not None:  # even one strip the size of the picture
+            array: Any = _Mapped(path, series.dataoffset, shape, stored)
         else:
-            array = ome_zarr.library().open(series.aszarr(level=0), mode="r")
-        yield array, axes, tiff.ends_in_alpha(page), tiff.metadata_of(file, page, axes.replace("S", ""))
+            offsets = np.array([one.offset for own in picture.stacked for one in own.pages if one is not None])
+            array = _Pages(path, offsets.reshape(shape[: len(shape) - len(page.shape)]), shape, series.dtype)
+        return array, axes, tiff.ends_in_alpha(page), tiff.metadata_of(file, picture, axes.replace("S", ""))
 
 
 def write_tiles(
-    path: Path, image: LargeImage, side: int, tiles: Iterator[tuple[Index, ImageFile]], overwrite: bool
+    path: Path, image: LargeImage, side: int, tiles: Iterator[tuple[Index, np.ndarray]], overwrite: bool
 ) -> None:
     """Write tiles, given in the order of the file, as TIFF or Zarr. The output appears whole or not at all."""
     first = next(tiles)
-    metadata, dtype = first[1].metadata, first[1].pixels.dtype
-    parts = ((index, tile.samples()) for index, tile in itertools.chain([first], tiles))
+    metadata, dtype, parts = image.metadata, first[1].dtype, itertools.chain([first], tiles)
     sampled, single = image.samples > 1, len(image.shape) == 2
     shape = (*image.shape, *[image.samples] * sampled)
     if path.suffix.lower() == ".zarr":
@@ -188,6 +226,7 @@ def write_tiles(
         for part in parts:  # mapped anew each time, so that what is written does not stay in this process
             _fill(mapped := np.memmap(file, dtype, "r+", offset, shape), [part], list(range(len(shape))))
             mapped.flush()
+            del mapped  # Windows renames no file that is mapped
 
 
 def _fill(array: Any, parts: Iterable[tuple[Index, np.ndarray]], order: list[int]) -> None:

@@ -1,12 +1,11 @@
-"""What OME and ImageJ files record of the microscope: the voxel's size, the channels and the optics."""
+"""What files record of the microscope, in one vocabulary; and ImageJ's way of recording it."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
-from xml.etree import ElementTree
 
-from tvcore.errors import warn
 from tvcore.io.image_file import Metadata
 
 Spacing = tuple[float | None, float, float]
@@ -18,6 +17,9 @@ MICROMETRES = {
     **dict.fromkeys(("m", "meter"), 1e6),
 }
 """In each unit of length that a microscope uses. Inches and centimetres are a printer's."""
+LENGTHS = MICROMETRES | {"cm": 1e4, "centimeter": 1e4, "dm": 1e5, "decimeter": 1e5, "pm": 1e-6, "picometer": 1e-6}
+LENGTHS |= {"in": 25.4e3, "inch": 25.4e3}
+"""Where a format has units for the specimen alone, any of them counts."""
 SECONDS = {
     **dict.fromkeys(("s", "sec", "second"), 1.0),
     **dict.fromkeys(("ms", "msec", "millisecond"), 1e-3),
@@ -25,11 +27,21 @@ SECONDS = {
     **dict.fromkeys(("h", "hour"), 3600.0),
 }
 _IMMERSIONS = {"oil": 1.515, "water": 1.333, "waterdipping": 1.333, "air": 1.0, "dry": 1.0, "glycerol": 1.47}
+_MODES = {
+    "transmitted": r"bright ?field|transmitted|phase|\bdic\b|\btld\b|dark ?field|oblique|hoffman|diContrast",
+    "other": r"multi ?photon|second ?harmonic|structured|\bsim\b|sted|total ?internal|tirf|airy|palm|storm|near ?field",
+    "spinningdisc": r"spinning ?dis[ck]|spin ?dis[ck]",
+    "lightsheet": r"spim|light ?sheet",
+    "confocal": r"confocal|laser ?scan",
+    "widefield": r"wide ?field",
+}
+"""The first that matches counts, since a file may call a confocal microscope widefield too."""
 _IMAGEJ_NAMES = {
     "na": r"(?:lens|objective)? ?na|numerical ?aperture",
     "immersion_index": r"(?:immersion ?)?refractive ?index|immersion",
     "wavelength": r"emission ?wavelength",
     "excitation": r"excitation ?wavelength",
+    "mode": r"acquisition ?mode",
 }
 
 
@@ -39,7 +51,26 @@ def spacing_of(sizes: list[float | None]) -> Spacing | None:
 
 
 def seconds_of(step: object, unit: str) -> float | None:
-    return (_number(step) or 0) * SECONDS.get(unit, 0) or None
+    return (number(step) or 0) * SECONDS.get(unit, 0) or None
+
+
+def mode_of(*words: object) -> str | None:
+    """The kind of microscope that a file's words name."""
+    text = " ".join(str(word) for word in words if word)
+    return next((mode for mode, pattern in _MODES.items() if re.search(pattern, text, re.IGNORECASE)), None)
+
+
+def airy_units(diameter: float | None, magnification: float | None, channel: Mapping[str, Any]) -> float | None:
+    """A pinhole of so many micrometres. None if that is unlikely, since the magnification up to it may be unknown."""
+    if not (diameter and magnification and channel.get("na") and channel.get("wavelength")):
+        return None
+    size = diameter / magnification / (1.22e-3 * channel["wavelength"] / channel["na"])
+    return round(size, 3) if 0.2 < size < 10 else None
+
+
+def described(**values: object) -> dict[str, Any]:
+    """One entry of `Metadata.channels`, without what is not known."""
+    return {key: value for key, value in values.items() if value}
 
 
 def as_volume(metadata: Metadata, frames: int, spacing: Spacing | None) -> Metadata:
@@ -49,97 +80,19 @@ def as_volume(metadata: Metadata, frames: int, spacing: Spacing | None) -> Metad
 
 
 def _recalibrated(metadata: Metadata, spacing: Spacing) -> Metadata:
-    """With another voxel size, and without the old one in any of the notes that would be written back."""
-    native = {key: value for key, value in metadata.native.items() if key != "axes"}  # OME-Zarr's are then made anew
-    for kind, old in (("ome", "PhysicalSize"), ("imagej", ("unit", "yunit", "zunit", "spacing"))):
-        if kind in native:
-            native[kind] = {key: value for key, value in native[kind].items() if not key.startswith(old)}
+    """With another voxel size, and without the old one in ImageJ's notes, which would be written back."""
+    native, old = dict(metadata.native), ("unit", "yunit", "zunit", "spacing")
+    if "imagej" in native:
+        native["imagej"] = {key: value for key, value in native["imagej"].items() if key not in old}
     resolution = 1 / spacing[2], 1 / spacing[1]
     return replace(metadata, spacing=spacing, native=native, resolution=resolution, units_per_inch=25.4e3)
-
-
-class Ome:
-    """The first image of an OME-XML document, as far as it lies in this file."""
-
-    def __init__(self, xml: str) -> None:
-        self._root = ElementTree.fromstring(xml)
-        self._image = _child(self._root, "Image")
-        self._pixels = _child(self._image, "Pixels")
-        self._channels = self._pixels.findall("{*}Channel")
-        parts = [(data, data.findtext("{*}UUID")) for data in self._pixels.iterfind("{*}TiffData")]
-        own = [data for data, uuid in parts if uuid in (None, self._root.get("UUID"))]
-        self.partial = 0 < len(own) < len(parts)
-        if self.partial:
-            warn("This OME-TIFF is one file of a set. Only the planes in this file are read.")
-            present = {int(data.get("FirstC", 0)) for data in own}
-            self._channels = [channel for n, channel in enumerate(self._channels) if n in present]
-
-    def spacing(self) -> Spacing | None:
-        return spacing_of([_length(self._pixels, f"PhysicalSize{axis}", "um") for axis in "ZYX"])
-
-    def interval(self) -> float | None:
-        return seconds_of(self._pixels.get("TimeIncrement"), self._pixels.get("TimeIncrementUnit", "s"))
-
-    def channels(self) -> tuple[dict[str, Any], ...]:
-        settings = _child(self._image, "ObjectiveSettings")
-        lenses = self._root.findall("{*}Instrument/{*}Objective")
-        used = [lens for lens in lenses if lens.get("ID") == settings.get("ID")] or lenses
-        lens = used[0].attrib if len(used) == 1 else {}
-        medium = settings.get("RefractiveIndex") or settings.get("Medium") or lens.get("Immersion")
-        shared = {"na": _number(lens.get("LensNA")), "immersion_index": _number(medium)}
-        described = []
-        for channel in self._channels or [ElementTree.Element("Channel")]:
-            emitted, excited = (_length(channel, f"{kind}Wavelength", "nm", 1e3) for kind in ("Emission", "Excitation"))
-            values = shared | {"name": channel.get("Name"), "wavelength": emitted, "excitation": excited}
-            described.append({key: value for key, value in values.items() if value})
-        return tuple(described)
-
-    def kept(self, planes: int) -> dict[str, Any]:
-        """Name, date, pixel sizes, and what describes each channel and plane, in the form that tifffile writes back."""
-        image, pixels = self._image, self._pixels
-        kept: dict[str, Any] = {k: v for k, v in pixels.items() if k.startswith(("PhysicalSize", "TimeIncrement"))}
-        kept |= {key: value for key, value in image.items() if key == "Name"}
-        kept |= {key: text for key in ("AcquisitionDate", "Description") if (text := image.findtext(f"{{*}}{key}"))}
-        for kind, elements, own in (
-            ("Channel", self._channels, {"ID", "SamplesPerPixel"}),
-            ("Plane", pixels.findall("{*}Plane"), {"TheC", "TheT", "TheZ"}),
-        ):
-            parts = [dict(part.items()) for part in elements]
-            if parts and (kind == "Channel" or len(parts) == planes):
-                kept[kind] = {
-                    key: [part[key] for part in parts] for key in sorted(set.intersection(*map(set, parts)) - own)
-                }
-        return kept
-
-
-def with_objective(xml: str, optics: Mapping[str, Any]) -> str:
-    """An OME-XML document with the aperture and immersion, which tifffile does not write."""
-    if "na" not in optics:
-        return xml
-    lens = f'<Instrument ID="Instrument:0"><Objective ID="Objective:0" LensNA="{optics["na"]}"/></Instrument>'
-    index = f' RefractiveIndex="{optics["immersion_index"]}"' if "immersion_index" in optics else ""
-    used = f'<InstrumentRef ID="Instrument:0"/><ObjectiveSettings ID="Objective:0"{index}/>'
-    return xml.replace("<Image ", f"{lens}<Image ", 1).replace("<Pixels ", f"{used}<Pixels ", 1)
-
-
-def as_ome(metadata: Metadata) -> dict[str, Any]:
-    """A calibration from another format, in the form that tifffile writes."""
-    spacing, channels = metadata.spacing, metadata.channels
-    kept: dict[str, Any] = {
-        f"PhysicalSize{axis}": size for axis, size in zip("ZYX", spacing or (), strict=False) if size
-    }
-    kept |= {"TimeIncrement": metadata.interval} if metadata.interval else {}
-    names = {"name": "Name", "wavelength": "EmissionWavelength", "excitation": "ExcitationWavelength"}
-    described = {
-        name: [one[key] for one in channels] for key, name in names.items() if all(key in one for one in channels)
-    }
-    return kept | ({"Channel": described} if channels and described else {})
 
 
 def imagej_spacing(notes: Mapping[str, Any], resolution: tuple[float, float] | None) -> Spacing | None:
     if resolution is None or notes.get("unit") not in MICROMETRES:
         return None
-    sizes = {"zunit": _number(notes.get("spacing")), "yunit": 1 / resolution[1], "unit": 1 / resolution[0]}
+    step = number(notes.get("spacing", 1 if notes.get("slices", 1) > 1 else None))  # ImageJ leaves a step of 1 out
+    sizes = {"zunit": step, "yunit": 1 / resolution[1], "unit": 1 / resolution[0]}
     units = {key: MICROMETRES.get(notes.get(key, notes["unit"]), 0) for key in sizes}
     return spacing_of([size and size * units[key] for key, size in sizes.items()])
 
@@ -147,32 +100,22 @@ def imagej_spacing(notes: Mapping[str, Any], resolution: tuple[float, float] | N
 def imagej_channels(notes: Mapping[str, Any], count: int) -> tuple[dict[str, Any], ...]:
     """ImageJ has no fields for optics, but Bio-Formats leaves them in the notes as lines of ``name #n = value``."""
     lines = [*str(notes.get("Info", "")).splitlines(), *(f"{k}={v}" for k, v in notes.items() if k != "Info")]
-    described: list[dict[str, Any]] = [{} for _ in range(count)]
+    channels: list[dict[str, Any]] = [{} for _ in range(count)]
     for key, name in _IMAGEJ_NAMES.items():
-        pattern = re.compile(rf"(?:^|[\s|])(?:{name})(?: ?#?\d+)?\s*=\s*([\w.]+)", re.IGNORECASE)
-        values = [
-            value
-            for line in lines
-            if (found := pattern.search(line.replace("_", " "))) and (value := _number(found[1]))
-        ]
+        pattern = re.compile(rf"(?:^|[\s|])(?:{name})(?: ?#?\d+)?\s*=\s*(\w+(?:[.,]\d+)?)", re.IGNORECASE)
+        words = [found[1] for line in lines if (found := pattern.search(line.replace("_", " ")))]
+        words = [word for word in words if word[0].isdigit()] or words  # an index is more exact than a medium's name
+        values = [value for word in words if (value := mode_of(word) if key == "mode" else number(word))]
         if len(set(values)) == 1 or len(values) == count:
-            for channel, value in zip(described, values * count, strict=False):
+            for channel, value in zip(channels, values * count, strict=False):
                 channel[key] = value
-    return tuple(described) if any(described) else ()
+    return tuple(channels) if any(channels) else ()
 
 
-def _child(parent: ElementTree.Element, name: str) -> ElementTree.Element:
-    return next(parent.iterfind(f"{{*}}{name}"), ElementTree.Element(name))
-
-
-def _number(text: object) -> float | None:
+def number(text: object) -> float | None:
     """A number, or the refractive index of a named immersion."""
     try:
-        return float(str(text))
+        value = float(str(text).replace(",", "."))
     except ValueError:
         return _IMMERSIONS.get(str(text).lower())
-
-
-def _length(element: ElementTree.Element, key: str, unit: str, per_micrometre: float = 1) -> float | None:
-    value, scale = _number(element.get(key)), MICROMETRES.get(element.get(f"{key}Unit", unit))
-    return value * (scale * per_micrometre) if value and scale else None
+    return value if math.isfinite(value) else None

@@ -1,5 +1,9 @@
 """Zarr arrays, and OME-Zarr images with their axes, scale and channel names. Of a pyramid, only the full size."""
 
+import copy
+import itertools
+import math
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -7,12 +11,16 @@ from typing import Any
 import numpy as np
 
 from tvcore.errors import InputError, optional, warn
+from tvcore.io import text
 from tvcore.io.atomic import atomic_folder
 from tvcore.io.image_file import NAME_THE_AXES, ImageFile, Metadata, looks_like_alpha
-from tvcore.io.microscopy import MICROMETRES, seconds_of, spacing_of
+from tvcore.io.microscopy import LENGTHS, SECONDS, described, seconds_of, spacing_of
+from tvcore.io.ome_xml import Ome
 from tvcore.limits import check_picture
 
 _ORDER = "TCZYX"
+_MOVES = "coordinateTransformations"
+_OWN_NOTES = "tvcore"  # the optics, for which the format has no fields
 _KINDS = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 
 
@@ -20,7 +28,20 @@ def library() -> ModuleType:
     return optional("zarr", "dask", "Zarr, and tiling,")
 
 
-def opened(path: Path) -> tuple[Any, str | None, Metadata]:
+class _Transposed:
+    """An array whose axes are read in another order."""
+
+    def __init__(self, array: Any, order: list[int]) -> None:
+        self._array, self._order = array, order
+        self.shape, self.dtype = tuple(array.shape[n] for n in order), array.dtype
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        index = (slice(None),) * len(self.shape) if index is ... else index
+        kept = [n for n, at in zip(self._order, index, strict=True) if isinstance(at, slice)]
+        return self._array[*(index[n] for n in np.argsort(self._order))].transpose(np.argsort(np.argsort(kept)))
+
+
+def opened(path: Path, number: int = 0) -> tuple[Any, str | None, Metadata]:
     """The array, which is read on slicing; a letter for each of its axes, if it is an image; and its metadata."""
     node = library().open(str(path), mode="r")
     if hasattr(node, "shape"):
@@ -29,43 +50,69 @@ def opened(path: Path) -> tuple[Any, str | None, Metadata]:
     if "multiscales" not in notes:
         if "0" not in node:
             raise InputError("It is a Zarr group that holds no image. Of a plate, name one field's folder.")
-        if not hasattr(node["0"], "shape"):  # bioformats2raw numbers its images
-            if "1" in node:
-                warn("The store holds several images, and only the first is read.")
-            return opened(path / "0")
+        if not hasattr(node["0"], "shape"):
+            return _numbered(path, next(n for n in itertools.count() if str(n) not in node), number)
         notes["multiscales"] = [{"datasets": [{"path": "0"}]}]
     pyramid = notes["multiscales"][0]
     array = node[pyramid["datasets"][0]["path"]]
     if "axes" not in pyramid and array.ndim < 4:
         return array, None, Metadata("Zarr")
     listed = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", _ORDER[-array.ndim :])]
-    axes = "".join({"time": "T", "channel": "C"}.get(a.get("type", ""), a["name"][0].upper()) for a in listed)
-    if not axes.endswith("YX"):
-        raise InputError(f"Its axes are {axes}, but must end in Y and X.")
-    moves = [
-        *pyramid["datasets"][0].get("coordinateTransformations", []),
-        *pyramid.get("coordinateTransformations", []),
-    ]
+    axes = _letters_of(listed)
+    moves = [*pyramid["datasets"][0].get(_MOVES, []), *pyramid.get(_MOVES, [])]
     scale = np.prod([[1.0] * array.ndim, *(move["scale"] for move in moves if "scale" in move)], axis=0).tolist()
-    sizes = {
-        axis: size * MICROMETRES.get(a.get("unit", ""), 0) for axis, a, size in zip(axes, listed, scale, strict=True)
-    }
-    time = axes.find("T")
-    labels = [channel.get("label") for channel in notes.get("omero", {}).get("channels", [])]
+    sizes = {axis: size * LENGTHS.get(a.get("unit", ""), 0) for axis, a, size in zip(axes, listed, scale, strict=True)}
+    time, version = axes.find("T"), array.metadata.zarr_format
+    others = {key: value for key, value in node.attrs.items() if key != "ome"} if "ome" in node.attrs else {}
+    native = {"notes": notes, "axes": axes, "version": version, "others": others} if "axes" in pyramid else {}
+    if not axes.endswith("YX"):
+        array, axes = _Transposed(array, order(axes)), "".join(axes[n] for n in order(axes))
+    looks = [
+        described(name=one.get("label"), colour=one.get("color")) for one in notes.get("omero", {}).get("channels", [])
+    ]
+    optics = node.attrs.get(_OWN_NOTES, {}).get("channels", [])
+    positioned = any(np.any(move.get("translation", 0)) for move in moves)
     metadata = Metadata(
         "Zarr",
-        native={"notes": notes, "axes": axes, "version": array.metadata.zarr_format} if "axes" in pyramid else {},
+        native=native | ({"holds": ["position"]} if positioned else {}),
         axes=axes[:-2],
         spacing=spacing_of([sizes.get(axis) for axis in "ZYX"]),
         interval=seconds_of(scale[time], listed[time].get("unit", "")) if time >= 0 else None,
-        channels=tuple({"name": label} for label in labels if all(labels)),
+        channels=tuple(a | b for a, b in itertools.zip_longest(optics, looks, fillvalue=described())),
         dropped=("smaller copies",) * (len(pyramid["datasets"]) > 1) + ("labels",) * ("labels" in node),
     )
     return array, axes, metadata
 
 
-def read(path: Path, format: str) -> ImageFile:
-    array, axes, metadata = opened(path)
+def _letters_of(listed: list[dict[str, str]]) -> str:
+    """Axes of space that are not called x, y and z are taken for z, y and x in turn."""
+    kinds = [{"time": "T", "channel": "C"}.get(a.get("type", ""), a["name"][0].upper()) for a in listed]
+    space = [n for n, a in enumerate(listed) if a.get("type") == "space"]
+    if not {"X", "Y"} <= set(kinds) and len(space) in (2, 3):
+        kinds = [("ZYX"[-len(space) :][space.index(n)] if n in space else kind) for n, kind in enumerate(kinds)]
+    axes = "".join(kinds)
+    if not axes.endswith("YX") and (not {"X", "Y"} <= set(axes) <= set(_ORDER) or len(set(axes)) < len(axes)):
+        raise InputError(f"Its axes are {axes}, but must be Y and X, with any of time, channels and depth.")
+    return axes
+
+
+def _numbered(path: Path, count: int, number: int) -> tuple[Any, str | None, Metadata]:
+    """bioformats2raw numbers its images, and keeps their optics in OME-XML beside them."""
+    array, axes, metadata = opened(path / str(number := min(number, count - 1)))
+    names = ("",) * count
+    if (beside := path / "OME" / "METADATA.ome.xml").is_file():
+        ome = Ome(text.decode(text.read_limited(beside)))
+        if len(ome.images) == count:
+            names, ome = tuple(image.get("Name", "") for image in ome.images), ome.of(number)
+            native = metadata.native | {"ome": ome.source()}
+            metadata = replace(
+                metadata, channels=ome.channels(), native=native, spacing=metadata.spacing or ome.spacing()
+            )
+    return array, axes, replace(metadata, series=names)
+
+
+def read(path: Path, format: str, number: int = 0) -> ImageFile:
+    array, axes, metadata = opened(path, number)
     check_picture(array.shape, array.dtype.itemsize)
     if axes:
         return ImageFile(array[...], metadata=metadata)
@@ -106,33 +153,56 @@ def create(
     folder: Path, shape: tuple[int, ...], axes: str, dtype: np.dtype, metadata: Metadata, side: int = 512
 ) -> Any:
     """An empty image whose axes are in OME's order. It keeps an input's version, or else is the widely read 0.4."""
-    native = metadata.native if metadata.native.get("axes") == axes else {}  # notes on other axes would mislead
-    version, notes = native.get("version", 2), dict(native.get("notes", {}))
+    native = metadata.native if sorted(metadata.native.get("axes", "")) == sorted(axes) else {}  # or they would mislead
+    version, notes = metadata.native.get("version", 2), copy.deepcopy(native.get("notes", {}))
     if notes:
-        pyramid = notes["multiscales"][0]
-        notes["multiscales"] = [pyramid | {"datasets": [pyramid["datasets"][0] | {"path": "0"}]}]
+        pyramid = _reordered(notes["multiscales"][0], [native["axes"].index(axis) for axis in axes])
     else:
-        sizes = {axis: size for axis, size in zip("ZYX", metadata.spacing or (), strict=False) if size}
-        sizes |= {"T": metadata.interval} if metadata.interval else {}
-        units = {axis: {"unit": "second" if axis == "T" else "micrometer"} for axis in sizes}
-        listed = [{"name": axis.lower(), "type": _KINDS[axis]} | units.get(axis, {}) for axis in axes]
-        scale = {"type": "scale", "scale": [sizes.get(axis, 1.0) for axis in axes]}
-        datasets = [{"path": "0", "coordinateTransformations": [scale]}]
-        notes["multiscales"] = [{"version": "0.4", "axes": listed, "datasets": datasets}]
-        count = shape[axes.index("C")] if "C" in axes else 1
-        if len(metadata.channels) == count and all("name" in channel for channel in metadata.channels):
-            white = float(np.iinfo(dtype).max if dtype.kind in "iu" else 65535)
-            look = {"color": "FFFFFF", "window": {"min": 0, "max": white, "start": 0, "end": white}}
-            notes["omero"] = {"channels": [{"label": channel["name"]} | look for channel in metadata.channels]}
+        listed = [{"name": axis.lower(), "type": _KINDS[axis]} for axis in axes]
+        pyramid = {"axes": listed, "datasets": [{_MOVES: [{"type": "scale", "scale": [1.0] * len(axes)}]}]}
+        (notes if version == 3 else pyramid)["version"] = "0.5" if version == 3 else "0.4"
+    pyramid["datasets"] = [pyramid["datasets"][0] | {"path": "0"}]
+    notes["multiscales"] = [_calibrated(pyramid, axes, metadata)]
+    others = dict(native.get("others", {}))
+    if len(metadata.channels) == (shape[axes.index("C")] if "C" in axes else 1):
+        if "omero" not in notes and any({"name", "colour"} & channel.keys() for channel in metadata.channels):
+            notes["omero"] = {"channels": [_look(channel, dtype) for channel in metadata.channels]}
+        optics = [{k: v for k, v in channel.items() if k not in ("name", "colour")} for channel in metadata.channels]
+        others |= {_OWN_NOTES: {"channels": optics}} if any(optics) else {}
     group = library().open_group(str(folder), mode="w", zarr_format=version)
-    group.attrs.update({"ome": notes} if version == 3 else notes)
+    group.attrs.update(others | ({"ome": notes} if version == 3 else notes))
     chunks = [min(n, {"Z": 8, "Y": side, "X": side}.get(axis, 1)) for axis, n in zip(axes, shape, strict=True)]
     layout = (
-        {"dimension_names": list(axes.lower())}
+        {"dimension_names": [axis["name"] for axis in pyramid["axes"]]}
         if version == 3
         else {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
     )
     return group.create_array("0", shape=shape, dtype=dtype, chunks=chunks, **layout)
+
+
+def _reordered(pyramid: dict[str, Any], order: list[int]) -> dict[str, Any]:
+    for move in (*pyramid["datasets"][0].get(_MOVES, []), *pyramid.get(_MOVES, [])):
+        move |= {kind: [move[kind][n] for n in order] for kind in ("scale", "translation") if kind in move}
+    return pyramid | {"axes": [pyramid["axes"][n] for n in order]}
+
+
+def _calibrated(pyramid: dict[str, Any], axes: str, metadata: Metadata) -> dict[str, Any]:
+    """With the metadata's voxel and time step, in each axis's own unit. The position stays where it is."""
+    moves = [*pyramid["datasets"][0].get(_MOVES, []), *pyramid.get(_MOVES, [])]
+    scales = [move["scale"] for move in moves if "scale" in move]
+    for axis, size in zip("TZYX", (metadata.interval, *(metadata.spacing or ())), strict=False):
+        if size and axis in axes and scales and isinstance(listed := pyramid["axes"][n := axes.index(axis)], dict):
+            units, usual = (SECONDS, "second") if axis == "T" else (LENGTHS, "micrometer")
+            listed["unit"] = listed["unit"] if listed.get("unit") in units else usual
+            if not math.isclose(size, stated := math.prod(scale[n] for scale in scales) * units[listed["unit"]]):
+                scales[0][n] = (scales[0][n] or 1) * size / (stated or units[listed["unit"]])
+    return pyramid
+
+
+def _look(channel: dict[str, Any], dtype: np.dtype) -> dict[str, Any]:
+    white = float(np.iinfo(dtype).max if dtype.kind in "iu" else 65535)
+    window = {"min": 0, "max": white, "start": 0, "end": white}
+    return described(label=channel.get("name"), color=channel.get("colour", "FFFFFF"), window=window)
 
 
 def stays_plain(path: Path, metadata: Metadata) -> bool:

@@ -1,5 +1,6 @@
 """What goes into a file: the samples at the right depth, and the metadata that the format can hold."""
 
+import math
 import numbers
 from contextlib import suppress
 from dataclasses import replace
@@ -10,9 +11,9 @@ from numpy.typing import ArrayLike, DTypeLike
 from tvcore.arrays import Layout, default_range, real_array
 from tvcore.errors import InputError, warn
 from tvcore.io import depth
-from tvcore.io.colour import encode_light
-from tvcore.io.formats import FORMATS, SUFFIXES, TIFF, ZARR, Format
+from tvcore.io.formats import FORMATS, TIFF, ZARR, Format, format_for
 from tvcore.io.image_file import ImageFile, Metadata
+from tvcore.io.tones import encode_light
 
 _FOR_VIEWING = ("PNG", "JPEG", "TIFF", "BMP", "WebP")
 _HOLDING_EXIF = ("PNG", "JPEG", "WebP")
@@ -24,8 +25,8 @@ def check_writable(image: ImageFile, format: Format, dtype: DTypeLike | None) ->
         return
     if max(image.pixels.shape) > format.longest_side:
         raise InputError(f"{format.name} holds at most {format.longest_side} pixels a side. Write a .tif instead.")
-    if image.frame_shape or image.channels not in (1, 3):
-        what = "a stack" if image.frame_shape else f"{image.channels} channels"
+    if math.prod(image.frame_shape) > 1 or image.channels not in (1, 3):
+        what = "a stack" if math.prod(image.frame_shape) > 1 else f"{image.channels} channels"
         raise InputError(f"{format.name} cannot hold {what}. Write a .tif instead.")
     stored = image.pixels.dtype if dtype is None else depth.as_dtype(dtype)
     if stored.name not in format.depths and (dtype is not None or (stored.kind in "iu" and not _is_developed(image))):
@@ -37,11 +38,11 @@ def check_writable(image: ImageFile, format: Format, dtype: DTypeLike | None) ->
 def suffixes_for(image: ImageFile) -> dict[str, str]:
     """By format, the usual suffixes that can hold a picture. The first is its own, or one that loses nothing of it."""
     own = next((one for one in FORMATS if one.name == image.metadata.format and one is not ZARR), TIFF)
-    able = {}
+    able: dict[str, str] = {}
     for suffix in (own.instead or own.suffixes[0], ".png", ".jpg", ".tif", ".npy"):
         with suppress(InputError):
-            check_writable(image, SUFFIXES[suffix], None)
-            able[SUFFIXES[suffix].name] = suffix
+            check_writable(image, format := format_for("picture" + suffix), None)
+            able.setdefault(format.name, suffix)
     return able
 
 
@@ -69,6 +70,8 @@ def for_writing(
     if values.shape != like.pixels.shape:
         raise InputError(f"The image has shape {values.shape}, but the file it should be like has {like.pixels.shape}.")
     check_writable(like, format, dtype)
+    if format.depths and like.frame_shape:  # one plane, in axes of length 1
+        values, like = values[only := (0,) * len(like.frame_shape)], like.frame(only)
     if data_range is not None and not (isinstance(data_range, numbers.Real) and 0 < float(data_range) < np.inf):
         raise InputError(f"data_range must be a number above 0, not {data_range!r}.")
     if like.alpha is not None and like.metadata.native.get("premultiplied") and format.name != "TIFF":
@@ -104,10 +107,30 @@ def for_writing(
     if alpha is not None:
         whole = source.kind != "f" and target.kind != "f"  # then `data_range` says nothing about alpha
         alpha = depth.convert(alpha, target, default_range(target) / default_range(source) if whole else factor)
-    samples = _with_nodata(depth.convert(values, target, factor), values, metadata.nodata)
+    if not format.is_like(metadata.format):
+        metadata = replace(
+            metadata, native={key: value for key, value in metadata.native.items() if key == "ome" and format is TIFF}
+        )
+    if format.is_like("FITS") and target.kind != "f":
+        values, metadata = _as_fits_integers(values, metadata, target, factor)
     return ImageFile(
-        samples, like.channel_axis, alpha, metadata if format.is_like(metadata.format) else replace(metadata, native={})
+        _with_nodata(depth.convert(values, target, factor), values, metadata.nodata), like.channel_axis, alpha, metadata
     )
+
+
+def _as_fits_integers(
+    values: np.ndarray, metadata: Metadata, target: np.dtype, factor: float
+) -> tuple[np.ndarray, Metadata]:
+    """Holes get a BLANK, and values that were scaled no longer have their unit."""
+    if values.dtype.kind == "f" and (holes := np.isnan(values)).any():
+        blank = float(np.iinfo(target).min or np.iinfo(target).max)
+        values, metadata = np.where(holes, blank, values), replace(metadata, nodata=blank)
+    if factor != 1 and "BUNIT" in metadata.native.get("header", {}):
+        warn(f"The values are multiplied by {factor:g} to fill {target}, so the header loses its BUNIT.")
+        header = metadata.native["header"].copy()
+        del header["BUNIT"]
+        metadata = replace(metadata, native=metadata.native | {"header": header})
+    return values, metadata
 
 
 def _sample_type(values: np.ndarray, like: ImageFile, format: Format, data_range: float | None) -> np.dtype:
@@ -145,11 +168,12 @@ def warn_of_losses(metadata: Metadata, format: Format) -> None:
     if format.name not in ("TIFF", "Zarr"):
         named = any("name" in channel for channel in metadata.channels)
         lost += ["pixel size"] * bool(metadata.spacing) + ["time step"] * bool(metadata.interval)
-        lost += ["channel names"] * named
+        lost += ["channel names"] * named + ["optics"] * any("na" in channel for channel in metadata.channels)
+    lost += ["gamma"] * bool(metadata.gamma and abs(metadata.gamma - 2.2) > 0.1 and format.name != "PNG")
     if lost:
         warn(f"The {format.name} output leaves out the input's {', '.join(lost)}.")
 
 
 def _is_developed(like: ImageFile) -> bool:
     """Whether it came from a camera's own format, whose depth was not the user's choice."""
-    return any(format.instead and format.name == like.metadata.format for format in FORMATS)
+    return any(format.instead and not format.has_series and format.name == like.metadata.format for format in FORMATS)

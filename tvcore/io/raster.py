@@ -6,6 +6,7 @@ import re
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -16,6 +17,7 @@ from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, PngImagePlugin
 from tvcore.errors import warn
 from tvcore.io.colour import cmyk_to_rgb
 from tvcore.io.image_file import ImageFile, Metadata
+from tvcore.io.tones import unusual_cicp
 from tvcore.limits import MAX_TEXT_BYTES, check_picture
 
 # The classes are called directly because `Image.open` applies Pillow's own, process-wide limit on pixels.
@@ -54,9 +56,10 @@ def read(file: BinaryIO, format: str) -> ImageFile:
     if (frames := getattr(picture, "n_frames", 1)) > 1:
         warn(f"Only the first of this animation's {frames} frames is read. Stacks belong in TIFF, FITS or NPY.")
     native: dict[str, Any] = {}
-    samples, step = None, 0.0
+    samples, step, tones = None, 0.0, dict[str, Any]()
     if format == "PNG":
         native, dropped = _png_kept(whole)
+        tones = _png_tones(dict(native["chunks"]))
         samples = imagecodecs.png_decode(data) if data[24] == 16 else None
     elif format == "JPEG":
         native["notes"], dropped = _jpeg_notes(picture)
@@ -69,10 +72,12 @@ def read(file: BinaryIO, format: str) -> ImageFile:
         samples = np.array(picture.convert(_plain_mode(picture)))
 
     exif = picture.getexif()
-    orientation = exif.pop(ExifTags.Base.Orientation, 1)
+    orientation = made_upright(exif)
     dpi = tuple(map(float, picture.info.get("dpi", (0, 0))))
     resolution = (dpi[0], dpi[1]) if min(dpi) > 0 else None
-    metadata = Metadata(format, profile, resolution, 1.0, exif_bytes(exif), native, dropped=dropped, quantisation=step)
+    metadata = Metadata(
+        format, profile, resolution, 1.0, exif_bytes(exif), native, dropped=dropped, quantisation=step, **tones
+    )
     samples = np.atleast_3d(samples)
     return ImageFile.from_samples(samples, samples.shape[-1] in (2, 4), metadata).oriented(orientation)
 
@@ -107,11 +112,22 @@ def _jpeg_notes(picture: JpegImagePlugin.JpegImageFile) -> tuple[dict[str, bytes
 
 def _png_kept(data: bytes) -> tuple[dict[str, Any], tuple[str, ...]]:
     """The chunks to write back, and the names of those left out because they may repeat the orientation."""
-    chunks = [(kind, body) for kind, body in _png_chunks(data) if kind in _COLOUR_CHUNKS + _TEXT_CHUNKS]
+    chunks = [
+        (kind, body) for kind, body in _png_chunks(data, after_pixels=True) if kind in _COLOUR_CHUNKS + _TEXT_CHUNKS
+    ]
     kept = [(kind, body) for kind, body in chunks if not body.startswith((_PNG_XMP, *_PNG_ORIENTATIONS))]
     has_text = any(kind in _TEXT_CHUNKS and not body.startswith(_PNG_STAMPS) for kind, body in kept)
     dropped = ("XMP notes",) * any(body.startswith(_PNG_XMP) for _, body in chunks)
     return {"chunks": kept, "holds": ["text and credits"] * has_text}, dropped
+
+
+def _png_tones(chunks: dict[bytes, bytes]) -> dict[str, Any]:
+    codes, gamma = chunks.get(b"cICP", b""), int.from_bytes(chunks.get(b"gAMA", b""))
+    is_usual = b"sRGB" in chunks or abs(gamma - 45455) < 500  # which programs write beside sRGB, and in its stead
+    return {
+        "cicp": unusual_cicp(*codes[:2]) if len(codes) > 1 else None,
+        "gamma": None if is_usual or not gamma else 1e5 / gamma,
+    }
 
 
 def _without_long_notes(data: bytes) -> tuple[bytes, bytes | None]:
@@ -133,6 +149,20 @@ def _plain_mode(picture: Image.Image) -> str:
     return ("L" if grey else "RGB") + "A" * picture.has_transparency_data
 
 
+def made_upright(exif: Image.Exif) -> int:
+    """Take the orientation out, and turn the sizes with the picture."""
+    if (orientation := exif.pop(ExifTags.Base.Orientation, 1)) in range(5, 9):
+        tags = ExifTags.Base
+        pairs = [(exif, tags.ImageWidth, tags.ImageLength), (exif, tags.XResolution, tags.YResolution)]
+        with suppress(OSError, ValueError, TypeError, struct.error):
+            inner: Any = exif.get_ifd(ExifTags.IFD.Exif)
+            pairs.append((inner, tags.ExifImageWidth, tags.ExifImageHeight))
+        for notes, across, down in pairs:
+            if across in notes and down in notes:
+                notes[across], notes[down] = notes[down], notes[across]
+    return orientation
+
+
 def exif_bytes(exif: Image.Exif) -> bytes | None:
     try:
         return exif.tobytes() if exif else None
@@ -141,17 +171,21 @@ def exif_bytes(exif: Image.Exif) -> bytes | None:
         return None
 
 
-def _png_chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """The chunks that come before the pixels."""
-    stream = io.BytesIO(data)
-    stream.seek(_PNG_HEADER)
-    while (header := struct.unpack(">I4s", stream.read(8)))[1] != b"IDAT":
-        yield header[1], stream.read(header[0] + 4)[:-4]
+def _png_chunks(data: bytes, after_pixels: bool = False) -> Iterator[tuple[bytes, bytes]]:
+    """The chunks that come before the pixels, and perhaps those after."""
+    at = _PNG_HEADER
+    while at + 8 <= len(data):
+        length, kind = struct.unpack_from(">I4s", data, at)
+        if kind == b"IEND" or (kind == b"IDAT" and not after_pixels):
+            return
+        if kind != b"IDAT":
+            yield kind, data[at + 8 : at + 8 + length]
+        at += length + 12
 
 
 def _png_notes(metadata: Metadata) -> Iterator[tuple[bytes, bytes]]:
     yield from metadata.native.get("chunks", [])
-    if metadata.cicp:
+    if metadata.cicp and b"cICP" not in dict(metadata.native.get("chunks", [])):
         yield b"cICP", bytes([*metadata.cicp, 0, 1])
     if metadata.icc_profile:
         yield b"iCCP", b"profile\0\0" + zlib.compress(metadata.icc_profile)

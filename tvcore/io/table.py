@@ -78,7 +78,7 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
-    line = line if delimiter == ";" else line.rstrip().removesuffix(";")
+    line = line if delimiter == ";" else line.rstrip(" " if delimiter == "\t" else None).removesuffix(";")
     if delimiter is None:
         return [cell.strip("\"'") for cell in line.split()]
     try:
@@ -136,7 +136,7 @@ def _check_cells(rows: _Rows, delimiter: str | None) -> None:
     if commas and len(commas) < len(marked):
         raise InputError(f"Some numbers have a decimal point, but {commas[0]!r} has a comma. {_RESAVE}")
     # Either reading gives the same kernel, once normalised, unless there are whole numbers beside these.
-    foreign = commas or (marked if delimiter == ";" else [])
+    foreign = commas or (marked if delimiter in (";", "\t") else [])
     if foreign and all(map(_THOUSANDS.fullmatch, foreign)) and any(c.lstrip("0+-").isdigit() for c in cells):
         raise InputError(f"The mark in {foreign[0]!r} could be for decimals or for thousands. {_RESAVE}")
     if delimiter == "," and not marked:

@@ -1,6 +1,8 @@
 """TIFF, with ImageJ and OME stacks, through tifffile."""
 
-from typing import Any, BinaryIO
+import math
+from pathlib import Path, PureWindowsPath
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import tifffile
@@ -8,9 +10,11 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
 from tvcore.arrays import default_range
 from tvcore.errors import InputError, warn
+from tvcore.io import text
 from tvcore.io.colour import cmyk_to_rgb, from_palette
 from tvcore.io.image_file import ImageFile, Metadata
-from tvcore.io.microscopy import Ome, imagej_channels, imagej_spacing, seconds_of
+from tvcore.io.microscopy import imagej_channels, imagej_spacing, seconds_of
+from tvcore.io.ome_xml import Ome
 from tvcore.io.tiff_options import NODATA_TAG, write_options
 from tvcore.limits import check_picture
 
@@ -30,10 +34,20 @@ _NAMED = {33723: "IPTC credits", 700: "XMP notes", 34735: "place on the map", NO
 _LOSSLESS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA)
 
 
-def read(file: BinaryIO, format: str) -> ImageFile:
+class Opened(NamedTuple):
+    """One picture of a TIFF file."""
+
+    stacked: list[tifffile.TiffPageSeries]
+    """Several if like pictures were appended one by one, as the frames of a stack."""
+    ome: Ome | None
+    names: tuple[str, ...]
+    """Those of all the file's pictures."""
+
+
+def read(file: BinaryIO, format: str, number: int = 0) -> ImageFile:
     with tifffile.TiffFile(file, name="picture.tif", _multifile=False) as tiff:
-        stacked = stacked_series(tiff)
-        series, page = stacked[0], stacked[0].keyframe
+        picture = opened(tiff, number, getattr(file, "name", None))
+        series, page, stacked = picture.stacked[0], picture.stacked[0].keyframe, picture.stacked
         size = [n for n, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
         check_picture((len(stacked), *size), 2 * page.samplesperpixel * series.dtype.itemsize)
 
@@ -47,18 +61,49 @@ def read(file: BinaryIO, format: str) -> ImageFile:
             samples, axes = np.moveaxis(samples, order, (-3, -2)), axes.replace("Y", "").replace("X", "") + "YX"
         has_alpha = ends_in_alpha(page)
         samples = _as_light(samples, page, has_alpha, keep_indices=tiff.is_imagej)
-        image = ImageFile.from_samples(samples, has_alpha, metadata_of(tiff, page, axes))
+        image = ImageFile.from_samples(samples, has_alpha, metadata_of(tiff, picture, axes))
         return image.oriented(page.tags.valueof("Orientation", 1))
 
 
-def stacked_series(tiff: tifffile.TiffFile) -> list[tifffile.TiffPageSeries]:
-    """The first picture that is not a preview, and the others too if all are alike, as the frames of a stack."""
+def opened(tiff: tifffile.TiffFile, number: int, path: object) -> Opened:
+    """Previews are passed over. A number beyond the last picture gives the last."""
+    ome = Ome(tiff.ome_metadata or "") if tiff.is_ome else None
+    if ome and ome.companion:
+        return _of_a_set(tiff, _companion(ome, path), number)
+    if ome and ome.is_of_a_set:
+        return _of_a_set(tiff, ome, number)
     pictures = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series[:1]
-    alike = all((other.shape, other.dtype) == (pictures[0].shape, pictures[0].dtype) for other in pictures)
-    if len(pictures) > 1 and (tiff.is_ome or not alike):
-        warn(f"The file holds {len(pictures)} separate pictures, and only the first is read.")
-        return pictures[:1]
-    return pictures
+    if not ome and all((other.shape, other.dtype) == (pictures[0].shape, pictures[0].dtype) for other in pictures):
+        return Opened(pictures, None, ("",))
+    series = pictures[min(number, len(pictures) - 1)]
+    image = next(n for n, one in enumerate(tiff.series) if one is series)
+    return Opened([series], ome and ome.of(min(image, len(ome.images) - 1)), tuple(one.name or "" for one in pictures))
+
+
+def _companion(ome: Ome, path: object) -> Ome:
+    name = PureWindowsPath(ome.companion or "").name
+    beside = Path(path).with_name(name) if isinstance(path, str | Path) and name else None
+    if beside is None or not beside.is_file():
+        raise InputError(f"Its axes and its calibration are in the companion file {name}, which must lie beside it.")
+    if beside.suffix.lower() in (".tif", ".tiff"):
+        with tifffile.TiffFile(beside, _multifile=False) as first:
+            return Ome(first.ome_metadata or "", uuid=ome.uuid)
+    return Ome(text.decode(text.read_limited(beside)), uuid=ome.uuid)
+
+
+def _of_a_set(tiff: tifffile.TiffFile, ome: Ome, number: int) -> Opened:
+    if not (own := ome.own_images()):
+        raise InputError("It is one file of an OME-TIFF set, but the set's description does not list it.")
+    ome = ome.of(own[min(number, len(own) - 1)])
+    whole = math.prod(map(len, ome.planes.values()))
+    axes, sizes, numbers = ome.own_pages(len(tiff.pages))
+    if len(numbers) < whole:
+        warn("This OME-TIFF is one file of a set. Only the planes in this file are read.")
+    pages = [tiff.pages[n] for n in numbers]
+    series = tifffile.TiffPageSeries(
+        pages, (*sizes, *pages[0].shape), pages[0].dtype, axes + pages[0].axes, parent=tiff
+    )
+    return Opened([series], ome, tuple(ome.images[n].get("Name", "") for n in own))
 
 
 def holds_camera_raw(file: BinaryIO) -> bool:
@@ -111,7 +156,8 @@ def _as_light(samples: np.ndarray, page: tifffile.TiffPage, has_alpha: bool, kee
     return np.concatenate([colour, alpha], axis=-1) if has_alpha else colour
 
 
-def metadata_of(tiff: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Metadata:
+def metadata_of(tiff: tifffile.TiffFile, picture: Opened, axes: str) -> Metadata:
+    page = picture.stacked[0].keyframe
     native: dict[str, Any] = {"premultiplied": EXTRASAMPLE.ASSOCALPHA in page.extrasamples}
     kept = _CREDITS + _PLACES if page.tags.valueof("Orientation", 1) == 1 else _CREDITS[:-1]  # turned pixels have moved
     native["tags"] = [_copied(tag) for tag in page.tags if tag.code in kept]
@@ -127,9 +173,9 @@ def metadata_of(tiff: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> 
         interval = seconds_of(notes.get("finterval"), notes.get("tunit", "s"))
         unit = _UNITS_PER_INCH.get(notes.get("unit"), unit)
         spacing, channels = imagej_spacing(notes, resolution), imagej_channels(notes, notes.get("channels", 1))
-    if tiff.is_ome:
-        ome = Ome(tiff.ome_metadata or "")
-        native["ome"], spacing, channels = ome.kept(len(tiff.series[0])), ome.spacing() or spacing, ome.channels()
+    if ome := picture.ome:
+        native["ome"], spacing, channels = ome.source(), ome.spacing() or spacing, ome.channels()
+        native["holds"] += ome.holds()
         interval = ome.interval() or interval
         if spacing and not (resolution and unit):
             resolution, unit = (1 / spacing[2], 1 / spacing[1]), _UNITS_PER_INCH["um"]
@@ -149,7 +195,8 @@ def metadata_of(tiff: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> 
         nodata=_nodata(page),
         white=2**bits - 1 if is_whole and isinstance(bits, int) and 8 < bits < 16 else None,
         planar=page.axes.startswith("S"),
-        dropped=("EXIF data",) * ("ExifTag" in page.tags),
+        dropped=("EXIF data",) * ("ExifTag" in page.tags) + ("smaller copies",) * picture.stacked[0].is_pyramidal,
+        series=picture.names,
     )
 
 

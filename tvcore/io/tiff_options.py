@@ -2,21 +2,21 @@
 
 import math
 import re
-import uuid
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import imagecodecs
 import numpy as np
-import tifffile
 
 from tvcore.errors import warn
 from tvcore.io.image_file import Metadata
-from tvcore.io.microscopy import MICROMETRES, as_ome, with_objective
+from tvcore.io.microscopy import MICROMETRES
+from tvcore.io.ome_writing import document
 from tvcore.io.ome_zarr import letters
 
 NODATA_TAG = 42113
+_LARGEST = 2**32 - 2**25  # bytes in a classic TIFF
 
 
 def as_named(path: Path, metadata: Metadata, frames: int) -> Metadata:
@@ -26,7 +26,7 @@ def as_named(path: Path, metadata: Metadata, frames: int) -> Metadata:
     if metadata.native.get("imagej", {}).get("Info"):
         warn("OME-TIFF leaves out the input's ImageJ notes.")
     native = {key: value for key, value in metadata.native.items() if key != "imagej"}
-    return replace(metadata, axes=letters(metadata, frames, sampled=False)[:-2], native={"ome": {}} | native)
+    return replace(metadata, axes=letters(metadata, frames, sampled=False)[:-2], native={"ome": None} | native)
 
 
 def write_options(
@@ -49,6 +49,7 @@ def write_options(
         "extratags": native.get("tags"),
         "compression": native.get("compression"),
         "ome": False,
+        "bigtiff": math.prod(shape) * dtype.itemsize > _LARGEST,  # compression is not sure to bring it under
     }
     if metadata.nodata is not None and not native and not math.isnan(metadata.nodata):
         options["extratags"] = [(NODATA_TAG, "s", 0, f"{metadata.nodata:.17g}", True)]
@@ -66,7 +67,7 @@ def write_options(
     if "imagej" in native:
         stack = axes.replace("I", "Z").replace("Q", "Z")
         fits = dtype == np.uint8 or (channels == 1 and dtype in (np.uint16, np.int16, np.float32))
-        large = math.prod(shape) * dtype.itemsize > 2**32 - 2**25
+        large = math.prod(shape) * dtype.itemsize > _LARGEST
         unfit = "tiles" if tiled else dtype if not fits else "over 4 GB" if large else None
         unfit = unfit or (None if re.fullmatch("T?Z?C?YXS?", stack) else f"the axes {axes}")
         if unfit is None:
@@ -81,16 +82,9 @@ def write_options(
         warn(f"ImageJ's layout cannot hold {unfit}, so only the pixel size is kept of its notes.")
     calibrated = metadata.spacing or metadata.interval
     if "ome" in native or (calibrated and re.fullmatch("[TZC]*YXS?", axes) and (metadata.axes or not native)):
-        planes = math.prod(shape[: len(metadata.axes)])
-        height, width = shape[len(metadata.axes) :][:2]
-        stored = planes, 1, 1, height, width, channels + has_alpha
-        document = tifffile.OmeXml(UUID=str(uuid.UUID(int=0)))  # a fixed name, so that a run repeats to the byte
-        count = shape[axes.index("C")] if "C" in axes else 1
-        notes = as_ome(metadata) | native.get("ome", {})
-        if len(metadata.channels) != count:  # the axes were named anew
-            notes = {key: value for key, value in notes.items() if key not in ("Channel", "Plane")}
-        document.addimage(dtype, shape, stored, axes=axes, **notes)
-        xml = with_objective(document.tostring(declaration=True), (*metadata.channels, {})[0])
+        if set(metadata.axes) & set("QI"):
+            metadata = replace(metadata, axes=letters(metadata, len(metadata.axes), sampled=False)[:-2])
+        xml = document(metadata, dtype, shape[: len(metadata.axes) + 2], channels + has_alpha)
         return options | {"description": xml.encode(), "metadata": None}
     return options | {"metadata": {"axes": axes}, "description": native.get("description", "").encode() or None}
 

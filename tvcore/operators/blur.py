@@ -14,6 +14,8 @@ class Convolution:
     """One kernel for the whole frame, with as many axes as the picture."""
 
     kernel: np.ndarray
+    keeps_gain: bool = True
+    """See `Grid`."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -50,7 +52,7 @@ class Convolution:
         return np.cov(places, aweights=np.abs(self.kernel).ravel(), ddof=0)
 
     def normalised(self) -> "Convolution":
-        return Convolution(self.kernel / self.gain)
+        return Convolution(self.kernel / self.gain, self.keeps_gain)
 
     def part(self, window: tuple[slice, ...]) -> "Convolution":
         """What acts on this window of the frame."""
@@ -58,4 +60,4 @@ class Convolution:
 
     def on(self, shape: tuple[int, ...], boundary: str, real: type | np.dtype, scales: tuple[float, ...] = ()) -> Grid:
         """On a picture of this shape. The grid applies it and its adjoint, and holds its transfer function."""
-        return Grid(shape, self.kernel.astype(real), boundary, scales)
+        return Grid(shape, self.kernel.astype(real), boundary, scales, self.keeps_gain)

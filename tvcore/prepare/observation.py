@@ -1,8 +1,10 @@
 """A user's picture, checked and laid out once. Everything after this works on an `Observation`."""
 
 import functools
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +13,13 @@ from tvcore import limits
 from tvcore.arrays import Layout, default_range, real_array
 from tvcore.errors import InputError, warn
 from tvcore.io.image_file import ImageFile, Metadata
+from tvcore.io.tones import Curve
 from tvcore.operators.blur import Convolution
 from tvcore.prepare.borders import find_border
 from tvcore.prepare.outliers import find_outliers
 from tvcore.windows import Region, sides
 
+_BYTES_TO_LOOK = 10  # for each pixel, to find a border
 Picture = ArrayLike | ImageFile
 """What users may give wherever a picture is expected."""
 
@@ -41,10 +45,13 @@ class Observation:
     """Untrusted pixels that are not data at all, such as transparent ones. They are handed back as they came."""
     spacing: tuple[float, ...] | None = None
     """The pixel's size along each axis in micrometres, if it is known."""
-    linear: bool = False
-    """Whether the values are known to be proportional to light."""
+    curve: Curve = "sRGB"
+    """What turns the values into light."""
+    sky_scale: float | None = None
     quantisation: float = 0
     """See `Metadata.quantisation`."""
+    recorded: Mapping[str, Any] = field(default_factory=dict)
+    """The optics that the file records of its channel."""
 
     @property
     def planes(self) -> np.ndarray:
@@ -131,7 +138,10 @@ def observe(
             raise NothingTrustedError(
                 "No pixel can be trusted: all are masked, NaN or infinite. A mask is True on good pixels."
             )
-    if (border := _border(planes, trusted)) is not None:
+    limits.check_memory(_BYTES_TO_LOOK * planes[0].size, "Looking at this picture")
+    if volume and (blank := _blank_planes(planes)).any():
+        trusted = np.ascontiguousarray(~blank & (np.ones(planes.shape, bool) if trusted is None else trusted))
+    if (border := _border(planes, trusted)) is not None and not border.all():
         void = border if void is None else void | border
         trusted = np.ascontiguousarray(~np.broadcast_to(border, planes.shape) if trusted is None else trusted & ~border)
 
@@ -145,8 +155,10 @@ def observe(
         holes,
         void=void,
         spacing=tuple(filter(None, sizes)) if all(sizes) else None,
-        linear=metadata.linear,
+        curve=metadata.curve,
+        sky_scale=metadata.sky_scale,
         quantisation=metadata.quantisation,
+        recorded=metadata.channels[0] if len(metadata.channels) == 1 else {},
     )
 
 
@@ -157,6 +169,13 @@ def _marked_void(planes: np.ndarray, alpha: np.ndarray | None, metadata: Metadat
         marks.append(np.isnan(planes) if np.isnan(metadata.nodata) else planes == metadata.nodata)
     marks = [mark for mark in marks if mark.any()]
     return functools.reduce(np.logical_or, marks) if marks else None
+
+
+def _blank_planes(planes: np.ndarray) -> np.ndarray:
+    """Frames that the camera dropped: all of one value, which the other planes hardly hold."""
+    lows, highs = planes.min(axis=(2, 3), keepdims=True), planes.max(axis=(2, 3), keepdims=True)
+    blank, rest = lows == highs, planes[:, (lows != highs).ravel(), ::4, ::4]
+    return blank & (rest.size > 0 and np.isin(rest, lows[blank]).mean() < 0.25) if blank.any() else blank
 
 
 def _border(planes: np.ndarray, trusted: np.ndarray | None) -> np.ndarray | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tvcore.arrays import result_type
 from tvcore.errors import InputError
-from tvcore.io.colour import decode_light, encode_light
+from tvcore.io.tones import Curve, decode_light, encode_light
 from tvcore.operators.compiled import side_by_side, threads_for
 from tvcore.prepare.observation import Observation
 
@@ -16,7 +16,7 @@ _CHUNK = 2**17  # values converted at once
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """``planes = (light(image) - offset) / span``, where `light` undoes the sRGB curve if that was asked for."""
+    """``planes = (light(image) - offset) / span``, where `light` undoes the `curve` if that was asked for."""
 
     data_range: float
     linear_light: bool = False
@@ -26,6 +26,7 @@ class Units:
     """The kernel's sum. An offset in the observed picture is ``offset / gain`` in the scene."""
     degree: int = 2
     """How the data term grows with the picture's scale. TV grows with degree 1."""
+    curve: Curve = "sRGB"
     slope: float = 1.0
     """How much `light` stretches the noise, as a root mean square over the picture."""
 
@@ -40,10 +41,10 @@ class Units:
         return (self.span / self.data_range) ** (self.degree - 1)
 
     def light(self, values: np.ndarray) -> np.ndarray:
-        return decode_light(values, self.data_range) if self.linear_light else values
+        return decode_light(values, self.data_range, self.curve) if self.linear_light else values
 
     def stored(self, light: np.ndarray) -> np.ndarray:
-        return encode_light(light, self.data_range) if self.linear_light else light
+        return encode_light(light, self.data_range, self.curve) if self.linear_light else light
 
     def observed(self, planes: np.ndarray, real: type) -> np.ndarray:
         return self._scaled(planes, self.offset, real)
@@ -109,7 +110,7 @@ def check_white(brightest: float, white: float) -> None:
         )
 
 
-def light_slope(values: np.ndarray, white: float) -> float:
-    """The root mean square slope of `decode_light` at these values."""
-    step = 1e-4 * white
-    return float(np.sqrt(np.mean(np.square(decode_light(values + step, white) - decode_light(values, white)))) / step)
+def light_slope(values: np.ndarray, curve: Curve) -> float:
+    """The root mean square slope of `decode_light` at these values, which are on 0-1."""
+    rise = decode_light(values + 1e-4, 1, curve) - decode_light(values, 1, curve)
+    return max(float(np.sqrt(np.mean(np.square(rise)))) / 1e-4, 1e-6)

@@ -75,10 +75,10 @@ def parse(text: str) -> tuple[Blur, Model, Solver, str]:
 
 
 def _migrated(blur: Blur, model: Model) -> Model:
-    """A frozen preset must give its picture, though new runs treat highlights, inexact kernels and volumes better."""
+    """A frozen preset must give its picture, though new runs treat lamps, tone curves and volumes better."""
     frozen = model.mu is not None and not blur.is_unknown
     differs = model.kernel_error or model.mask_saturated or model.offset == "auto" or model.spacing or blur.is_3d
-    return model.replace(legacy=True) if frozen and differs else model
+    return model.replace(legacy=True) if frozen and (differs or model.linear_light) else model
 
 
 def _json(text: str) -> Any:

@@ -53,7 +53,9 @@ def _property(parameter: param.Parameter) -> dict[str, Any]:
         rules |= {"maxItems": max(parameter.counts)} if parameter.counts else {}
         return rules | {"type": ["array", "null"] + ["number"] * (not parameter.counts)}
     elif isinstance(parameter, Level):
-        return rules | {"anyOf": [{"type": ["number", "null"]}, {"const": "auto"}]}
+        return rules | {
+            "anyOf": [{"type": ["number", "null"]}, {"const": "auto"}, {"type": "array", "items": {"type": "number"}}]
+        }
     else:
         kind = "boolean"
     return rules | {"type": [kind, "null"] if parameter.allow_None else kind}

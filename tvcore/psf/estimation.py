@@ -12,7 +12,7 @@ from tvcore.prepare.observation import Observation, Picture, observe
 from tvcore.psf import shapes, sources
 from tvcore.psf.edges import EdgeWidths, edge_widths, has_sharp_steps
 from tvcore.psf.likelihood import Likelihood
-from tvcore.psf.mismatch import GREATEST_ERROR, USUAL_ERROR, fitting_light, kernel_error
+from tvcore.psf.mismatch import USUAL_ERROR, fitting_light, kernel_error
 from tvcore.psf.parametric import FAMILIES, is_sparse, shows_points
 from tvcore.psf.selection import Candidate, Selection
 from tvcore.psf.shake import WIDEST, Pyramid, Search
@@ -23,6 +23,14 @@ from tvcore.windows import Window
 _ASKED = "auto", *FAMILIES, "shake", "streak"
 _SHARP = "The picture looks sharp already."
 _POINTING = 'give the blur "streak" and the region of a light\'s streak'
+_UNEVEN_DOUBT = (
+"In part of the frame the blur is another, so that part may have echoes; if one part matters most, name that "
+"region."
+)
+_FORCED_DOUBT = (
+    "Across the frame this kernel explains the picture hardly better than none, so blur or echoes may remain; name "
+    f"the region that matters, or {_POINTING}."
+)
 _ROUND_A_STREAK = 320  # pixels each way, in which a streak that is pointed at is refined
 _UNDECIDED = -0.015  # a score above which a picture with sharp edges is not called sharp
 _UNEVEN = -0.1  # a quarter's log-likelihood ratio
@@ -122,11 +130,12 @@ def find_blur(
     if family in ("auto", "shake") and not (points and edges.sharp):
         begun, light, floor = sources.first_search(subject, widest or WIDEST)
     selection = Selection(subject.greys[light], edges, floor)
-    sources.add_formulas(selection, fits, begun and begun.at_full_size())
+    sources.add_formulas(selection, fits)
     if begun or family == "streak":
         _search(subject, selection, begun, can_give_up=family == "auto")
+    selection.credit_formulas()
 
-    if selection.candidates and (family != "auto" or selection.best.score > 0):
+    if selection.candidates and (family != "auto" or selection.is_credible):
         return _chosen(subject, selection, whole=region is None, points=sparse)
     if family == "auto" and edges.sharp and (points or selection.best.score < _UNDECIDED):
         return _nothing(_SHARP, selection)
@@ -176,20 +185,9 @@ def _chosen(subject: Subject, selection: Selection, whole: bool, points: bool) -
     best = selection.best
     light, floor = fitting_light(subject, best.kernel)
     uneven = whole and _is_uneven(subject, best.kernel)
-    doubt, error = "", kernel_error(floor)
-    if uneven:
-        doubt = (
-            "In part of the frame the blur is another, so that part may have echoes; if one part matters most, name "
-            "that region."
-        )
-    elif not selection.is_convincing:
-        error = round((error + GREATEST_ERROR) / 2, 3)
-        doubt = (
-            "Across the frame the kernel explains the picture only a little better than none, so it was undone "
-            f"gently, and blur may remain; name the region that matters, or {_POINTING}."
-        )
+    doubt = _UNEVEN_DOUBT * uneven if selection.is_credible else _FORCED_DOUBT * (best.family == "shake")
     found = best.family, best.parameters, best.kernel, _in_words(best, uneven)
-    return Estimate(*found, light, uneven, points, error, doubt, _scores(selection))
+    return Estimate(*found, light, uneven, points, kernel_error(floor), doubt, _scores(selection))
 
 
 def _scores(selection: Selection) -> dict[str, float]:

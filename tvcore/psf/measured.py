@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tvcore.arrays import real_array
 from tvcore.errors import InputError, warn
-from tvcore.io.kernels import read_kernel
+from tvcore.io.kernels import KernelFile, read_kernel
 from tvcore.limits import check_kernel_side
 from tvcore.operators.bases import Fourier
 from tvcore.psf.beads import average_bead
@@ -67,6 +67,23 @@ def resampled(kernel: np.ndarray, own: Sequence[float], wanted: Sequence[float])
     return kernel
 
 
+def for_each_channel(files: Sequence[KernelFile]) -> KernelFile:
+    """Several files' kernels on the first one's pixels. A smaller one is padded with its own background."""
+    spacing = files[0].spacing
+    kernels = [as_kernel(file.values) for file in files]
+    if len({kernel.ndim for kernel in kernels}) > 1 or kernels[0].ndim > 3:
+        raise InputError("Each channel's file must hold one kernel, and all must be flat or all be stacks.")
+    if spacing:
+        kernels = [resampled(kernel, file.spacing or (), spacing) for kernel, file in zip(kernels, files, strict=True)]
+    shape = np.max([kernel.shape for kernel in kernels], axis=0)
+
+    def padded(kernel: np.ndarray) -> np.ndarray:
+        margins = [(n // 2 - k // 2, n - n // 2 - (k - k // 2)) for n, k in zip(shape, kernel.shape, strict=True)]
+        return np.pad(kernel, margins, constant_values=np.median(kernel[..., [0, -1]]))
+
+    return KernelFile(np.array(list(map(padded, kernels))), spacing, by_colour=kernels[0].ndim == 2)
+
+
 def warn_if_raw(kernel: np.ndarray) -> None:
     """A kernel whose light misses its centre shifts the picture, and one on a background makes it ring."""
     if kernel.ndim == 3:  # haze fills the planes out of focus, so the brightest speaks for it
@@ -104,8 +121,8 @@ def clean(kernel: ArrayLike) -> np.ndarray:
     to the main patch of light is dropped, the rest is cropped and centred on its centroid to the nearest pixel, and
     its sum is set to 1. Hot pixels are removed.
 
-    In a 3-D stack, every bead that stands clear of the others and of the sides is found, and they are averaged. Their
-    faint haze is kept, since it holds most of a widefield kernel's light.
+    In a 3-D stack, every bead that stands clear of the others and of the sides is found, and they are averaged. Clumps
+    and clipped beads are left out. Their faint haze is kept, since it holds most of a widefield kernel's light.
 
     Parameters
     ----------
@@ -123,7 +140,7 @@ def clean(kernel: ArrayLike) -> np.ndarray:
     if measured.ndim > 3:
         raise InputError("Clean one channel's kernel at a time.")
     if measured.ndim == 3:
-        return average_bead(measured)
+        return average_bead(measured).kernel
     signal, noise, light = _separate(measured)
     if noise > 0 and (hot := _hot_pixels(signal, noise)).any():
         signal, noise, light = _separate(np.where(hot, scipy.ndimage.median_filter(measured, 3), measured))

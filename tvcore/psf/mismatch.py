@@ -28,14 +28,14 @@ _CHECKED_SIDE = 320
 _FILLED, _FILLED_BY_JPEG, _ECHOING = 0.2, 1.5, 2.3
 """None of 112 exact kernels, on twelve scenes with and without JPEG, passed both its floor and that growth."""
 _ERROR_SCALE, _ERROR_POWER = 0.33, 0.66  # from ``benchmarks/fit_weights.py``
-GREATEST_ERROR = 0.25  # beyond this, the result is softer than the picture was
+_GREATEST_ERROR = 0.25  # beyond this, the result is softer than the picture was
 USUAL_ERROR = 0.15
 """That of a kernel of which the picture can tell nothing."""
 
 
 def kernel_error(floor: float) -> float:
     """The model's `kernel_error` that suits a kernel whose dips have this floor."""
-    return float(f"{min(_ERROR_SCALE * floor**_ERROR_POWER, GREATEST_ERROR):.3g}")
+    return float(f"{min(_ERROR_SCALE * floor**_ERROR_POWER, _GREATEST_ERROR):.3g}")
 
 
 def fitting_light(subject: Subject, kernel: np.ndarray) -> tuple[bool, float]:

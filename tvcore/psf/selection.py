@@ -6,7 +6,7 @@ Leaving the picture alone scores 0, and the greatest score wins. ``benchmarks/fi
 constants must separate.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,13 +16,11 @@ from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import dip_floor
 
 _FREE_FORM, _EACH_PIXEL = 0.013, 5e-5  # the more numbers a kernel has, the more of the scene it can pass off as blur
-_SUPPORTED, _UNSUPPORTED = 0.035, -0.02
-_NESTED, _FITTING = 0.85, 0.15  # a correlation, and a floor of the dips
+_FORMULA, _CORROBORATED, _FITTING = 0.02, 0.055, 0.15  # the last is a floor of the dips
 _AGREEING, _GAINSAYING = 0.01, -0.1
 _THIN_PATH, _FILLED = -0.036, 0.4  # the first is what a wrong path can gain on a sharp picture by chance
 _NARROWEST, _WIDEST = 0.5, 2.2  # a kernel's deviation, over the width of the edges that it would leave
-_CONVINCING, _RELATED = 0.02, 0.7
-_CONFIRMED, _ALIKE = 0.04, 0.85
+_CLEAR, _PLAUSIBLE, _ALIKE = 0.04, -0.03, 0.85  # two scores and a correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +32,11 @@ class Candidate:
     score: float
     parameters: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def origin(self) -> str:
+        """Its source, less any steps that were taken from there."""
+        return self.source.partition(", ")[0]
+
 
 class Selection:
     """Scores candidates on one picture, and keeps them all."""
@@ -43,24 +46,19 @@ class Selection:
         self._grey = grey
         self.candidates: list[Candidate] = []
 
-    def scored(
-        self,
-        source: str,
-        kernel: np.ndarray,
-        family: str = "shake",
-        parameters: dict[str, float] | None = None,
-        support: float = 0,
-    ) -> Candidate:
-        penalty = (_FREE_FORM + _EACH_PIXEL * _area(kernel) / max(self.edges.least, 1)) * (family == "shake")
-        score = self._likelihood.ratio(kernel) - penalty + self._prior(kernel, family) + support
-        return Candidate(source, family, kernel, score, parameters or {})
+    def scored(self, source: str, kernel: np.ndarray, family: str = "shake", **parameters: float) -> Candidate:
+        penalty = _FREE_FORM + _EACH_PIXEL * _area(kernel) / max(self.edges.least, 1) if family == "shake" else _FORMULA
+        score = self._likelihood.ratio(kernel) - penalty + self._prior(kernel, family)
+        return Candidate(source, family, kernel, score, parameters)
 
-    def support(self, formula: np.ndarray, free_form: np.ndarray | None) -> float:
-        """A soft blur cuts few dips, and gains little likelihood. But a search that was free may have come to it too."""
-        if free_form is None:
-            return _SUPPORTED
-        agrees = correlation(formula, free_form, smoothing=1) > _NESTED and dip_floor(self._grey, formula) < _FITTING
-        return _SUPPORTED if agrees else _UNSUPPORTED
+    def credit_formulas(self) -> None:
+        """A soft blur cuts few dips, and gains little likelihood. But the best free search may have come to it too."""
+        free = max((one for one in self.candidates if one.family == "shake"), key=lambda one: one.score, default=None)
+        for n, one in enumerate(self.candidates):
+            if one.family != "shake" and (
+                not free or (_agree(one, free) and dip_floor(self._grey, one.kernel) < _FITTING)
+            ):
+                self.candidates[n] = replace(one, score=one.score + _CORROBORATED)
 
     def _prior(self, kernel: np.ndarray, family: str) -> float:
         """A blur softens every edge, and is about as wide as they are. Only a thin path can leave some sharp."""
@@ -78,24 +76,31 @@ class Selection:
 
     @property
     def is_confirmed(self) -> bool:
-        """Whether the best is well clear of chance, and another source came to much the same kernel."""
-        best = self.best
-        others = (other for other in self.candidates if other is not best)
-        return best.score > _CONFIRMED and any(correlation(best.kernel, other.kernel) > _ALIKE for other in others)
+        """Whether the best is clear of chance, and has a witness."""
+        return self.best.score > _CLEAR and self._has_witness
 
     @property
-    def is_convincing(self) -> bool:
-        """Whether the best is clear of chance. A formula with few dips cannot be, so it need only lack a rival."""
+    def is_credible(self) -> bool:
+        """Whether it beats leaving the picture alone, and is clear of chance or has a witness."""
+        return self.best.score > _CLEAR or (self.best.score > 0 and self._has_witness)
+
+    @property
+    def _has_witness(self) -> bool:
+        """Whether another source came to much the same kernel. A streak's witnesses are its twins."""
         best = self.best
-        if best.family == "shake" or best.score > _CONVINCING:
-            return best.score > _CONVINCING
-        rivals = (one for one in self.candidates if one.score > 0)
-        return all(correlation(best.kernel, one.kernel, smoothing=1) > _RELATED for one in rivals)
+        others = (one for one in self.candidates if one.origin != best.origin and one.score > _PLAUSIBLE)
+        return best.origin.startswith("streak") or any(
+            _agree(best, other) for other in others if other.family == "shake"
+        )
 
     @property
     def is_hopeless(self) -> bool:
         """Whether the edges are sharp, and nothing so far has come near leaving the picture alone."""
         return self.edges.sharp and self.best.score < _THIN_PATH
+
+
+def _agree(a: Candidate, b: Candidate) -> bool:
+    return correlation(a.kernel, b.kernel, smoothing=1) > _ALIKE
 
 
 def _area(kernel: np.ndarray) -> float:

@@ -7,22 +7,35 @@ import numpy as np
 
 from tvcore.operators.compiled import side_by_side
 from tvcore.psf import shapes
-from tvcore.psf.canvas import centred
-from tvcore.psf.mismatch import fitting_light
+from tvcore.psf.canvas import Grey, centred
+from tvcore.psf.mismatch import dip_floor, fitting_light
 from tvcore.psf.parametric import best_fit
 from tvcore.psf.selection import Candidate, Selection
 from tvcore.psf.shake import FIRST_START, FURTHER_STARTS, SECOND_START, Pyramid, Search
 from tvcore.psf.subject import Subject
 
 _FINALISTS = 2
+_LAMPS_SHARE = 0.55
 _UNFINISHED = 0.01  # the last step sharpens a kernel more than its likelihood shows
 
 
 def first_search(subject: Subject, widest: int) -> tuple[Search, bool, float]:
-    """One search in each light. Returns that of the light which fits, that light, and the floor of its dips."""
-    searches = side_by_side(lambda grey: Search(Pyramid(grey, widest), FIRST_START).descend(1), subject.greys.values())
-    light, floor = fitting_light(subject, searches[0].at_full_size())  # one in light would fit the lamps alone
-    return searches[subject.lights.index(light)], light, floor
+    """One search in each light. Returns that of the light which fits, that light, and the floor of its dips.
+
+    Where lamps rule the light, a search in it would fit them alone, so it keeps to the stored values.
+    """
+    greys = [subject.plain] if _is_ruled_by_lamps(subject.greys[subject.lights[-1]]) else list(subject.greys.values())
+    searches = side_by_side(lambda grey: Search(Pyramid(grey, widest), FIRST_START).descend(1), greys)
+    if len(searches) == 1:
+        return searches[0], subject.lights[0], dip_floor(subject.plain, searches[0].at_full_size())
+    light, floor = fitting_light(subject, searches[0].at_full_size())
+    return searches[light], light, floor
+
+
+def _is_ruled_by_lamps(grey: Grey) -> bool:
+    """Whether a fiftieth of the pixels has most of the slopes' energy."""
+    energy = np.square(np.gradient(grey.values[::2, ::2])).sum(axis=0)
+    return bool(energy[energy > np.quantile(energy, 0.98)].sum() > _LAMPS_SHARE * energy.sum())
 
 
 def formulas(subject: Subject, families: tuple[str, ...], points: bool) -> list[tuple[str, dict[str, float]]]:
@@ -30,12 +43,12 @@ def formulas(subject: Subject, families: tuple[str, ...], points: bool) -> list[
     return side_by_side(lambda grey: best_fit(grey.values, families, points), subject.greys.values())
 
 
-def add_formulas(selection: Selection, fits: list[tuple[str, dict[str, float]]], free_form: np.ndarray | None) -> None:
+def add_formulas(selection: Selection, fits: list[tuple[str, dict[str, float]]]) -> None:
     def scored(fit: tuple[str, dict[str, float]]) -> Candidate:
         family, values = fit
         source = f"{family}:{','.join(f'{value:g}' for value in values.values())}"
         kernel = getattr(shapes, family)(**values)
-        return selection.scored(source, kernel, family, values, selection.support(kernel, free_form))
+        return selection.scored(source, kernel, family, **values)
 
     selection.candidates += side_by_side(scored, fits)
 

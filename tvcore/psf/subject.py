@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tvcore.errors import InputError
-from tvcore.io.colour import decode_light
+from tvcore.io.tones import decode_light
 from tvcore.prepare.clipping import clipped
 from tvcore.prepare.filling import fill_in
 from tvcore.prepare.observation import Observation
@@ -30,7 +30,7 @@ class Subject:
     ) -> None:
         self._seen, self._extremes = seen, seen.extremes()
         may_be_encoded = (
-            not seen.linear and self._extremes[0] > -seen.white / 4 and self._extremes[1] < 1.25 * seen.white
+            seen.curve != "linear" and self._extremes[0] > -seen.white / 4 and self._extremes[1] < 1.25 * seen.white
         )
         self.lights = [linear_light] if linear_light is not None else [False, True] if may_be_encoded else [False]
         self._frame = checked_region(region, seen.planes.shape[1:])
@@ -47,7 +47,7 @@ class Subject:
             axis=0
         )
         if True in self.lights:
-            return decode_light((values / seen.white).astype(np.float32), 1)
+            return decode_light((values / seen.white).astype(np.float32), 1, seen.curve)
         return ((values.astype(np.float64) - low) / (high - low or 1)).astype(np.float32)
 
     def quarters(self, light: bool, side: int) -> list[Grey]:
@@ -81,7 +81,7 @@ class Subject:
         values = np.where(known, planes, low)
         white = clipped(values, 0, seen.white).any(axis=0) if high <= seen.white else ~known
         if light:
-            values = decode_light((values / seen.white).astype(np.float32), 1)
+            values = decode_light((values / seen.white).astype(np.float32), 1, seen.curve)
         else:
             values = ((values.astype(np.float64) - low) / (high - low or 1)).astype(np.float32)
         grey = np.einsum("c,cij->ij", _LUMA, values) if len(values) == 3 else values.mean(axis=0)

@@ -5,25 +5,28 @@ import numbers
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import param
 from numpy.typing import ArrayLike
 
-from tvcore.errors import InputError, suggestion, warn
+from tvcore.errors import InputError, collected_warnings, suggestion, warn
+from tvcore.io.formats import sniff
 from tvcore.io.image_file import ImageFile
 from tvcore.io.kernels import KernelFile, decode_kernel, kernel_in, read_kernel
 from tvcore.limits import MAX_KERNEL_SIDE
 from tvcore.parameters import EXPERT, Numbers, Settings, choice, positive
 from tvcore.psf import Estimate, measured, optics, shapes
+from tvcore.psf.beads import average_bead
+from tvcore.settings import microscope
 
 SPEC_HELP = (
-    "gaussian:SIGMA[,SIZE], disc:RADIUS, box:SIZE, motion:LENGTH,ANGLE, shake[:EXTENT], streak, "
-    "widefield[:NAME=VALUE,...], confocal[:NAME=VALUE,...], auto, none, or a kernel file"
+    "gaussian:SIGMA[,SIZE], disc:RADIUS, box:SIZE, motion:LENGTH,ANGLE, shake[:EXTENT], streak, auto, none, a kernel "
+    "file, or a microscope as widefield[:NAME=VALUE,...], confocal, spinningdisc, lightsheet or microscope"
 )
-_LENS = ("na", "wavelength", "immersion_index", "specimen_index")
 _LEAST_KEPT = 0.8  # share of a Gaussian's light inside a cut-off that could be a mistyped decimal
 
 
@@ -37,7 +40,7 @@ class Blur(Settings):
         "motion": ("length", "angle"),
     }
     """Each formula's settings, in the order of its function's arguments."""
-    OPTICS: ClassVar[dict[str, tuple[str, ...]]] = {"widefield": _LENS, "confocal": (*_LENS, "excitation", "pinhole")}
+    OPTICS: ClassVar[dict[str, tuple[str, ...]]] = microscope.SETTINGS
     """The same for microscopes, whose kernels are 3-D."""
     SPECS: ClassVar[str] = SPEC_HELP
 
@@ -45,9 +48,10 @@ class Blur(Settings):
         default="none",
         objects=["none", "auto", *SHAPES, "shake", "streak", *OPTICS, "custom"],
         label="Kind of blur",
-        doc="Gaussian for a soft lens or seeing, disc for defocus, motion for a straight streak, widefield or confocal "
-        "for a microscope's stack, custom for a measured kernel. Shake finds a free-form kernel from each picture, and "
-        "auto weighs that against the first three. Streak takes the shake from the trail of a light. None only removes noise.",
+        doc="Gaussian for a soft lens or seeing, disc for defocus, motion for a straight streak, custom for a measured "
+        "kernel. Shake finds a free-form kernel from each picture, and auto weighs that against the first three. "
+        "Streak takes it from the trail of a light. Microscope is whichever of the four before it the file records. "
+        "None only removes noise.",
     )
     sigma = positive(2.0, (0.3, 12), label="Sigma (pixels)", doc="Standard deviation of the Gaussian.")
     size = param.Integer(
@@ -123,6 +127,33 @@ class Blur(Settings):
     pinhole = param.Number(
         None, bounds=(0, None), softbounds=(0.2, 5), label="Pinhole (Airy units)", doc="Its diameter, in Airy units."
     )
+    sheet = positive(
+        None,
+        (0.5, 10),
+        label="Sheet thickness (um)",
+        doc="Its full width at half maximum. Automatic is the file's own.",
+    )
+    depth = param.Number(
+        None,
+        bounds=(0, None),
+        softbounds=(0, 50),
+        label="Depth (um)",
+        doc="From the coverslip to the stack's middle. It matters where the specimen's index is not the immersion's.",
+    )
+    scan = choice(
+        default="inwards",
+        objects=list(optics.SCANS),
+        label="Scan",
+        doc="Inwards if plane numbers rise with depth, and outwards if they fall.",
+    )
+    mode = choice(
+        default=None,
+        allow_None=True,
+        objects=[None, *list(OPTICS)[:-1], *microscope.LEFT_ALONE],
+        precedence=EXPERT,
+        label="Kind of microscope",
+        doc="Automatic is the file's own, or else widefield. The last four have no kernel, and are left alone.",
+    )
 
     _KEYS: ClassVar[dict[str, tuple[str, ...]]] = {
         **SHAPES,
@@ -136,8 +167,15 @@ class Blur(Settings):
     def __init__(self, /, **values: Any) -> None:
         if "family" not in values:
             meant = [family for family, keys in self._KEYS.items() if values.keys() & set(keys)]
-            if meant == list(self.OPTICS) and values.keys() & {"excitation", "pinhole"}:
-                meant = ["confocal"]
+            if meant and set(meant) <= self.OPTICS.keys():  # the simplest that has them all
+                meant = [
+                    next(
+                        family
+                        for family in meant
+                        if values.keys() & self._KEYS["microscope"] <= set(self._KEYS[family])
+                    )
+                ]
+            meant = [family for family in meant if family != "streak"]
             if len(meant) > 1:
                 raise InputError(f"These settings belong to {' and '.join(meant)} blur. Choose one with family.")
             values["family"] = meant[0] if meant else "none"
@@ -164,7 +202,13 @@ class Blur(Settings):
             )
         if isinstance(psf, str) and psf in ("auto", "none", "streak"):
             return cls(family=psf)
-        if isinstance(psf, str) and (psf.partition(":")[0] in cls.SHAPES or not Path(psf).is_file()):
+        if files := _several_files(psf):
+            return cls.from_file(
+                measured.for_each_channel(
+                    [kernel_in(one) if isinstance(one, ImageFile) else read_kernel(one) for one in files]
+                )
+            )
+        if isinstance(psf, str) and (psf.partition(":")[0] in cls.SHAPES or not (Path(psf).is_file() or sniff(psf))):
             return cls._parse(psf)
         if isinstance(psf, str | os.PathLike | ImageFile):
             return cls.from_file(kernel_in(psf) if isinstance(psf, ImageFile) else read_kernel(psf))
@@ -194,7 +238,8 @@ class Blur(Settings):
         try:
             for place, word in enumerate(words):
                 key, _, text = word.rpartition("=")
-                parts = [float(part) for part in text.split("/")]
+                is_word = key.strip() in ("scan", "mode")
+                parts: list[Any] = [text.strip()] if is_word else [float(part) for part in text.split("/")]
                 values[key.strip().replace("-", "_") or keys[place]] = parts if len(parts) > 1 else parts[0]
         except (ValueError, IndexError):
             raise InputError(f"Cannot read the blur {spec!r}. A blur is {SPEC_HELP}.") from None
@@ -235,11 +280,13 @@ class Blur(Settings):
         values = {key: value for key, value in self.values().items() if key != "family" and value is not None}
         if self.family == "custom" or "region" in values:
             return None
-        words = {key: "/".join(repr(n).removesuffix(".0") for n in np.ravel(v).tolist()) for key, v in values.items()}
+        if values.get("scan") == "inwards":
+            del values["scan"]
+        words = {key: "/".join(str(n).removesuffix(".0") for n in np.ravel(v).tolist()) for key, v in values.items()}
         listed = ",".join(f"{key}=" * (self.family in self.OPTICS) + word for key, word in words.items())
         return f"{self.family}:{listed}".removesuffix(":")
 
-    def array(self, spacing: Sequence[float] | None = None) -> np.ndarray:
+    def array(self, spacing: Sequence[float] | None = None, shape: Sequence[int] | None = None) -> np.ndarray:
         """The kernel. One that is to be found from a picture has none yet.
 
         Parameters
@@ -247,6 +294,8 @@ class Blur(Settings):
         spacing
             The picture's pixel size along each axis, in micrometres. A microscope's kernel needs it, and a custom one
             with a `kernel_spacing` is resampled to it.
+        shape
+            That of the stack or the plane to be restored, to which a microscope's kernel is then sized.
 
         Returns
         -------
@@ -256,7 +305,7 @@ class Blur(Settings):
         if self.family in self.SHAPES:
             return getattr(shapes, self.family)(*(getattr(self, key) for key in self.SHAPES[self.family]))
         if self.family in self.OPTICS:
-            return self._optical(spacing)
+            return microscope.kernel_for(self.values(), spacing, shape)
         if self.family == "none":
             return np.ones((1, 1))
         if self.is_unknown:
@@ -269,19 +318,7 @@ class Blur(Settings):
             kernel = measured.resampled(kernel, self.kernel_spacing, spacing)
         return kernel / kernel.sum() if self.normalize else kernel
 
-    def _optical(self, spacing: Sequence[float] | None) -> np.ndarray:
-        values = {key: getattr(self, key) for key in self.OPTICS[self.family]}
-        missing = [key for key, value in values.items() if value is None and key != "specimen_index"]
-        example = ",".join(f"{key}=..." for key in missing)
-        asked = [f"{', '.join(missing)}, as in {self.family}:{example}"] if missing else []
-        asked += ["spacing, the voxel's size along z, y and x in micrometres"] * (spacing is None)
-        if asked:
-            raise InputError(
-                f"A {self.family} kernel needs what the picture does not say. Give {'; and '.join(asked)}."
-            )
-        return getattr(optics, self.family)(**values, spacing=spacing)
-
-    def for_channel(self, channel: int, channels: int, recorded: Mapping[str, float]) -> "Blur":
+    def for_channel(self, channel: int, channels: int, recorded: Mapping[str, Any]) -> "Blur":
         """One channel's own blur. A microscope's settings that were not given come from what its file `recorded`."""
 
         def own(values: Any, what: str) -> Any:
@@ -291,9 +328,38 @@ class Blur(Settings):
 
         if self._own_kernel().ndim == 4:
             return self.replace(kernel=own(self._own_kernel(), "kernels were given"))
-        given = {key: getattr(self, key) for key in self.OPTICS.get(self.family, ())}
-        chosen = {key: own(v, f"values of {key} were given") if isinstance(v, tuple) else v for key, v in given.items()}
-        return self.replace(**{key: recorded.get(key) if value is None else value for key, value in chosen.items()})
+        if self.family not in self.OPTICS:
+            return self.replace()
+        given = self.values().items()
+        chosen = {key: own(v, f"values of {key} were given") if isinstance(v, tuple) else v for key, v in given}
+        return Blur(**microscope.as_recorded(chosen, recorded))
+
+
+def bead_report(blur: Blur, spacing: Sequence[float] | None, recorded: Mapping[str, Any]) -> str:
+    """What cleaning made of a stack of beads, beside the optics that are `recorded`."""
+    stack, spacing = measured.as_kernel(blur.kernel), blur.kernel_spacing or spacing
+    if stack.ndim != 3:
+        return "The kernel was cleaned up."
+    spacing = spacing if spacing and len(spacing) == 3 else None
+    with collected_warnings():
+        optical = Blur(family="microscope").for_channel(0, 1, recorded)
+    return average_bead(measured.unwrapped(stack)).report(spacing, theory_for(optical, spacing))
+
+
+def theory_for(optical: Blur, spacing: Sequence[float] | None) -> np.ndarray | None:
+    """The middle of a microscope's kernel, if enough is known of it."""
+    with suppress(InputError):
+        return None if optical.family == "microscope" else optical.array(spacing, (16, 1, 1))
+    return None
+
+
+def _several_files(psf: object) -> list[Any]:
+    """One for each channel: in a list, or in a text with commas between their names."""
+    if isinstance(psf, str):
+        names = psf.split(",")
+        return names if len(names) > 1 and all(name and Path(name).exists() for name in names) else []
+    is_list = isinstance(psf, list | tuple) and all(isinstance(one, str | os.PathLike | ImageFile) for one in psf)
+    return list(cast(Sequence[Any], psf)) if is_list else []
 
 
 BlurLike = Blur | Estimate | ArrayLike | ImageFile | os.PathLike[str] | None

@@ -113,7 +113,7 @@ class Model(Settings):
         precedence=EXPERT,
         label="Dark level",
         doc="What the camera reads without light, or the level of an empty sky; auto finds it. Photon counts start "
-        "there, and unless a lower bound is set, so does the result.",
+        "there, and unless a lower bound is set, so does the result. Each channel may have its own.",
     )
     spacing = Numbers(
         (3,),

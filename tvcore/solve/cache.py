@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from tvcore.parameters import Settings
 from tvcore.solve.clock import Clock, count_as_spent
 
 Cache = dict[object, tuple[Any, float]]
@@ -47,6 +48,8 @@ def _content(value: object) -> object:
     if isinstance(value, np.ndarray):
         digest = hashlib.sha1(np.ascontiguousarray(value).view(np.uint8).data, usedforsecurity=False).digest()
         return value.shape, value.dtype.str, digest
+    if isinstance(value, Settings):
+        value = tuple(value.values().items())
     if dataclasses.is_dataclass(value):
         value = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
     return tuple(map(_content, value)) if isinstance(value, tuple) else repr(value)

@@ -1,8 +1,9 @@
 """Parting a file or an array into what is restored alone: frames, channels, volumes, or a mosaic's four colours."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 
@@ -53,7 +54,8 @@ def labelled(image: Picture, channel_axis: int | None, volume: bool) -> tuple[np
 
 def pieces_of(recipe: R, shape: tuple[int, ...], axes: str, metadata: Metadata, apart: bool = False) -> list[Piece[R]]:
     """The pieces in the order of the file. With `apart`, as always in a volume, colours are separate channels too."""
-    volume = recipe.is_volume
+    volume = recipe.is_volume and ("Z" in axes or recipe.blur.family not in recipe.blur.OPTICS)
+    apart = apart or isinstance(recipe.model.offset, tuple)
     if volume and "Z" not in axes:
         raise InputError(
             f"The image, of shape {shape}, has no axis that is known to be depth, so the kernel must be 2-D and no "
@@ -72,10 +74,20 @@ def pieces_of(recipe: R, shape: tuple[int, ...], axes: str, metadata: Metadata, 
     place = axes.rfind("C")
     count = shape[place] if place >= 0 else 1
     recorded = metadata.channels if len(metadata.channels) == count else ({},) * count
-    own = [replace(recipe, blur=recipe.blur.for_channel(n, count, recorded[n])) for n in range(count)]
+    own = [_for_channel(recipe, n, count, recorded[n]) for n in range(count)]
     indices: list[Index] = list(itertools.product(*ranges))
     channels = [index[place] if place >= 0 else 0 for index in indices]
     return [Piece(index, own[c], c, volume) for index, c in zip(indices, channels, strict=True) if isinstance(c, int)]
+
+
+def _for_channel(recipe: R, channel: int, count: int, recorded: Mapping[str, Any]) -> R:
+    model = recipe.model
+    if isinstance(model.offset, tuple):
+        if len(model.offset) != count:
+            raise InputError(f"The picture has {count} channel{'s' * (count > 1)}, but {len(model.offset)} offsets.")
+        model = model.replace(offset=model.offset[channel])
+    recorded = {key: value for key, value in recorded.items() if not (model.legacy and key == "mode")}
+    return replace(recipe, blur=recipe.blur.for_channel(channel, count, recorded), model=model)
 
 
 def placed(doubt: str, doubted: list[Piece[R]], pieces: list[Piece[R]]) -> str:

@@ -12,7 +12,8 @@ from tvcore.prepare.observation import Observation
 from tvcore.prepare.units import Units, check_white
 from tvcore.psf import measured
 from tvcore.psf.estimation import Estimate, find_blur
-from tvcore.settings import Blur, Model
+from tvcore.settings import Blur, Model, microscope
+from tvcore.settings.blur import bead_report
 from tvcore.solve import choices
 from tvcore.solve.blocks import check_memory
 from tvcore.solve.cache import cached
@@ -40,8 +41,11 @@ def plan(recipe: R, seen: Observation, overview: Callable[[Convolution], Observa
         recipe, reasons["blur"] = with_estimate(recipe, found), found.message
         doubts += [found.doubt] if found.doubt else []
     recipe = _with_kernel_fitted(recipe, seen)
-    kernel = recipe.blur.array(recipe.model.spacing if seen.is_volume else None)
-    blur = Convolution(kernel[np.newaxis] if seen.is_volume and kernel.ndim == 2 else kernel)
+    if recipe.blur.family == "microscope":
+        return _leaving_alone(recipe, seen)
+    blur = _operator(recipe, seen)
+    if recipe.blur.family == "custom" and recipe.blur.clean and seen.is_volume:
+        reasons["blur"] = cached(bead_report, recipe.blur, recipe.model.spacing, dict(seen.recorded))
     for choose in (choices.light, choices.dark_level, choices.kernel_error, choices.saturation):
         if choice := choose(seen, recipe, blur):
             setting, value, reasons[setting] = choice
@@ -65,6 +69,24 @@ def plan(recipe: R, seen: Observation, overview: Callable[[Convolution], Observa
             "so the result will ring. Use the solver admm."
         )
     return replace(draft, has_seam=seam, doubts=tuple(doubts), seconds=clock.read())
+
+
+def _operator(recipe: Recipe, seen: Observation) -> Convolution:
+    model, is_optical = recipe.model, recipe.blur.family in Blur.OPTICS
+    if is_optical and not model.legacy:
+        microscope.warn_of_depth(recipe.blur.values())
+    spacing = model.spacing if seen.is_volume else (model.spacing or seen.spacing) if is_optical else None
+    kernel = recipe.blur.array(spacing, None if model.legacy else seen.shape)
+    return Convolution(
+        kernel[np.newaxis] if seen.is_volume and kernel.ndim == 2 else kernel, keeps_gain=not model.legacy
+    )
+
+
+def _leaving_alone(recipe: R, seen: Observation) -> Plan[R]:
+    doubt = microscope.LEFT_ALONE[recipe.blur.mode]
+    reasons = {"blur": doubt or "It is transmitted light, which has no such kernel, so it is passed through."}
+    blur, units = Convolution(np.ones((1,) * len(seen.shape))), Units(seen.white)
+    return Plan(recipe, blur, "reflect", units, seen.extremes(), reasons, doubts=(doubt,) * bool(doubt))
 
 
 def _estimate(seen: Observation, recipe: Recipe) -> Estimate:
@@ -95,7 +117,7 @@ def with_estimate(recipe: R, found: Estimate) -> R:
 def _units(seen: Observation, model: Model, low: float, high: float, gain: float) -> Units:
     """The units in which values from `low` to `high` span 0-1."""
     white = seen.white if model.linear_light else default_range(seen.array.dtype)  # only the curve heeds a file's bits
-    units = Units(model.data_range or white, bool(model.linear_light))
+    units = Units(model.data_range or white, bool(model.linear_light), curve="sRGB" if model.legacy else seen.curve)
     if model.linear_light:
         check_white(high, units.data_range)
     low, high = units.light(np.array([low, high])).tolist()
@@ -126,7 +148,11 @@ def _with_kernel_fitted(recipe: R, seen: Observation) -> R:
         if not np.array_equal(own, fitted) and spacing and blur.kernel_spacing:
             sizes = (" x ".join(f"{size:g}" for size in sizes) for sizes in (blur.kernel_spacing, spacing))
             warn("The kernel was resampled from its own pixels of {} um to the picture's of {} um.".format(*sizes))
-            blur = Blur(kernel=fitted, normalize=blur.normalize, kernel_spacing=spacing)
+            blur = (
+                blur
+                if blur.clean and seen.is_volume
+                else Blur(kernel=fitted, normalize=blur.normalize, kernel_spacing=spacing)
+            )
         if not model.kernel_error:
             measured.warn_if_raw(fitted)
     return replace(recipe, blur=blur, model=model)

@@ -56,6 +56,11 @@ class Stack(Generic[R]):
         """Those of the pieces that make up a frame."""
         return [self._plan(piece) for piece in self._pieces_of(frame)]
 
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """What has been found of the blur, for the pieces that have been planned."""
+        return tuple(dict.fromkeys(plan.reasons["blur"] for plan in self._plans.values() if "blur" in plan.reasons))
+
     def restore(
         self,
         truth: Picture | None = None,
@@ -118,7 +123,8 @@ class Stack(Generic[R]):
             pixels = (image.pixels if isinstance(image, ImageFile) else np.asanyarray(image))[piece.index]
             without_colour = piece.index if axes[-1] == "X" else piece.index[:-1]
             alpha = None if self._alpha is None else self._alpha[without_colour]
-            file = ImageFile(pixels, None if piece.volume or pixels.ndim == 2 else -1, alpha, self._metadata)
+            metadata = replace(self._metadata, channels=self._metadata.channels[piece.channel :][:1])
+            file = ImageFile(pixels, None if piece.volume or pixels.ndim == 2 else -1, alpha, metadata)
             mask = mask[piece.index] if mask is not None and mask.shape == self._array.shape else mask
             self._seen = {piece: (seen := observe(file, mask, volume=piece.volume))}
         return seen

@@ -40,7 +40,9 @@ def _with_noise(draft: Plan[R], seen: Observation) -> Plan[R]:
         stride = 1 + int((planes[0].size / 30_000) ** 0.5)
         some = np.s_[..., ::stride, ::stride]
         known = planes[some] if trusted is None or not trusted[some].any() else planes[some][trusted[some]]
-        draft = replace(draft, units=replace(units, slope=light_slope(known.astype(np.float64) / units.data_range, 1)))
+        draft = replace(
+            draft, units=replace(units, slope=light_slope(known.astype(np.float64) / units.data_range, units.curve))
+        )
     if model.noise_sigma:
         return draft
     span = units.data_range if units.linear_light else units.span

@@ -23,7 +23,7 @@ from tvcore.weight.holding_out import by_holding_out
 from tvcore.weight.risk import by_known_noise, known_noise
 from tvcore.weight.sampling import away_from_highlights, sample
 
-_UNTOUCHED = 2.0**20
+UNTOUCHED = 2.0**20
 """A weight at which denoising changes nothing that could be seen."""
 _VALIDATED = "It has the least cross-validation score."
 
@@ -31,7 +31,7 @@ _VALIDATED = "It has the least cross-validation score."
 def choose_mu(problem: Problem, trust_sigma: bool = False) -> tuple[float, str]:
     """The weight expected to give the least error, and why. With `trust_sigma`, the noise is white and as given."""
     if not (problem.blurs or trust_sigma) and problem.noise == "gaussian" and is_drawn(problem.f):
-        return _UNTOUCHED, "A drawing has no noise to remove."
+        return UNTOUCHED, "A drawing has no noise to remove."
     compressed = shows_jpeg_grid(problem.f)
     if problem.boundary != "periodic":
         problem = replace(problem, boundary="unknown")

@@ -1,0 +1,97 @@
+"""From a microscope's settings, and what its file recorded, to one channel's kernel."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tvcore.errors import InputError, warn
+from tvcore.operators.grid import scene_shape
+from tvcore.psf import optics
+
+_LENS = ("na", "wavelength", "immersion_index", "specimen_index")
+_PINHOLE, _DEPTH = ("excitation", "pinhole"), ("depth", "scan")
+SETTINGS = {
+    "widefield": (*_LENS, *_DEPTH),
+    "confocal": (*_LENS, *_PINHOLE, *_DEPTH),
+    "spinningdisc": (*_LENS, *_PINHOLE, *_DEPTH),
+    "lightsheet": (*_LENS, "sheet", *_DEPTH),
+    "microscope": (*_LENS, *_PINHOLE, "sheet", *_DEPTH, "mode"),
+}
+"""Each family's own. The last stands for whichever of the others a file records."""
+LEFT_ALONE = {
+    "transmitted": "",
+    "ambiguous": "The file is marked both as widefield and as optically sectioned, so it was left alone; say which it "
+    "is, by giving the blur widefield or confocal.",
+    "section": "The picture is a section along z, for which there is no model, so it was left alone; give a 2-D kernel "
+    "that was measured in the same way.",
+    "other": "The file's kind of microscope has no model here, so it was left alone; give a bead stack as the blur.",
+}
+"""The modes that have no kernel, and the doubt that each raises. Brightfield is simply passed through."""
+_KERNELS: dict[str, Callable[..., np.ndarray]] = {
+    "widefield": optics.widefield,
+    "confocal": optics.confocal,
+    "spinningdisc": optics.spinning_disc,
+    "lightsheet": optics.light_sheet,
+}
+_OPTIONAL = "specimen_index", "depth"
+_STOKES_SHIFT = 30  # nm, of a usual dye
+_USUAL_PINHOLES = {"confocal": 1.0, "spinningdisc": 2.0}
+_FURTHEST = 257, 385, 385
+
+
+def as_recorded(values: Mapping[str, Any], recorded: Mapping[str, Any]) -> dict[str, Any]:
+    """One channel's settings, with its family. Those that were not given come from its file."""
+    family, mode = values["family"], values.get("mode") or recorded.get("mode")
+    filled = {key: recorded.get(key) if value is None else value for key, value in values.items()}
+    if mode in ("transmitted", "section") or (family == "microscope" and mode in LEFT_ALONE):
+        return filled | {"family": "microscope", "mode": mode}
+    if family != "microscope":
+        if mode in _KERNELS and mode != family:
+            warn(f"The file says that the microscope was {mode}, but it gets the {family} kernel that was asked for.")
+        return filled
+    family = mode or ("confocal" if values["pinhole"] is not None else "widefield")
+    if family in _USUAL_PINHOLES:
+        if filled["pinhole"] is None:
+            filled["pinhole"] = _USUAL_PINHOLES[family]
+            warn(
+                f"The {family} file does not record its pinhole, so it is taken to be {filled['pinhole']:g} Airy units."
+            )
+        filled["excitation"] = filled["excitation"] or (filled["wavelength"] and filled["wavelength"] - _STOKES_SHIFT)
+    return {key: filled[key] for key in SETTINGS[family]} | {"family": family}
+
+
+def kernel_for(values: Mapping[str, Any], spacing: Sequence[float] | None, stack: Sequence[int] | None) -> np.ndarray:
+    """A widefield kernel holds as much light in every plane, so it must reach from each plane of the `stack` to all.
+
+    A single plane gets the kernel of the focal plane.
+    """
+    values = dict(as_recorded(values, {}))
+    if (family := values.pop("family")) == "microscope":
+        return np.ones((1,) * len(stack or "ZYX"))
+    missing = [key for key, value in values.items() if value is None and key not in _OPTIONAL]
+    example = ",".join(f"{key}=..." for key in missing)
+    asked = [f"{', '.join(missing)}, as in {family}:{example}"] if missing else []
+    asked += ["spacing, the voxel's size along z, y and x in micrometres"] * (spacing is None)
+    if spacing is None or asked:
+        raise InputError(f"A {family} kernel needs what the picture does not say. Give {'; and '.join(asked)}.")
+    values |= {"depth": values["depth"] or 0, "spacing": (spacing[-1], *spacing)[-3:]}
+    shape = None
+    if stack and len(stack) == 2:
+        reach = 6e-3 * values["wavelength"] / values["na"]  # ten rings of the Airy pattern
+        rows, columns = (2 * min(int(reach / step) + 1, 64) + 1 for step in spacing[-2:])
+        return _KERNELS[family](**values, shape=(1, rows, columns))[0]
+    if stack and family == "widefield":
+        shape = [
+            min(n // 2 * 2 + 1, most) for n, most in zip(scene_shape(tuple(stack), _FURTHEST), _FURTHEST, strict=True)
+        ]
+    return _KERNELS[family](**values, shape=shape)
+
+
+def warn_of_depth(values: Mapping[str, Any]) -> None:
+    indices = [values.get(key) or 0 for key in ("specimen_index", "immersion_index")]
+    if values.get("depth") is None and all(indices) and np.ptp(indices) > 0.02:
+        warn(
+            "The specimen's index differs from the immersion's, but no depth is given, so the kernel lacks the "
+            "spherical aberration. A few micrometres from the coverslip, that loses about half of the gain. Give depth."
+        )
