@@ -6,7 +6,7 @@ Cache blocks, tiles on disk, previews and the weight's samples are all cut here.
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Window(NamedTuple):
 
     kept: Region
     wide: Region
+    fades: tuple[tuple[int, int], ...] = ()
+    """At each end of each axis, how far to both sides of that edge it is blended with its neighbour."""
 
     @classmethod
     def round(cls, region: Region, shape: Sequence[int], reach: Sequence[int]) -> "Window":
@@ -56,7 +58,17 @@ class Window(NamedTuple):
         return math.prod(sides(self.kept)) / math.prod(sides(self.wide))
 
     def paste(self, planes: np.ndarray, frame: np.ndarray) -> None:
-        frame[:, *self.kept] = planes[:, *self.inner]
+        """If it fades, the frame must start as zeros, and no neighbour may be pasted at the same time."""
+        if not self.fades:
+            frame[:, *self.kept] = planes[:, *self.inner]
+            return
+        shares, spans = [], []
+        for kept, wide, (before, after) in zip(self.kept, self.wide, self.fades, strict=True):
+            spans.append(span := slice(max(kept.start - before, wide.start), min(kept.stop + after, wide.stop)))
+            pixels = np.arange(span.start, span.stop) + 0.5
+            ramps = ((pixels - kept.start) / max(2 * before, 1e-9), (kept.stop - pixels) / max(2 * after, 1e-9))
+            shares.append(np.prod(np.clip(np.add(ramps, 0.5), 0, 1), axis=0).astype(planes.dtype))
+        frame[:, *spans] += planes[:, *Window(tuple(spans), self.wide).inner] * np.outer(*shares)
 
 
 def regions(shape: Sequence[int], size: Sequence[int]) -> list[Region]:
@@ -76,6 +88,37 @@ def covering(shape: Sequence[int], size: Sequence[int], counts: Sequence[int]) -
     for length, wide in zip(shape, map(_spaced, shape, size, counts), strict=True):
         edges = [0, *((before.stop + after.start) // 2 for before, after in itertools.pairwise(wide)), length]
         axes.append(list(zip(itertools.starmap(slice, itertools.pairwise(edges)), wide, strict=True)))
+    return _crossed(axes)
+
+
+def cells(frame: Sequence[int], counts: Sequence[int], overlap: int, seen: Region) -> list[Window]:
+    """The frame's equal cells as windows that fade into each other, as far as they lie in the part that is `seen`.
+
+    They are fixed to the frame, so a tile or a preview is cut where the whole is.
+    """
+    axes = []
+    for length, count, span in zip(frame, counts, seen, strict=True):
+        size, fade = span.stop - span.start, min(overlap // 2, length // count // 2)
+        inner = (length * n // count - span.start for n in range(1, count))
+        edges = [0, *(edge for edge in inner if fade <= edge <= size - fade and 0 < edge < size), size]
+        axes.append([
+            (slice(a, b), slice(max(a - overlap, 0), min(b + overlap, size)), (fade * (a > 0), fade * (b < size)))
+            for a, b in itertools.pairwise(edges)
+        ])  # fmt: skip
+    return _crossed(axes)
+
+
+def apart(windows: Sequence[Window]) -> list[list[int]]:
+    """Their numbers in groups, within which none fades into another."""
+    starts = [sorted({window.kept[axis].start for window in windows}) for axis in (0, 1)]
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for n, window in enumerate(windows):
+        parity = (own.index(span.start) % 2 for own, span in zip(starts, window.kept, strict=True) if window.fades)
+        groups.setdefault(tuple(parity), []).append(n)
+    return list(groups.values())
+
+
+def _crossed(axes: Sequence[Sequence[tuple[Any, ...]]]) -> list[Window]:
     return [Window(*zip(*spans, strict=True)) for spans in itertools.product(*axes)]
 
 

@@ -10,10 +10,13 @@ from tvcore.arrays import Layout, default_range, real_array, result_type
 from tvcore.errors import InputError
 from tvcore.io.image_file import ImageFile
 from tvcore.io.tones import decode_light, encode_light
-from tvcore.operators.grid import Grid, fully_seen
+from tvcore.operators.blur import Convolution, VaryingBlur
+from tvcore.operators.grid import fully_seen
 from tvcore.parameters import EXPERT, Settings, choice, positive
 from tvcore.prepare.units import check_white
 from tvcore.settings import Blur, BlurLike, Model
+from tvcore.solve.pieces import with_colour_kernels
+from tvcore.solve.recipe import Recipe
 
 
 class Degraded(NamedTuple):
@@ -113,7 +116,7 @@ def degrade(
         Counts at `data_range`, for Poisson noise.
     boundary
         ``"unknown"`` blurs as a camera does, so the pictures come back smaller by the kernel's reach.
-        ``"reflect"`` and ``"periodic"`` keep the size.
+        ``"reflect"`` and ``"periodic"`` keep the size. So does a `Field`, which is made for it: its scene is mirrored.
     linear_light
         Blur the light that an sRGB picture stands for, as a lens does. The noise is added to the encoded values.
     seed
@@ -134,7 +137,8 @@ def degrade(
     clean = real_array(image, "The image")
     if not np.isfinite(clean).all():
         raise InputError("The clean picture holds NaN or infinite values, which blurring would spread. Replace them.")
-    kernel = Blur.of(psf).array()
+    blur = with_colour_kernels(Recipe(Blur.of(psf)), clean, channel_axis).blur
+    kernel = np.atleast_3d(blur.array())[..., 0] if blur.family == "field" else blur.array()
     layout = Layout.of_volume(clean.shape) if kernel.ndim == clean.ndim == 3 else Layout.of(clean.shape, channel_axis)
     if kernel.ndim > 2 and kernel.ndim != layout.planes(clean).ndim - 1:
         raise InputError(f"A kernel of shape {kernel.shape} needs a volume, with the axes z, y and x.")
@@ -143,9 +147,18 @@ def degrade(
     planes = layout.planes(clean).astype(np.float64)
     if linear_light:
         check_white(float(planes.max()), white)
-    grid = Grid(planes.shape[1:], kernel, "reflect" if boundary == "reflect" else "periodic")
-    blurred = encode_light(grid.blur(decode_light(planes, white)), white) if linear_light else grid.blur(planes)
-    if boundary == "unknown":
+    light = decode_light(planes, white) if linear_light else planes
+    if blur.family == "field":
+        blurred = np.concatenate(
+            [
+                _under_field(plane[np.newaxis], blur.for_channel(n, len(light), {}), boundary)
+                for n, plane in enumerate(light)
+            ]
+        )
+    else:
+        blurred = Convolution(kernel).apply(light, "reflect" if boundary == "reflect" else "periodic")
+    blurred = encode_light(blurred, white) if linear_light else blurred
+    if boundary == "unknown" and (blur.family != "field" or np.size(blur.rows) * np.size(blur.columns) == 1):
         if any(k > n for k, n in zip(kernel.shape, planes.shape[1:], strict=True)):
             raise InputError(f"A {kernel.shape} kernel leaves nothing of the picture. Use boundary='reflect'.")
         inside = fully_seen(planes.shape[1:], kernel.shape)
@@ -162,3 +175,8 @@ def degrade(
     real = result_type(clean.dtype)
     observed, truth, blurred = (layout.assemble(p.astype(real), clean) for p in (noisy, planes, blurred))
     return Degraded(observed, truth, blurred, sigma)
+
+
+def _under_field(planes: np.ndarray, blur: Blur, boundary: str) -> np.ndarray:
+    (field := blur.as_field()).check_fits(planes.shape[1:])
+    return VaryingBlur.of(field.kernels, field.rows, field.columns, planes.shape[1:]).apply(planes, boundary)

@@ -91,6 +91,8 @@ class Preset(Recipe):
         for name, group in groups.items():
             if setting in group.values():
                 return replace(self, **{name: group.replace(**{setting: value})})  # type: ignore[arg-type]
+        if setting == "size" and self.blur.family == "stars":
+            return replace(self, blur=self.blur.replace(size=value))
         for family, keys in Blur.SHAPES.items():
             if setting in keys:
                 raise InputError(f"{setting} is a setting of {family} blur, but the blur is {self.blur.family!r}.")

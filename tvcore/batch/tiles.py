@@ -31,11 +31,12 @@ from tvcore.io.formats import Format, format_for
 from tvcore.io.image_file import ImageFile
 from tvcore.io.large import TILED_SUFFIXES, LargeImage, write_tiles
 from tvcore.io.output import for_writing, warn_of_losses
-from tvcore.operators.blur import Convolution
+from tvcore.operators.blur import Convolution, VaryingBlur
 from tvcore.prepare.observation import NothingTrustedError, Observation
-from tvcore.solve.pieces import Piece, pieces_of
+from tvcore.psf.estimation import from_stars
+from tvcore.solve.pieces import Piece, is_by_channel, pieces_of
 from tvcore.solve.plan import Plan
-from tvcore.solve.planning import plan
+from tvcore.solve.planning import plan, with_estimate
 from tvcore.solve.stacks import needs_parting, shared_recipe
 from tvcore.solvers import ADMM
 from tvcore.windows import Region, Window, whole
@@ -202,7 +203,7 @@ def _pieces(image: LargeImage, preset: Preset, tile: int) -> list[Piece[Preset]]
     if image.metadata.mosaic:
         raise InputError("Tiling cannot part a Bayer mosaic into its colours. Demosaic it first.")
     axes = image.metadata.frame_axes(len(image.shape) - 2, preset.is_volume) + "YX"
-    if image.channels == 1 or (image.metadata.coloured and not preset.is_volume):
+    if image.channels == 1 or (image.metadata.coloured and not (preset.is_volume or is_by_channel(preset))):
         pieces = pieces_of(preset, image.shape, axes, image.metadata)
         if image.channels == 1 or not _needs_parting(Tiling(image, pieces[len(pieces) // 2].index, tile), preset):
             return pieces
@@ -278,8 +279,16 @@ def _with_plan(picture: _Picture) -> _Picture:
         return replace(picture.tiling.overview(blur.shape) or part, span=picture.extremes)
 
     part = replace(picture.tiling.trial(picture.busiest), span=picture.extremes, holes=0)
-    planned = plan(picture.preset, part, overview)
-    if planned.recipe.blur.family == "microscope":  # it is left alone
+    preset, found = picture.preset, None
+    if preset.blur.family == "stars" and part.frame != part.shape:
+        found = from_stars(picture.tiling.samples(), part.frame, picture.extremes)
+        preset = with_estimate(preset, found) if found.family else preset
+    planned = plan(preset, part, overview)
+    if found and found.family:
+        planned = replace(planned, reasons={**planned.reasons, "blur": found.message})
+    if planned.recipe.blur.family == "microscope" or isinstance(
+        planned.blur, VaryingBlur
+    ):  # its cells stop by themselves
         return picture._replace(plan=planned)
     trial = part if overview(planned.blur).masked else overview(planned.blur)  # a mosaic's gutters converge slowly
     assert isinstance(planned.recipe.solver, ADMM)

@@ -1,16 +1,19 @@
 """How a large picture is cut into overlapping tiles, or a volume into bricks, and what stands for the whole."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tvcore.io.image_file import ImageFile
 from tvcore.io.large import Index, LargeImage
-from tvcore.prepare.observation import Observation, observe
+from tvcore.prepare.observation import NothingTrustedError, Observation, observe
 from tvcore.windows import Region, mosaic, regions, spaced
 
 _OVERVIEW = 2048  # side of the picture, or of the mosaic, from which the shared settings are chosen
+_SAMPLE, _SAMPLES_ACROSS = 1024, 6
 _TRIAL_BRICK = 48, 192, 192
 _BRICK_VOXELS = 12e6  # before its overlap and margin, which about double it
 _BRICK_DEPTH = 96
@@ -63,7 +66,15 @@ class Tiling:
             max(0, min(at - side // 2, n - side)) // 8 * 8
             for at, n, side in zip(middles, self.shape, sides, strict=True)
         ]
-        return self.observed(self.read(tuple(slice(at, at + side) for at, side in zip(starts, sides, strict=True))))
+        region = tuple(slice(at, min(at + side, n)) for at, side, n in zip(starts, sides, self.shape, strict=True))
+        return replace(self.observed(self.read(region)), within=(region, self.shape))
+
+    def samples(self) -> Iterator[tuple[Region, Observation]]:
+        """Parts from all over a flat picture, each with its place."""
+        counts = [min(max(n // _SAMPLE, 1), _SAMPLES_ACROSS) for n in self.shape]
+        for region in spaced(self.shape, (_SAMPLE, _SAMPLE), counts):
+            with suppress(NothingTrustedError):
+                yield region, self.observed(self.read(region))
 
     def overview(self, kernel: tuple[int, ...]) -> Observation | None:
         """A small picture whole, or a mosaic of patches from all over a large one. A large volume has none."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvcore.errors import InputError, warn
+from tvcore.errors import InputError
 from tvcore.io import text
 from tvcore.io.formats import format_of
 from tvcore.io.image_file import ImageFile
@@ -21,6 +21,8 @@ class KernelFile(NamedTuple):
     """In micrometres along the last axes, as far as the file says."""
     by_colour: bool = False
     """Whether the first axis holds a flat kernel for each channel."""
+    sky_scale: float | None = None
+    oversampling: float = 1
 
 
 def read_kernel(path: str | os.PathLike[str]) -> KernelFile:
@@ -40,15 +42,14 @@ def decode_kernel(data: bytes, name: str) -> KernelFile:
 
 def kernel_in(image: ImageFile) -> KernelFile:
     values, metadata = image.pixels, image.metadata
-    if image.channel_axis is not None:
-        if np.ptp(values, axis=-1).any():
-            warn("The kernel file is in colour. The mean of its channels is used for all of them.")
-        values = values.mean(axis=-1)
+    if image.channel_axis is not None and not np.ptp(values, axis=-1).any():
+        values = values[..., 0]
+    elif image.channel_axis is not None:
+        return KernelFile(values := np.moveaxis(values, -1, 0), by_colour=values.ndim == 3)
     if metadata.axes == "C" and len(values) > 1:
-        raise InputError(
-            "The kernel file holds a 2-D kernel for each channel, which only volumes can have. Restore each channel "
-            "with its own kernel. If these are the planes of one kernel, save them as slices, not channels."
-        )
+        return KernelFile(values, by_colour=True)
     if "C" in metadata.axes:
         values = np.moveaxis(values, metadata.axes.index("C"), 0)
-    return KernelFile(values, tuple(filter(None, metadata.spacing or ())) or None)
+    finer = metadata.native.get("header", {}).get("OVERSAMP")
+    finer = finer if isinstance(finer, int | float) and 1 < finer <= 64 else 1
+    return KernelFile(values, tuple(filter(None, metadata.spacing or ())) or None, False, metadata.sky_scale, finer)

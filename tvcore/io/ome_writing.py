@@ -77,7 +77,9 @@ def _made_from(metadata: Metadata) -> Element:
     pixels, notes = SubElement(image, "Pixels", ID="Pixels:0"), Element("StructuredAnnotations")
     for n, channel in enumerate(metadata.channels):
         element = SubElement(pixels, "Channel", _attributes(channel), ID=f"Channel:0:{n}")
-        rest: dict[str, object] = {key: channel[key] for key in ("pinhole", "sheet", "specimen_index") if key in channel}
+        rest: dict[str, object] = {
+            key: channel[key] for key in ("pinhole", "sheet", "specimen_index") if key in channel
+        }
         rest |= {"mode": channel["mode"]} if channel.get("mode", "widefield") not in _MODES else {}
         if rest:
             SubElement(element, "AnnotationRef", ID=(name := f"Annotation:{n}"))

@@ -54,19 +54,23 @@ class DataSplit:
 class ConstraintSplit:
     """The splitting ``w = u`` for bounds, and for a mirrored margin, stored as ``v = w + multiplier``."""
 
-    def __init__(self, grid: Grid, bounds: tuple[float, float], first: np.ndarray) -> None:
-        self._grid, self._bounds = grid, bounds
+    def __init__(
+        self, grid: Grid, bounds: tuple[float, float], first: np.ndarray, floor: np.ndarray | None = None
+    ) -> None:
+        low = bounds[0] if floor is None else grid.extend(floor.clip(*bounds)).astype(first.dtype)
+        self._grid, self._bounds = grid, (low, bounds[1])
         self._copies = grid.fold(np.ones(grid.shape, first.dtype)) if grid.mirrored else None
-        self._v = self._feasible = first.clip(*bounds)
+        self._v = self._feasible = first.clip(*self._bounds)
 
     def add_to(self, rhs: np.ndarray, u: np.ndarray, relaxation: float, rescale: float = 1) -> None:
         """Project, step the multiplier, and add ``w - multiplier`` to `rhs`."""
-        if self._copies is None:
+        if self._copies is None and np.ndim(self._bounds[0]) == 0:
             factors = map(u.dtype.type, (*self._bounds, relaxation, rescale))
             over_rows(_split_bounds, u, as_rows(self._v), *factors, as_rows(rhs))
             return
         self._v = self._feasible + relaxation * (u - self._feasible) + rescale * (self._v - self._feasible)
-        self._feasible = self._grid.extend(self._grid.fold(self._v) / self._copies).clip(*self._bounds)
+        mirrored = self._v if self._copies is None else self._grid.extend(self._grid.fold(self._v) / self._copies)
+        self._feasible = mirrored.clip(*self._bounds)
         rhs += 2 * self._feasible - self._v
 
 

@@ -48,6 +48,8 @@ class Observation:
     curve: Curve = "sRGB"
     """What turns the values into light."""
     sky_scale: float | None = None
+    within: tuple[Region, tuple[int, ...]] | None = None
+    """If it is planned as a part of a larger picture: where it lies, and that picture's shape."""
     quantisation: float = 0
     """See `Metadata.quantisation`."""
     recorded: Mapping[str, Any] = field(default_factory=dict)
@@ -67,6 +69,10 @@ class Observation:
         """The frame's, without channels."""
         return self.planes.shape[1:]
 
+    @property
+    def frame(self) -> tuple[int, ...]:
+        return self.within[1] if self.within else self.shape
+
     def part(self, region: Region) -> "Observation":
         if sides(region) == self.shape:
             return self
@@ -74,6 +80,15 @@ class Observation:
         trusted, void = (None if mask is None else mask[:, *region] for mask in (self.trusted, self.void))
         trusted = None if trusted is None or trusted.all() else np.ascontiguousarray(trusted)
         return replace(self, array=array, layout=replace(self.layout, shape=array.shape), trusted=trusted, void=void)
+
+    def channels(self) -> list["Observation"]:
+        """Each as a picture of its own."""
+        masks = [None] * len(self.planes) if self.trusted is None else self.trusted[:, np.newaxis]
+        layout = Layout(self.shape, None, False)
+        return [
+            replace(self, array=plane, layout=layout, trusted=mask, void=None)
+            for plane, mask in zip(self.planes, masks, strict=True)
+        ]
 
     def extremes(self) -> tuple[float, float]:
         """The least and greatest trusted values."""

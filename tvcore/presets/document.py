@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from tvcore.arrays import real_array
 from tvcore.errors import InputError, suggestion
 from tvcore.limits import MAX_PRESET_DEPTH, MAX_TEXT_BYTES
 from tvcore.parameters import Settings
@@ -29,7 +30,7 @@ def dump(blur: Blur, model: Model, solver: Solver, description: str) -> str:
     """Every setting that applies is written, so that a later change of default cannot change the preset."""
     blur_values = blur.values()
     if blur_values.get("kernel") is not None:
-        blur_values["kernel"] = as_kernel(blur_values["kernel"]).tolist()
+        blur_values["kernel"] = (blur.as_field().kernels if blur.family == "field" else as_kernel(blur.kernel)).tolist()
     content = {
         "format": FORMAT,
         "version": VERSION,
@@ -61,7 +62,7 @@ def parse(text: str) -> tuple[Blur, Model, Solver, str]:
 
     blur, model, solver = (_section(content, key) for key in ("blur", "model", "solver"))
     if blur.get("kernel") is not None:
-        blur["kernel"] = _kernel(blur["kernel"])
+        blur["kernel"] = _kernel(blur["kernel"], is_field="rows" in blur)
     solver_type = solver_named(solver.pop("name", "admm"))
     parts = _build(Blur, blur, "blur"), _build(Model, model, "model"), _build(solver_type, solver, "solver")
     for key in parts[0].declared().keys() & blur.keys():
@@ -113,10 +114,10 @@ def _section(content: dict[str, Any], key: str) -> dict[str, Any]:
     return section
 
 
-def _kernel(rows: object) -> np.ndarray:
+def _kernel(rows: object, is_field: bool) -> np.ndarray:
     cells = np.array(rows, object)
     if cells.ndim >= 2 and all(type(value) in (int, float) for value in cells.flat):
-        return as_kernel(rows)
+        return real_array(rows, "The field's kernels") if is_field else as_kernel(rows)
     raise InputError('In "blur": kernel must be a list of equally long rows of numbers, or a list of such planes.')
 
 

@@ -4,6 +4,7 @@ Kernels are convolved, not correlated, and their centre is ``shape // 2``, as in
 """
 
 from tvcore.psf.estimation import Estimate, estimate
+from tvcore.psf.field import Field
 from tvcore.psf.measured import clean, read
 from tvcore.psf.optics import confocal, widefield
 from tvcore.psf.papers import published
@@ -11,6 +12,7 @@ from tvcore.psf.shapes import box, disc, gaussian, motion
 
 __all__ = [
     "Estimate",
+    "Field",
     "box",
     "clean",
     "confocal",

@@ -1,6 +1,8 @@
 """Finding the blur from the picture alone: gathering the candidates, and saying which was selected."""
 
-from dataclasses import dataclass, field, replace
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,8 +11,9 @@ from tvcore.io.image_file import ImageFile
 from tvcore.operators.compiled import side_by_side
 from tvcore.prepare.noise import is_drawn
 from tvcore.prepare.observation import Observation, Picture, observe
-from tvcore.psf import shapes, sources
+from tvcore.psf import shapes, sources, stars
 from tvcore.psf.edges import EdgeWidths, edge_widths, has_sharp_steps
+from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import USUAL_ERROR, fitting_light, kernel_error
 from tvcore.psf.parametric import FAMILIES, is_sparse, shows_points
@@ -18,16 +21,16 @@ from tvcore.psf.selection import Candidate, Selection
 from tvcore.psf.shake import WIDEST, Pyramid, Search
 from tvcore.psf.streaks import chosen_streak, repeated_streaks
 from tvcore.psf.subject import Region, Subject, checked_region
-from tvcore.windows import Window
+from tvcore.windows import Window, whole
 
-_ASKED = "auto", *FAMILIES, "shake", "streak"
+_ASKED = "auto", *FAMILIES, "shake", "streak", "stars"
 _SHARP = "The picture looks sharp already."
 _POINTING = 'give the blur "streak" and the region of a light\'s streak'
 _UNEVEN_DOUBT = (
-"In part of the frame the blur is another, so that part may have echoes; if one part matters most, name that "
-"region."
+    "In part of the frame the blur is another, so that part may have echoes; if one part matters most, name that "
+    "region."
 )
-_FORCED_DOUBT = (
+_WEAK_DOUBT = (
     "Across the frame this kernel explains the picture hardly better than none, so blur or echoes may remain; name "
     f"the region that matters, or {_POINTING}."
 )
@@ -41,10 +44,10 @@ class Estimate:
     """What `estimate` found."""
 
     family: str | None
-    """'gaussian', 'disc', 'motion' or 'shake'. None if the picture is sharp, or its blur cannot be undone."""
+    """'gaussian', 'disc', 'motion', 'shake' or 'stars'. None if the picture is sharp, or its blur cannot be undone."""
     parameters: dict[str, float]
     """The arguments of that family's function. Shake has none."""
-    kernel: np.ndarray = field(repr=False)
+    kernel: np.ndarray = dataclasses.field(repr=False)
     """Without a family, the 1x1 kernel that does not blur."""
     message: str
     """The finding, in plain words."""
@@ -58,8 +61,10 @@ class Estimate:
     """How wrong the kernel is, as far as the picture shows it. It becomes the model's `kernel_error`."""
     doubt: str = ""
     """If the search may have failed: where, the likely cause and what to try."""
-    scores: dict[str, float] = field(default_factory=dict, repr=False)
+    scores: dict[str, float] = dataclasses.field(default_factory=dict, repr=False)
     """Of every candidate, by its source, the best first. Leaving the picture alone scores 0."""
+    field: Field | None = None
+    """If the blur varies over the frame or by colour. `kernel` is then that of the middle, and the colours' mean."""
 
 
 def estimate(
@@ -76,7 +81,8 @@ def estimate(
         As for `tvcore.restore`. Of a stack, the middle frame is used.
     family
         ``"gaussian"``, ``"disc"``, ``"motion"`` or ``"shake"`` gives that family's best fit, however poor.
-        ``"streak"`` takes a shake from the streaks that small lights have drawn.
+        ``"streak"`` takes a shake from the streaks that small lights have drawn, and ``"stars"`` measures a
+        `Field` from the stars.
     region
         ``(top, left, bottom, right)`` in pixels: the part to look at, where the blur differs across the frame.
         For ``"streak"``, it holds the streak to take, or a part of it.
@@ -108,6 +114,8 @@ def find_blur(
     widest: int | None = None,
 ) -> Estimate:
     """`estimate` for a checked picture. A `linear_light` of None tries both, and `widest` bounds a shake."""
+    if family == "stars":
+        return _from_each_colours_stars(seen)
     if family == "streak" and region is not None:
         return _from_streak_in(seen, linear_light, region)
     subject = Subject(seen, linear_light, region)
@@ -136,7 +144,7 @@ def find_blur(
     selection.credit_formulas()
 
     if selection.candidates and (family != "auto" or selection.is_credible):
-        return _chosen(subject, selection, whole=region is None, points=sparse)
+        return _chosen(subject, selection, of_all=region is None, points=sparse)
     if family == "auto" and edges.sharp and (points or selection.best.score < _UNDECIDED):
         return _nothing(_SHARP, selection)
     cause = "no light streak recurs" if family == "streak" else "no kernel was found that credibly undoes a blur"
@@ -164,6 +172,30 @@ def _search(subject: Subject, selection: Selection, begun: Search | None, can_gi
     searches.finish()
 
 
+def from_stars(
+    parts: Iterable[tuple[tuple[slice, ...], Observation]], frame: tuple[int, ...], extremes: tuple[float, float]
+) -> Estimate:
+    """Of one channel, from parts of the frame, each with its place."""
+    if (found := stars.measure(parts, frame, extremes)) is None:
+        return _nothing("No isolated, unclipped star was found.")
+    middle, varies = found.field.at(*np.divide(frame, 2)), found.field.rows.size > 1
+    return Estimate(
+        "stars", {}, middle, found.report(), points=True, error=0, field=found.field if varies else None
+    )
+
+
+def _from_each_colours_stars(seen: Observation) -> Estimate:
+    each = [from_stars([(whole(seen.shape), one)], seen.shape, one.extremes()) for one in seen.channels()]
+    if len(each) == 1 or not all(one.family for one in each):
+        return each[0] if len(each) == 1 else from_stars([(whole(seen.shape), seen)], seen.shape, seen.extremes())
+    fields = [one.field or Field(one.kernel[np.newaxis, np.newaxis], [0], [0]) for one in each]
+    finest, side = max(fields, key=lambda one: one.rows.size), max(len(one.kernel) for one in each)
+    padded = (np.pad(one.kernels, [(0, 0)] * 2 + [((side - one.kernels.shape[2]) // 2,) * 2] * 2) for one in fields)
+    field = Field(np.stack(np.broadcast_arrays(*padded), axis=-1), finest.rows, finest.columns, finest.frame)
+    message = " ".join(f"Channel {n}: {one.message}" for n, one in enumerate(each, 1))
+    return replace(each[0], kernel=field.at(*np.divide(seen.shape, 2)).mean(axis=-1), message=message, field=field)
+
+
 def _from_streak_in(seen: Observation, linear_light: bool | None, region: Region) -> Estimate:
     inside = checked_region(region, seen.shape)
     around = Window(inside, tuple(
@@ -178,14 +210,14 @@ def _from_streak_in(seen: Observation, linear_light: bool | None, region: Region
     searches = sources.Searches(selection, Pyramid(subject.plain, 2 * max(streak.shape)))
     searches.add_seeded(selection.best)
     searches.finish()
-    return _chosen(subject, selection, whole=False, points=False)
+    return _chosen(subject, selection, of_all=False, points=False)
 
 
-def _chosen(subject: Subject, selection: Selection, whole: bool, points: bool) -> Estimate:
+def _chosen(subject: Subject, selection: Selection, of_all: bool, points: bool) -> Estimate:
     best = selection.best
     light, floor = fitting_light(subject, best.kernel)
-    uneven = whole and _is_uneven(subject, best.kernel)
-    doubt = _UNEVEN_DOUBT * uneven if selection.is_credible else _FORCED_DOUBT * (best.family == "shake")
+    uneven = of_all and _is_uneven(subject, best.kernel)
+    doubt = _WEAK_DOUBT if best.family == "shake" and (selection.is_disputed or not selection.is_credible) else _UNEVEN_DOUBT * uneven
     found = best.family, best.parameters, best.kernel, _in_words(best, uneven)
     return Estimate(*found, light, uneven, points, kernel_error(floor), doubt, _scores(selection))
 

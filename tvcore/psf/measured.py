@@ -226,4 +226,6 @@ def read(path: str | os.PathLike[str]) -> np.ndarray:
     numpy.ndarray
         Its numbers in float64.
     """
-    return as_kernel(read_kernel(path).values)
+    if (file := read_kernel(path)).by_colour:
+        warn("The kernel file is in colour, and this is the mean of its channels. Give the file itself to use each.")
+    return as_kernel(file.values.mean(axis=0) if file.by_colour else file.values)

@@ -15,7 +15,8 @@ from tvcore.psf.edges import SHARP_WIDTH, EdgeWidths
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import dip_floor
 
-_FREE_FORM, _EACH_PIXEL = 0.013, 5e-5  # the more numbers a kernel has, the more of the scene it can pass off as blur
+_FREE_FORM, _EACH_LIT, _EACH_ACROSS = 0.005, 4e-5, 2.5e-4
+"""The more pixels a kernel has, the more of the scene it can pass off as blur."""
 _FORMULA, _CORROBORATED, _FITTING = 0.02, 0.055, 0.15  # the last is a floor of the dips
 _AGREEING, _GAINSAYING = 0.01, -0.1
 _THIN_PATH, _FILLED = -0.036, 0.4  # the first is what a wrong path can gain on a sharp picture by chance
@@ -47,9 +48,14 @@ class Selection:
         self.candidates: list[Candidate] = []
 
     def scored(self, source: str, kernel: np.ndarray, family: str = "shake", **parameters: float) -> Candidate:
-        penalty = _FREE_FORM + _EACH_PIXEL * _area(kernel) / max(self.edges.least, 1) if family == "shake" else _FORMULA
-        score = self._likelihood.ratio(kernel) - penalty + self._prior(kernel, family)
+        score = self._likelihood.ratio(kernel) - self._penalty(kernel, family) + self._prior(kernel, family)
         return Candidate(source, family, kernel, score, parameters)
+
+    def _penalty(self, kernel: np.ndarray, family: str) -> float:
+        """A kernel's size is counted in the finest steps that the picture's edges resolve."""
+        if family != "shake":
+            return _FORMULA
+        return _FREE_FORM + (_EACH_LIT * _area(kernel) + _EACH_ACROSS * max(kernel.shape)) / max(self.edges.least, 1)
 
     def credit_formulas(self) -> None:
         """A soft blur cuts few dips, and gains little likelihood. But the best free search may have come to it too."""
@@ -83,6 +89,12 @@ class Selection:
     def is_credible(self) -> bool:
         """Whether it beats leaving the picture alone, and is clear of chance or has a witness."""
         return self.best.score > _CLEAR or (self.best.score > 0 and self._has_witness)
+
+    @property
+    def is_disputed(self) -> bool:
+        """Whether the best is not clear of chance, and is like none of the streaks that recur."""
+        streaks = [one for one in self.candidates if one.origin.startswith("streak")]
+        return self.best.score < _CLEAR / 2 and bool(streaks) and not any(_agree(self.best, one) for one in streaks)
 
     @property
     def _has_witness(self) -> bool:

@@ -82,7 +82,7 @@ class Searches:
         self._add({f"{seed.source}, refined": Search(self._pyramid, FIRST_START, seed.kernel)})
 
     def finish(self) -> None:
-        leaders = sorted(self._paused, key=lambda one: -one.score)[:_FINALISTS]
+        leaders = sorted(self._paused, key=lambda one: -one.score)[: max(_FINALISTS, len(self._paused) // 2)]
         self._selection.candidates += side_by_side(
             lambda one: self._scored(f"{one.source}, finished", self._paused[one].descend(0)), leaders
         )

@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 import re
+import zipfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,13 +20,15 @@ from tvcore.io.image_file import ImageFile
 from tvcore.io.kernels import KernelFile, decode_kernel, kernel_in, read_kernel
 from tvcore.limits import MAX_KERNEL_SIDE
 from tvcore.parameters import EXPERT, Numbers, Settings, choice, positive
-from tvcore.psf import Estimate, measured, optics, shapes
+from tvcore.psf import Estimate, Field, measured, optics, shapes
 from tvcore.psf.beads import average_bead
+from tvcore.psf.field import decode_field, is_field_file
 from tvcore.settings import microscope
 
 SPEC_HELP = (
-    "gaussian:SIGMA[,SIZE], disc:RADIUS, box:SIZE, motion:LENGTH,ANGLE, shake[:EXTENT], streak, auto, none, a kernel "
-    "file, or a microscope as widefield[:NAME=VALUE,...], confocal, spinningdisc, lightsheet or microscope"
+    "gaussian:SIGMA[,SIZE], disc:RADIUS, box:SIZE, motion:LENGTH,ANGLE, shake[:EXTENT], streak, stars, auto, none, a "
+    "kernel or field file, or a microscope as widefield[:NAME=VALUE,...], confocal, spinningdisc, lightsheet or "
+    "microscope"
 )
 _LEAST_KEPT = 0.8  # share of a Gaussian's light inside a cut-off that could be a mistyped decimal
 
@@ -46,14 +49,19 @@ class Blur(Settings):
 
     family = choice(
         default="none",
-        objects=["none", "auto", *SHAPES, "shake", "streak", *OPTICS, "custom"],
+        objects=["none", "auto", *SHAPES, "shake", "streak", "stars", *OPTICS, "custom", "field"],
         label="Kind of blur",
         doc="Gaussian for a soft lens or seeing, disc for defocus, motion for a straight streak, custom for a measured "
         "kernel. Shake finds a free-form kernel from each picture, and auto weighs that against the first three. "
         "Streak takes it from the trail of a light. Microscope is whichever of the four before it the file records. "
-        "None only removes noise.",
+        "Stars measures a field of kernels from the picture's own. None only removes noise.",
     )
-    sigma = positive(2.0, (0.3, 12), label="Sigma (pixels)", doc="Standard deviation of the Gaussian.")
+    sigma = positive(
+        2.0,
+        (0.3, 12),
+        label="Sigma (pixels)",
+        doc="Standard deviation of the Gaussian. Stars takes it if it finds none.",
+    )
     size = param.Integer(
         None,
         bounds=(1, MAX_KERNEL_SIDE),
@@ -74,7 +82,7 @@ class Blur(Settings):
         None,
         label="Kernel",
         doc="Rows of a custom kernel, or planes of rows for a volume, or one such volume for each channel. It is "
-        "convolved, centred at shape // 2.",
+        "convolved, centred at shape // 2. A field has a kernel for each of its rows and columns.",
     )
     clean = param.Boolean(
         False,
@@ -92,6 +100,18 @@ class Blur(Settings):
         precedence=EXPERT,
         label="Kernel's pixel size (um)",
         doc="Along each axis, in micrometres, as its file gives it. If the picture's differs, the kernel is resampled.",
+    )
+    kernel_scale = positive(
+        None,
+        None,
+        precedence=EXPERT,
+        label="Kernel's pixel scale (arcsec)",
+        doc="As its FITS file gives it. If the picture's differs, the kernel is resampled.",
+    )
+    rows = Numbers(precedence=EXPERT, label="Field's rows", doc="The pixels at which a field's kernels hold.")
+    columns = Numbers(precedence=EXPERT, label="Field's columns", doc="The same across the picture.")
+    frame = Numbers(
+        (2,), precedence=EXPERT, label="Field's frame", doc="The rows and columns of the picture that it is for."
     )
     extent = param.Integer(
         None,
@@ -158,7 +178,9 @@ class Blur(Settings):
     _KEYS: ClassVar[dict[str, tuple[str, ...]]] = {
         **SHAPES,
         **OPTICS,
-        "custom": ("kernel", "clean", "normalize", "kernel_spacing"),
+        "custom": ("kernel", "clean", "normalize", "kernel_spacing", "kernel_scale"),
+        "field": ("kernel", "rows", "columns", "frame"),
+        "stars": ("sigma",),
         "auto": ("region",),
         "shake": ("extent", "region"),
         "streak": ("region",),
@@ -175,7 +197,7 @@ class Blur(Settings):
                         if values.keys() & self._KEYS["microscope"] <= set(self._KEYS[family])
                     )
                 ]
-            meant = [family for family in meant if family != "streak"]
+            meant = ["field"] if "rows" in values else [one for one in meant if one not in ("streak", "stars", "field")]
             if len(meant) > 1:
                 raise InputError(f"These settings belong to {' and '.join(meant)} blur. Choose one with family.")
             values["family"] = meant[0] if meant else "none"
@@ -185,7 +207,8 @@ class Blur(Settings):
         return key in ("family", *self._KEYS.get(self.family, ()))
 
     def replace(self, **changes: Any) -> Self:
-        return super().replace(**{"family": self.family} | changes)
+        named = self.family == "stars" and changes.keys() & {"sigma", "size"}  # a width that is given is not measured
+        return super().replace(**{"family": "gaussian" if named else self.family} | changes)
 
     @classmethod
     def of(cls, psf: "BlurLike") -> "Blur":
@@ -196,11 +219,17 @@ class Blur(Settings):
             return psf.replace()
         if isinstance(psf, numbers.Number):
             raise InputError(f"The number {psf} is not a blur. Give a kernel, or a spec such as 'gaussian:{psf}'.")
+        if isinstance(psf, Field):
+            return cls(family="field", kernel=psf.kernels, rows=psf.rows, columns=psf.columns, frame=psf.frame)
+        if isinstance(psf, Estimate) and psf.field:
+            return cls.of(psf.field)
         if isinstance(psf, Estimate):
             return (
-                cls(kernel=psf.kernel) if psf.family == "shake" else cls(family=psf.family or "none", **psf.parameters)
+                cls(kernel=psf.kernel)
+                if psf.family in ("shake", "stars")
+                else cls(family=psf.family or "none", **psf.parameters)
             )
-        if isinstance(psf, str) and psf in ("auto", "none", "streak"):
+        if isinstance(psf, str) and psf in ("auto", "none", "streak", "stars"):
             return cls(family=psf)
         if files := _several_files(psf):
             return cls.from_file(
@@ -210,18 +239,29 @@ class Blur(Settings):
             )
         if isinstance(psf, str) and (psf.partition(":")[0] in cls.SHAPES or not (Path(psf).is_file() or sniff(psf))):
             return cls._parse(psf)
+        if isinstance(psf, str | os.PathLike) and zipfile.is_zipfile(psf) and not sniff(psf):
+            return cls.of(Field.load(psf))
         if isinstance(psf, str | os.PathLike | ImageFile):
             return cls.from_file(kernel_in(psf) if isinstance(psf, ImageFile) else read_kernel(psf))
         return cls(kernel=measured.as_kernel(psf))
 
     @classmethod
     def from_file(cls, file: KernelFile) -> "Blur":
-        return cls(kernel=measured.as_kernel(file.values), kernel_spacing=file.spacing)
+        if file.by_colour:
+            return cls.of(Field(np.moveaxis(file.values, 0, -1)[np.newaxis, np.newaxis], [0], [0]))
+        kernel, finer = measured.as_kernel(file.values), file.oversampling
+        if finer != 1:
+            warn(f"The kernel's file says that it is oversampled {finer:g} times, so it was resampled to whole pixels.")
+            kernel = measured.resampled(kernel, (1, 1), (finer, finer))
+        return cls(kernel=kernel, kernel_spacing=file.spacing, kernel_scale=file.sky_scale and file.sky_scale * finer)
 
     @classmethod
     def decode(cls, data: bytes, name: str) -> "Blur":
         """From a kernel file's bytes. One that is no blur, even if it were cleaned up, is refused."""
-        blur = cls.from_file(decode_kernel(data, name))
+        if is_field_file(data):
+            return cls.of(decode_field(data, name))
+        if (blur := cls.from_file(decode_kernel(data, name))).family == "field":
+            return blur
         blur.replace(clean=not blur._own_kernel().sum() > 0).array()
         return blur
 
@@ -260,11 +300,23 @@ class Blur(Settings):
     @property
     def is_unknown(self) -> bool:
         """Whether the kernel is yet to be found from a picture."""
-        return self.family in ("auto", "shake", "streak")
+        return self.family in ("auto", "shake", "streak", "stars")
 
     @property
     def is_3d(self) -> bool:
         return self.family in self.OPTICS or self._own_kernel().ndim > 2
+
+    @property
+    def colours(self) -> int:
+        """How many channels have flat kernels of their own. It is 0 if all share one."""
+        return self.kernel.shape[4] if self.family == "field" and self.kernel is not None and self.kernel.ndim == 5 else 0
+
+    def as_field(self) -> Field:
+        if self.kernel is None or self.rows is None or self.columns is None:
+            raise InputError(
+                "The blur is 'field', but its kernels and their places were not given. Give a field's file."
+            )
+        return Field(self.kernel, self.rows, self.columns, self.frame)
 
     def _own_kernel(self) -> np.ndarray:
         return np.squeeze(self.kernel if self.family == "custom" and self.kernel is not None else 1.0)
@@ -275,11 +327,13 @@ class Blur(Settings):
         Returns
         -------
         str or None
-            What `tvcore.restore` and ``--psf`` read back. A custom kernel has none, nor has a blur with a region.
+            What `tvcore.restore` and ``--psf`` read back. A custom kernel, a field and a region have none.
         """
         values = {key: value for key, value in self.values().items() if key != "family" and value is not None}
-        if self.family == "custom" or "region" in values:
+        if self.family in ("custom", "field") or "region" in values:
             return None
+        if self.family == "stars":
+            return "stars" if self.sigma == self.declared()["sigma"].default else None
         if values.get("scan") == "inwards":
             del values["scan"]
         words = {key: "/".join(str(n).removesuffix(".0") for n in np.ravel(v).tolist()) for key, v in values.items()}
@@ -287,7 +341,7 @@ class Blur(Settings):
         return f"{self.family}:{listed}".removesuffix(":")
 
     def array(self, spacing: Sequence[float] | None = None, shape: Sequence[int] | None = None) -> np.ndarray:
-        """The kernel. One that is to be found from a picture has none yet.
+        """The kernel. Of a field, it is that of the middle. One that is to be found from a picture has none yet.
 
         Parameters
         ----------
@@ -306,6 +360,9 @@ class Blur(Settings):
             return getattr(shapes, self.family)(*(getattr(self, key) for key in self.SHAPES[self.family]))
         if self.family in self.OPTICS:
             return microscope.kernel_for(self.values(), spacing, shape)
+        if self.family == "field":
+            field = self.as_field()
+            return field.at(field.rows.mean(), field.columns.mean())
         if self.family == "none":
             return np.ones((1, 1))
         if self.is_unknown:
@@ -326,6 +383,11 @@ class Blur(Settings):
                 raise InputError(f"The picture has {channels} channel{'s' * (channels > 1)}, but {len(values)} {what}.")
             return values[channel]
 
+        if self.colours and channels == 1:
+            warn("The kernel is in colour, but the picture is not. The mean of its channels is used.")
+            return self.replace(kernel=self.as_field().kernels.mean(axis=-1))
+        if self.colours:
+            return self.replace(kernel=own(np.moveaxis(self.as_field().kernels, -1, 0), "kernels were given"))
         if self._own_kernel().ndim == 4:
             return self.replace(kernel=own(self._own_kernel(), "kernels were given"))
         if self.family not in self.OPTICS:
@@ -362,5 +424,5 @@ def _several_files(psf: object) -> list[Any]:
     return list(cast(Sequence[Any], psf)) if is_list else []
 
 
-BlurLike = Blur | Estimate | ArrayLike | ImageFile | os.PathLike[str] | None
+BlurLike = Blur | Field | Estimate | ArrayLike | ImageFile | os.PathLike[str] | None
 """Whatever `Blur.of` accepts. Among array-likes, a string is a spec or a file's name."""

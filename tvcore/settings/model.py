@@ -115,6 +115,13 @@ class Model(Settings):
         doc="What the camera reads without light, or the level of an empty sky; auto finds it. Photon counts start "
         "there, and unless a lower bound is set, so does the result. Each channel may have its own.",
     )
+    local_sky = param.Boolean(
+        False,
+        precedence=EXPERT,
+        label="Follow the sky",
+        doc="Bound the result just below the background near each pixel, in each colour, and not at the dark level. "
+        "Stars then do not ring on a sloping sky, and dark things keep their depth.",
+    )
     spacing = Numbers(
         (3,),
         precedence=EXPERT,

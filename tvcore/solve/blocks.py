@@ -4,6 +4,9 @@ A transform that fits the cache is several times cheaper for each pixel, and onl
 Each block is a problem of its own, with an unknown scene round it, and stops by itself. The blocks follow from the
 picture and the kernel alone, so the result is the same on any number of threads, and with a callback or without.
 
+A blur that varies over the frame is solved in the same way at any size. Each block takes the kernel of its middle, and
+fades into its neighbours.
+
 A step of the whole is one step of every block that has not stopped. Its sums count each block by the share of it that
 is kept, so they are close to the whole picture's but not exact.
 """
@@ -18,7 +21,7 @@ import scipy.fft
 
 from tvcore import limits
 from tvcore.errors import checkpoint
-from tvcore.operators.blur import Convolution
+from tvcore.operators.blur import Convolution, VaryingBlur
 from tvcore.operators.compiled import side_by_side
 from tvcore.operators.grid import scene_shape
 from tvcore.operators.norms import by_block
@@ -27,10 +30,11 @@ from tvcore.solve.clock import Clock
 from tvcore.solve.steps import Step, steps
 from tvcore.solvers import ADMM
 from tvcore.solvers.base import Solver
-from tvcore.windows import Window, covering, overlaps
+from tvcore.windows import Window, apart, cells, covering, overlaps
 
 _FEWEST_PIXELS = 1_000_000
 _SMALLEST_GRID = 512
+_FEWEST_CELLS, _SMALLEST_CELL = 8, 48
 _TIGHTEST = 1e-3  # a tolerance below this asks for more accuracy than the overlaps give
 _PENALTY_EXPONENT = 0.8  # most of a block's margin is thrown away, so it matters less that it settles
 _WARM_UP, _WARM_UP_POWER = 3.0, 0.35  # a wider blur has a wider margin to settle
@@ -40,6 +44,13 @@ _NOWHERE = np.empty(0)
 
 def blocks_for(shape: tuple[int, ...], blur: Convolution, boundary: str | None, solver: Solver) -> list[Window]:
     """The blocks of a picture of this shape, without channels. There are none if it is to be solved whole."""
+    if isinstance(blur, VaryingBlur):
+        seen = tuple(slice(at, at + n) for at, n in zip(blur.origin, shape, strict=True))
+        return (
+            cells(blur.frame, list(map(_count, blur.frame, blur.places)), 4 + 3 * max(blur.shape) // 4, seen)
+            if boundary
+            else []
+        )
     local = boundary == "unknown" or (max(blur.shape) == 1 and boundary == "reflect")
     ordinary = type(solver) is ADMM and solver.tolerance >= _TIGHTEST and not solver.true_factor
     if not (local and ordinary and len(shape) == 2 and math.prod(shape) >= _FEWEST_PIXELS):
@@ -51,11 +62,20 @@ def blocks_for(shape: tuple[int, ...], blur: Convolution, boundary: str | None, 
 def blocks_of(problem: Problem, solver: Solver) -> list[Window]:
     """A hole that is wider than the overlap is filled from far away, so such a picture stays whole."""
     blocks = blocks_for(problem.f.shape[1:], problem.blur, problem.boundary, solver)
-    if blocks and problem.trusted is not None:
+    if blocks and problem.trusted is not None and not blocks[0].fades:
         known = problem.trusted if problem.saturated is None else problem.trusted | problem.saturated
         if not (known.all() or by_block(known, 16, np.maximum).all()):
             return []
     return blocks
+
+
+def _count(length: int, places: np.ndarray) -> int:
+    """Cells along one axis of a varying blur: at least one for each gap between its places, and small enough to fit."""
+    wanted = round(length / np.diff(places).min()) if places.size > 1 else 1
+    return max(
+        min(max(wanted, _FEWEST_CELLS * (places.size > 1)), length // _SMALLEST_CELL),
+        math.ceil(length / _SMALLEST_GRID),
+    )
 
 
 def _cut(length: int, overlap: int, reach: int) -> tuple[int, int]:
@@ -76,8 +96,8 @@ def check_memory(shape: tuple[int, ...], blur: Convolution, boundary: str | None
 
 
 def _steps(whole: Problem, block: Window, solver: Solver) -> Iterator[Step]:
-    problem = whole.part(block.wide)
-    if problem.trusted is None or problem.trusted.mean() >= 0.995:
+    problem = replace(whole.part(block.wide), blur=whole.blur.at(block.kept))
+    if problem.floor is None and (problem.trusted is None or problem.trusted.mean() >= 0.995):
         # The frame's own edge is kept, and a lopsided kernel sees the margin there too faintly to hurry it.
         at_edge = any(span.start == 0 or span.stop == n for span, n in zip(block.wide, whole.f.shape[1:], strict=True))
         exponent = whole.penalty_exponent if at_edge and problem.blur.is_lopsided else _PENALTY_EXPONENT
@@ -86,28 +106,36 @@ def _steps(whole: Problem, block: Window, solver: Solver) -> Iterator[Step]:
     return steps(problem, solver)
 
 
-def _tally(step: Step, block: Window, frame: np.ndarray | None) -> Step:
-    """The kept part's share of a step's sums. Its picture goes into the frame, if one is given."""
+def _blank(problem: Problem, blocks: Sequence[Window]) -> np.ndarray:
+    return np.zeros_like(problem.f) if blocks[0].fades else np.empty_like(problem.f)
+
+
+def _tally(step: Step, block: Window) -> Step:
+    """The kept part's share of a step's sums."""
     iterate, share = step.iterate, block.share
-    if frame is not None:
-        block.paste(iterate.u, frame)
     iterate = iterate._replace(u=_NOWHERE, objective=share * iterate.objective, misfit=share * iterate.misfit)
     return Step(iterate, share * step.moved, share * step.size, step.reason)
 
 
 def one_by_one(problem: Problem, solver: Solver, blocks: Sequence[Window], clock: Clock) -> Iterator[Step]:
     """Finish each block in turn, then tell of the steps. All of them carry the final picture."""
-    u, began, finished = problem.f.copy(), clock.read(), itertools.count(1)
+    u, began, finished = _blank(problem, blocks), clock.read(), itertools.count(1)
 
     def solve(block: Window) -> list[Step]:
         tallies = []
         for step in _steps(problem, block, solver):
             checkpoint()
-            tallies.append(_tally(step, block, None if step.reason in (None, "diverged") else u))
+            tallies.append(_tally(step, block))
+        block.paste(problem.f[:, *block.wide] if step.reason == "diverged" else step.iterate.u, u)
         checkpoint(next(finished) / len(blocks))
         return tallies
 
-    records = side_by_side(solve, blocks)
+    done = {
+        n: record
+        for group in apart(blocks)
+        for n, record in zip(group, side_by_side(solve, [blocks[n] for n in group]), strict=True)
+    }
+    records = [done[n] for n in range(len(blocks))]
     work, spent = sum(map(len, records)), clock.read() - began
     for count in range(1, max(map(len, records)) + 1):
         left = sum(max(len(record) - count, 0) for record in records)
@@ -119,19 +147,19 @@ def in_step(problem: Problem, solver: Solver, blocks: Sequence[Window]) -> Itera
     """Keep all blocks level, so that each step has its picture. That takes as much memory as solving it whole."""
     runs = [_steps(problem, block, solver) for block in blocks]
     latest: dict[int, Step] = {}
-    u = problem.f
 
     def advance(n: int) -> Step:
         checkpoint()
         if n in latest and latest[n].reason:
             runs[n] = iter(())  # frees its memory
             return latest[n]._replace(moved=0)
-        return _tally(next(runs[n]), blocks[n], u)
+        return next(runs[n])
 
     while True:
-        u = u.copy()
-        latest = dict(enumerate(side_by_side(advance, range(len(blocks)))))
-        yield (step := _together(list(latest.values()), u))
+        latest, u = dict(enumerate(side_by_side(advance, range(len(blocks))))), _blank(problem, blocks)
+        for n in itertools.chain(*apart(blocks)):
+            blocks[n].paste(latest[n].iterate.u, u)
+        yield (step := _together(list(map(_tally, latest.values(), blocks)), u))
         if step.reason:
             return
 

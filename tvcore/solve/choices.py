@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvcore.operators.blur import Convolution
+from tvcore.operators.blur import Convolution, VaryingBlur
+from tvcore.windows import Region, whole
 from tvcore.prepare.clipping import EXACT_MARGIN, clipped
 from tvcore.prepare.noise import darkest_level, noiseless_level
 from tvcore.prepare.observation import Observation
@@ -56,12 +57,25 @@ def kernel_error(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice
         return "kernel_error", mismatch.USUAL_ERROR, "The picture cannot tell, so it is the usual one."
     if not readable or model.noise == "impulse":
         return None
-    subject = for_estimation(seen, model), bool(model.linear_light), blur.kernel
+    subject = for_estimation(_middle(seen, blur), model), bool(model.linear_light), blur.at(_place(seen)).kernel
     if model.kernel_error is None or (model.mask_saturated and _is_clipped(seen)):
         return "kernel_error", cached(mismatch.read_error, *subject), "It is read from the dips in the spectrum."
-    if "mask" in recipe.solver.supports and not model.noise_sigma and cached(mismatch.is_gainsaid, *subject):
+    plain = model.noise_sigma is None and model.offset is None and not isinstance(blur, VaryingBlur)
+    if plain and "mask" in recipe.solver.supports and cached(mismatch.is_gainsaid, *subject):
         return "kernel_error", cached(mismatch.read_error, *subject), MISFIT
     return None
+
+
+def _place(seen: Observation) -> Region:
+    return seen.within[0] if seen.within else whole(seen.shape)
+
+
+def _middle(seen: Observation, blur: Convolution) -> Observation:
+    """As much of the picture as one kernel can speak for."""
+    if not isinstance(blur, VaryingBlur):
+        return seen
+    sides = (max(n // 3, 4 * max(blur.shape), 128) for n in seen.shape)
+    return seen.part(tuple(slice(max(n - side, 0) // 2, min((n + side) // 2, n)) for n, side in zip(seen.shape, sides, strict=True)))
 
 
 def _is_clipped(seen: Observation) -> bool:

@@ -14,7 +14,7 @@ def warn_of_outliers(problem: Problem, units: Units, seen: Observation) -> None:
     """A pixel that the blur cannot have made drags the weight and the stopping rule along, and spoils distant parts."""
     if problem.is_volume:
         return
-    f, kernel = problem.f, problem.grid.kernel
+    f, kernel = problem.f, problem.blur.kernel
     stride = max(1, int((f[0].size / 4096) ** 0.5))
     low, high = np.quantile(f[:, ::stride, ::stride], [0.05, 0.95])
     if problem.noise == "impulse" or not 0 < high - low < 1 / _FAR_OUT:

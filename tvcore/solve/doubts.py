@@ -14,7 +14,7 @@ from tvcore.operators.weighting import error_weights, local_contrast
 from tvcore.prepare.noise import FLOOR, noise_level
 from tvcore.prepare.units import Units
 from tvcore.problem import Iterate, Problem
-from tvcore.windows import Region, spaced
+from tvcore.windows import Region, spaced, whole
 
 _SIDES = 48, 192  # of a patch, besides the kernel's reach
 _PLACES = [f"{row} {column}" for row in ("top", "middle", "bottom") for column in ("left", "centre", "right")]
@@ -103,7 +103,7 @@ def _read(place: str, problem: Problem, u: np.ndarray) -> _Patch:
     """In grey, and only as far in as the blur takes no light from outside the patch."""
     from scipy import ndimage
 
-    f, u, blur = problem.f.mean(axis=0), u.mean(axis=0, keepdims=True), problem.blur
+    f, u, blur = problem.f.mean(axis=0), u.mean(axis=0, keepdims=True), problem.blur.at(whole(u.shape[1:]))
     counted = np.zeros(f.shape, bool)
     counted[fully_seen(f.shape, blur.shape)] = True
     if problem.trusted is not None:

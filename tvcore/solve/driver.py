@@ -138,7 +138,9 @@ def _isnr_gauge(units: Units, watched: Watched) -> _Gauge:
 def _error_gauge(problem: Problem, solver: Solver) -> _Gauge:
     """Measures iterates against the same problem solved tightly."""
     precise = problem.in_precision("double")
-    for step in steps(precise, solver.tightened()):
+    tight = solver.tightened()
+    cells = blocks.blocks_of(precise, tight)  # none, unless the blur varies
+    for step in blocks.in_step(precise, tight, cells) if cells else steps(precise, tight):
         checkpoint()
         if step.reason == "diverged":
             warn(f"The reference solve of {solver.key} diverged, so there is no true convergence factor.")

@@ -10,8 +10,11 @@ import numpy as np
 from tvcore.arrays import Layout, real_array
 from tvcore.errors import InputError
 from tvcore.io.image_file import ImageFile, Metadata
+from tvcore.io.kernels import KernelFile
 from tvcore.prepare.observation import Picture
-from tvcore.solve.recipe import R
+from tvcore.psf.measured import for_each_channel
+from tvcore.settings import Blur
+from tvcore.solve.recipe import R, Recipe
 
 Index = tuple[int | slice, ...]
 _ALL = slice(None)
@@ -55,7 +58,7 @@ def labelled(image: Picture, channel_axis: int | None, volume: bool) -> tuple[np
 def pieces_of(recipe: R, shape: tuple[int, ...], axes: str, metadata: Metadata, apart: bool = False) -> list[Piece[R]]:
     """The pieces in the order of the file. With `apart`, as always in a volume, colours are separate channels too."""
     volume = recipe.is_volume and ("Z" in axes or recipe.blur.family not in recipe.blur.OPTICS)
-    apart = apart or isinstance(recipe.model.offset, tuple)
+    apart = apart or is_by_channel(recipe)
     if volume and "Z" not in axes:
         raise InputError(
             f"The image, of shape {shape}, has no axis that is known to be depth, so the kernel must be 2-D and no "
@@ -78,6 +81,33 @@ def pieces_of(recipe: R, shape: tuple[int, ...], axes: str, metadata: Metadata, 
     indices: list[Index] = list(itertools.product(*ranges))
     channels = [index[place] if place >= 0 else 0 for index in indices]
     return [Piece(index, own[c], c, volume) for index, c in zip(indices, channels, strict=True) if isinstance(c, int)]
+
+
+def is_by_channel(recipe: Recipe) -> bool:
+    """Whether each colour has settings of its own."""
+    return isinstance(recipe.model.offset, tuple) or bool(recipe.blur.colours) or recipe.blur.family == "stars"
+
+
+def with_colour_kernels(recipe: R, image: Picture, channel_axis: int | None) -> R:
+    """A kernel whose last axis is as long as a colour picture's has one for each colour, and is no volume's."""
+    kernel, file = recipe.blur.kernel, image if isinstance(image, ImageFile) else None
+    if (
+        recipe.blur.family != "custom"
+        or kernel is None
+        or kernel.ndim != 3
+        or recipe.model.spacing
+        or recipe.model.legacy
+    ):
+        return recipe
+    shape = real_array(image, "The image").shape
+    if channel_axis is not None and len(shape) == 3 and channel_axis in range(-3, 3):
+        colours = shape[channel_axis]
+    else:
+        colours = file.channels if file else 3 * (shape[2:] in ((3,), (4,)))
+    if colours < 2 or kernel.shape[2] != colours or (file and "Z" in file.metadata.axes):
+        return recipe
+    planes = [recipe.blur.replace(kernel=plane).array() for plane in np.moveaxis(kernel, 2, 0)]
+    return replace(recipe, blur=Blur.from_file(for_each_channel([KernelFile(plane) for plane in planes])))
 
 
 def _for_channel(recipe: R, channel: int, count: int, recorded: Mapping[str, Any]) -> R:

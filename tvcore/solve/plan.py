@@ -16,6 +16,7 @@ from tvcore.operators.grid import fully_seen
 from tvcore.prepare.clipping import CAMERA_MARGIN, EXACT_MARGIN, clipped
 from tvcore.prepare.filling import fill_in
 from tvcore.prepare.observation import Observation
+from tvcore.prepare.sky import local_sky
 from tvcore.prepare.units import Units
 from tvcore.problem import Problem
 from tvcore.psf import Estimate
@@ -65,6 +66,10 @@ class Plan(Generic[R]):
         model = self.recipe.model
         return bool(model.kernel_error) and self.blur.blurs and model.noise != "impulse" and not model.legacy
 
+    @property
+    def follows_sky(self) -> bool:
+        return self.recipe.model.local_sky and "bounds" in self.recipe.solver.supports and len(self.blur.shape) == 2
+
     def window(self, region: Region, shape: tuple[int, ...]) -> Window:
         """What must be solved to restore this region of a frame of this shape."""
         return Window.round(region, shape, self.blur.shape)
@@ -79,7 +84,7 @@ class Plan(Generic[R]):
         """Restore the whole frame, or a window's kept part from its wide part, which is then all that is `seen`."""
         for module in self.recipe.solver.imports:
             importlib.import_module(module)
-        clock, window = Clock(self.seconds), window or Window(*[whole(seen.shape)] * 2)
+        clock, window = Clock(self.seconds), window or Window(whole(seen.shape), whole(seen.shape))
         if self.recipe.blur.family == "microscope":  # which planning has resolved, if there is a kernel for it
             image: np.ndarray = seen.part(window.inner).array.astype(result_type(seen.array.dtype))
             history = History.from_rows([{"iteration": 1, "time": 0, "residual": 0, "mu": UNTOUCHED, "change": 0}])
@@ -102,20 +107,22 @@ class Plan(Generic[R]):
         model, solver, units = self.recipe.model, self.recipe.solver, self.units
         check_memory(seen.planes.shape, self.blur, self.boundary, solver)
         trusted, saturated = self.trust(seen)
+        region = region or (seen.within[0] if seen.within else whole(seen.shape))
         f = units.observed(seen.planes, np.float64 if solver.precision == "double" else np.float32)
         known = (seen.without_outliers(self.blur) if model.mask_outliers else seen).trusted
         return Problem(
-            f if known is None else fill_in(f, known),
-            self.blur.part(region or whole(seen.shape)),
+            f := f if known is None else fill_in(f, known),
+            self.blur.part(region),
             self.boundary,
             mu=math.nan if model.mu is None else _scaled_mu(model.mu, units),
-            sigma=model.noise_sigma / units.noise_span,
+            sigma=(sigma := model.noise_sigma / units.noise_span),
             trusted=trusted if "mask" in solver.supports else None,
             saturated=saturated,
             noise=model.noise,
             isotropic=model.tv == "isotropic",
             second_order=model.second_order,
             bounds=(units.level(self.bounds[0]), units.level(self.bounds[1])),
+            floor=local_sky(f, sigma, self.blur.shape, region) if self.follows_sky else None,
             colour_weight=(model.colour_weight or 1) if len(f) == 3 else 1,
             error_ratio=self.variance.error_ratio if self.variance and "mask" in solver.supports else 0,
             scales=_scales(model.spacing) if seen.is_volume and model.spacing else (),
@@ -145,21 +152,26 @@ class Plan(Generic[R]):
     def bounds(self) -> tuple[float, float]:
         """Nothing is darker than the dark level, so that is the lower bound unless the model has its own."""
         model = self.recipe.model
-        if model.offset is None or model.lower_bound is not None or "bounds" not in self.recipe.solver.supports:
+        if (
+            model.offset is None
+            or self.follows_sky
+            or model.lower_bound is not None
+            or "bounds" not in self.recipe.solver.supports
+        ):
             return model.bounds
         return model.replace(lower_bound=model.offset).bounds
 
-    def residual(self, restored: np.ndarray, observed: np.ndarray) -> np.ndarray:
-        """``K u - f`` of a flat picture, as the mean over a last axis of channels, in the image's units.
+    def residual(self, restored: np.ndarray, observed: np.ndarray, region: Region | None = None) -> np.ndarray:
+        """``K u - f`` of a region of a flat picture, as the mean over a last axis of channels, in the image's units.
 
         With unknown boundaries the border depends on scene outside the result, and is NaN.
         """
         u, f = (np.moveaxis(np.atleast_3d(picture), 2, 0).astype(np.float32) for picture in (restored, observed))
-        grid = self.blur.on(u.shape[1:], "periodic" if self.boundary == "periodic" else "reflect", np.float32)
+        blur = functools.partial(self.blur.part(region or whole(u.shape[1:])).apply, boundary=self.boundary)
         inside = fully_seen(u.shape[1:], self.blur.shape) if self.boundary == "unknown" else whole(u.shape[1:])
         misfit = np.full(u.shape[1:], np.nan, np.float32)
         with np.errstate(invalid="ignore", over="ignore"):
-            misfit[inside] = (self.units.stored(grid.blur(self.units.light(u))) - f).mean(axis=0)[inside]
+            misfit[inside] = (self.units.stored(blur(self.units.light(u))) - f).mean(axis=0)[inside]
         return misfit
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from tvcore.arrays import default_range
 from tvcore.errors import InputError, warn
-from tvcore.operators.blur import Convolution
+from tvcore.operators.blur import Convolution, VaryingBlur
 from tvcore.prepare.observation import Observation
 from tvcore.prepare.units import Units, check_white
-from tvcore.psf import measured
+from tvcore.psf import measured, shapes
 from tvcore.psf.estimation import Estimate, find_blur
 from tvcore.settings import Blur, Model, microscope
 from tvcore.settings.blur import bead_report
@@ -52,7 +52,8 @@ def plan(recipe: R, seen: Observation, overview: Callable[[Convolution], Observa
             recipe = replace(recipe, model=recipe.model.replace(**{setting: value}))
 
     doubts += [choices.MISFIT] * (reasons.get("kernel_error") == choices.MISFIT)
-    seen = (overview and overview(blur)) or seen
+    if overview and not isinstance(blur, VaryingBlur):  # patches from all over would not share a kernel
+        seen = overview(blur) or seen
     model, solver = recipe.model, recipe.solver
     extremes = (seen.without_outliers(blur) if model.mask_outliers else seen).extremes()
     if model.mask_saturated and extremes[0] < extremes[1] >= model.bounds[1]:
@@ -72,6 +73,11 @@ def plan(recipe: R, seen: Observation, overview: Callable[[Convolution], Observa
 
 
 def _operator(recipe: Recipe, seen: Observation) -> Convolution:
+    if recipe.blur.family == "field":
+        if seen.is_volume:
+            raise InputError("A field of kernels is for flat pictures. Give a volume one 3-D kernel.")
+        (field := recipe.blur.as_field()).check_fits(seen.frame)
+        return VaryingBlur.of(field.kernels, field.rows, field.columns, seen.frame)
     model, is_optical = recipe.model, recipe.blur.family in Blur.OPTICS
     if is_optical and not model.legacy:
         microscope.warn_of_depth(recipe.blur.values())
@@ -96,6 +102,13 @@ def _estimate(seen: Observation, recipe: Recipe) -> Estimate:
     blur, model = recipe.blur, recipe.model
     family, widest = blur.family, blur.extent if blur.family == "shake" else None
     found = cached(find_blur, choices.for_estimation(seen, model), family, model.linear_light, blur.region, widest)
+    if family == "stars" and found.family is None:
+        doubt = (
+            f"Across the frame no isolated, unclipped star was found, so a Gaussian of sigma {blur.sigma:g} was "
+            "undone; give the stars' width, as in gaussian:1.5."
+        )
+        kernel, message = shapes.gaussian(blur.sigma), f"No star was found. Gaussian blur: sigma {blur.sigma:.1f}."
+        return Estimate("gaussian", {"sigma": blur.sigma}, kernel, message, doubt=doubt)
     if found.family is None and not found.doubt:
         warn(found.message + " Only noise is removed.")
     return found
@@ -108,9 +121,11 @@ def with_estimate(recipe: R, found: Estimate) -> R:
         model = model.replace(linear_light=found.linear_light)
     if found.family:
         model = model.replace(kernel_error=model.kernel_error or found.error)
-    has_floor = model.offset is not None or model.noise == "poisson" or (model.lower_bound or 0) > 0
+    has_floor = model.offset is not None or model.local_sky or model.noise == "poisson" or (model.lower_bound or 0) > 0
     if found.points and "bounds" in recipe.solver.supports and not has_floor:
-        model = model.replace(offset="auto", lower_bound=None)  # points ring unless the sky is their floor
+        model = model.replace(
+            offset="auto", local_sky=True, lower_bound=None
+        )  # points ring unless the sky is their floor
     return replace(recipe, blur=Blur.of(found), model=model)
 
 
@@ -153,6 +168,14 @@ def _with_kernel_fitted(recipe: R, seen: Observation) -> R:
                 if blur.clean and seen.is_volume
                 else Blur(kernel=fitted, normalize=blur.normalize, kernel_spacing=spacing)
             )
+        if blur.kernel_scale and seen.sky_scale and not model.legacy:
+            scales = (blur.kernel_scale,) * 2, (seen.sky_scale,) * 2
+            if (rescaled := measured.resampled(fitted, *scales)) is not fitted:
+                warn(
+                    f"The kernel was resampled from {blur.kernel_scale:g} arcseconds a pixel "
+ f"to the picture's {seen.sky_scale:g}."
+                )
+                blur = Blur(kernel=(fitted := rescaled), normalize=blur.normalize)
         if not model.kernel_error:
             measured.warn_if_raw(fitted)
     return replace(recipe, blur=blur, model=model)

@@ -14,7 +14,7 @@ from tvcore.limits import check_memory
 from tvcore.prepare.channels import are_one_picture
 from tvcore.prepare.observation import NothingTrustedError, Observation, Picture, checked_truth, observe
 from tvcore.solve.driver import Callback, check_callback
-from tvcore.solve.pieces import Index, Piece, labelled, pieces_of, placed
+from tvcore.solve.pieces import Index, Piece, is_by_channel, labelled, pieces_of, placed, with_colour_kernels
 from tvcore.solve.plan import Plan
 from tvcore.solve.planning import plan
 from tvcore.solve.recipe import R, Recipe
@@ -28,6 +28,7 @@ class Stack(Generic[R]):
     """A picture or a file, parted into the pieces that are restored alone. Each is planned when first needed."""
 
     def __init__(self, recipe: R, image: Picture, mask: Picture | None = None, channel_axis: int | None = None) -> None:
+        recipe = with_colour_kernels(recipe, image, channel_axis)
         self._recipe, self._image = recipe, image
         self._array, self._axes, self._metadata = array, axes, metadata = labelled(
             image, channel_axis, recipe.is_volume
@@ -37,6 +38,13 @@ class Stack(Generic[R]):
         self._plans: dict[Piece[R], Plan[R]] = {}
         self._shared: dict[int, R | None] = {}
         self._seen: dict[Piece[R], Observation] = {}
+        if (
+            is_by_channel(recipe)
+            and not isinstance(image, ImageFile)
+            and channel_axis is None
+            and array.shape[2:] == (4,)
+        ):
+            self._alpha, array = array[..., 3], array[..., :3]
         self.pieces = pieces = pieces_of(recipe, array.shape, axes, metadata)
         if all(at == _ALL for at in pieces[0].index):
             self._seen[pieces[0]] = seen = observe(image, self._mask, channel_axis, volume=pieces[0].volume)

@@ -17,6 +17,7 @@ from tvcore.weight.variance import by_variance
 
 _ROUNDING = 12**-0.5  # the noise of rounding to whole numbers
 _USUAL_COLOUR_WEIGHT, _GREATEST_COLOUR_WEIGHT = 3.0, 64.0
+_SMOOTH_SKY = 5.0  # mu times the noise, as the blur passes it
 _COLOUR_SLOPE = 0.07  # the scale of TV for colour, as `variance` has one for brightness
 
 
@@ -60,6 +61,10 @@ def _with_mu(draft: Plan[R], seen: Observation, trust_sigma: bool) -> Plan[R]:
     if draft.variance:
         mu = draft.variance.mu * (1 if "mask" in draft.recipe.solver.supports else draft.variance.typical)
         reason = "It follows from the noise, the kernel's error and the picture's contrast."
+    elif draft.follows_sky and draft.blur.blurs and draft.recipe.model.noise == "gaussian":
+        # Cross-validation would serve the stars alone, and turn the sky between them to grain.
+        mu = _SMOOTH_SKY * draft.units.noise_span / draft.recipe.model.noise_sigma / draft.blur.noise_gain
+        reason = "It is the largest that leaves the sky smooth."
     elif _weighs_colour(draft, seen) and not (draft.blur.blurs or trust_sigma):
         # Colour gets a weight of its own, so brightness alone decides. In one norm, three channels count root 3 times.
         problem = draft.pose(seen)

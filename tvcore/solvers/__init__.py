@@ -3,7 +3,7 @@
 import numpy as np
 
 from tvcore.errors import InputError, suggestion
-from tvcore.operators.blur import Convolution
+from tvcore.operators.blur import Convolution, VaryingBlur
 from tvcore.settings import Blur, Model
 from tvcore.solvers.admm import ADMM
 from tvcore.solvers.ape_sba import APESBA
@@ -46,6 +46,11 @@ def as_solver(solver: object) -> Solver:
 
 def likely_blur(blur: Blur) -> Convolution:
     """The operator to check a request against. One that depends on the picture is taken to be a symmetric blur."""
+    if blur.family == "field":
+        field = blur.as_field()
+        return VaryingBlur.of(
+            field.kernels[..., 0] if blur.colours else field.kernels, field.rows, field.columns, (1, 1)
+        )
     if blur.is_unknown or (blur.is_3d and (blur.kernel is None or blur.family != "custom" or blur.kernel.ndim > 3)):
         return Convolution(np.ones((3,) * (2 + blur.is_3d)))
     return Convolution(blur.array())
@@ -80,6 +85,7 @@ def _needs(model: Model, blur: Convolution, masked: bool) -> dict[str, set[str]]
         "bounds": bool(np.isfinite(model.bounds).any()),
         "colour": model.colour_weight not in (1, None),
         "volume": len(blur.shape) == 3 or model.spacing is not None,
+        "field": isinstance(blur, VaryingBlur),
         "mask": masked or model.mask_saturated,
     }
     needs = {feature for feature, needed in wanted.items() if needed}

@@ -22,7 +22,7 @@ RELAXATION = 1.7
 REWEIGHTINGS = 4, 9, 14
 """The steps at which the pixels' weights are read from the picture so far. After the last, the problem is convex."""
 _FIRST_SHARPENING = 1.5  # how much steeper than the blurred picture's the scene's slopes are first taken to be
-_WEIGHTED_PENALTY = 0.2  # of the usual one. Where the weights are low, the picture has further to go
+_WEIGHTED_PENALTY = 0.2  # of the usual one. Lamps and stars have far to rise
 _FLATTEST = 1e-5  # mean gradient below which a picture counts as flat
 
 
@@ -53,7 +53,9 @@ class Splitting:
             HessianSplit(grid, len(f), problem.isotropic, problem.colour_weight) if problem.second_order else None
         )
         self._wavelets = WaveletSplit(f.shape) if problem.wavelet else None
-        self._constraint = ConstraintSplit(grid, problem.bounds, self.u) if problem.bounded or grid.mirrored else None
+        self._constraint = (
+            ConstraintSplit(grid, problem.bounds, self.u, problem.floor) if problem.bounded or grid.mirrored else None
+        )
         self._data: MarginSplit | DataSplit | None = None
         if by_strips:
             self._data = MarginSplit(grid, self.blurred)
@@ -73,10 +75,11 @@ class Splitting:
 
     def good_penalty(self) -> float:
         usual = penalty_for(self._variation, self._problem.f.shape)
-        return usual * _WEIGHTED_PENALTY if self._problem.error_ratio else usual
+        return usual * _WEIGHTED_PENALTY if self._problem.error_ratio or self._problem.floor is not None else usual
 
     def picture(self) -> np.ndarray:
         inside = self.u[self._problem.grid.window]
+        inside = inside if self._problem.floor is None else np.maximum(inside, self._problem.floor, dtype=inside.dtype)
         return inside.clip(*self._problem.bounds) if self._problem.bounded else np.ascontiguousarray(inside)
 
     def residual(self) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tvcore.operators.blur import VaryingBlur
 from tvcore.prepare.clipping import near_highlights
 from tvcore.problem import Problem
 from tvcore.windows import mosaic, spaced
@@ -19,6 +20,10 @@ def sample(problem: Problem) -> Problem:
     if problem.is_volume:
         return _block(problem)
     f, reach = problem.f, problem.blur.shape
+    if isinstance(problem.blur, VaryingBlur):  # patches from all over would not share a kernel
+        side = max(_SMALLEST, 6 * max(reach))
+        middle = tuple(slice(max(n - side, 0) // 2, min((n + side) // 2, n)) for n in f.shape[1:])
+        return replace(problem.part(middle), blur=problem.blur.at(middle))
     budget = np.clip(f[0].size / 16, _SMALLEST**2, _LARGEST**2 / len(f))
     height, width = (min(n, max(_PATCH, 6 * k)) for n, k in zip(f.shape[1:], reach, strict=True))
     across = max(1, round(math.sqrt(budget / (height * width))))

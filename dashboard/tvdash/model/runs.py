@@ -67,7 +67,7 @@ class Run:
     @cached_property
     def residual(self) -> Pyramid:
         box = self.restored.box
-        return Pyramid(self.plan.residual(self.restored.picture, self.scene.file.pixels[box.slices]), box)
+        return Pyramid(self.plan.residual(self.restored.picture, self.scene.file.pixels[box.slices], box.slices), box)
 
     @property
     def differences(self) -> list[str]:
