@@ -19,7 +19,7 @@ class Convolution:
     """One kernel for the whole frame, with as many axes as the picture."""
 
     kernel: np.ndarray
-    keeps_gain: bool = True
+    beyond: float = 0
     """See `Grid`."""
 
     @property
@@ -78,7 +78,7 @@ class Convolution:
 
     def on(self, shape: tuple[int, ...], boundary: str, real: type | np.dtype, scales: tuple[float, ...] = ()) -> Grid:
         """On a picture of this shape. The grid applies it and its adjoint, and holds its transfer function."""
-        return Grid(shape, self.kernel.astype(real), boundary, scales, self.keeps_gain)
+        return Grid(shape, self.kernel.astype(real), boundary, scales, self.beyond)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

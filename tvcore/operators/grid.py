@@ -20,8 +20,8 @@ class Grid:
     With reflective ones it is `mirrored`, a copy of the picture's edge.
 
     A microscope's kernel is often larger than the stack, so a volume's unknown margin is limited. The kernel is then
-    cropped to the grid and left to wrap round, which is far better than cutting it down to fit the margin. If it
-    `keeps_gain`, the light that is cropped off is spread evenly, so that an even glow keeps its level.
+    cropped to the grid and left to wrap round, which is far better than cutting it down to fit the margin. Of the
+    light that is cropped off, the share `beyond` comes back evenly: all of it if the scene goes on as an even glow.
 
     Attributes
     ----------
@@ -39,12 +39,12 @@ class Grid:
         kernel: np.ndarray,
         boundary: str,
         scales: tuple[float, ...] = (),
-        keeps_gain: bool = True,
+        beyond: float = 0,
     ) -> None:
         if boundary == "unknown" and kernel.size == 1:
             boundary = "reflect"  # without blur nothing outside the frame is seen, and the two problems are one
         self.kernel, self.boundary, self.scales = kernel, boundary, scales or (1.0,) * len(observed)
-        self._keeps_gain = keeps_gain
+        self._beyond = beyond
         self.mirrored = boundary == "reflect" and not is_mirror_symmetric(kernel)
         self.padded = boundary == "unknown" or self.mirrored
         self.observed = self.shape = self.domain = observed
@@ -68,8 +68,8 @@ class Grid:
         firsts = (max(k // 2 - n // 2, 0) for k, n in zip(self.kernel.shape, self.shape, strict=True))
         parts = (slice(at, at + n) for at, n in zip(firsts, self.shape, strict=True))
         transfer = self.basis.transfer(self.kernel[*parts])
-        if self._keeps_gain:
-            transfer.flat[0] = self.kernel.sum()
+        if self._beyond:
+            transfer.flat[0] += self._beyond * (self.kernel.sum() - transfer.flat[0])
         return transfer
 
     def embed(self, picture: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ _RANGES = {
 }
 """Values outside these are taken to be in the wrong unit."""
 SCANS = {"inwards": 1, "outwards": -1}
+_WIDEFIELD_DEPTHS = 16
 _MOST_NODES = 4000
 _Profile = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Intensity for each of some distances from focus, at each of some even steps from the axis."""
@@ -84,7 +85,12 @@ def widefield(
     """
     lens = _Lens(na, immersion_index, specimen_index, depth, scan, wavelength)
     _check(spacing=spacing)
-    return lens.sampled(functools.partial(lens.intensity, wavelength), wavelength, spacing, shape, depths=16)
+    return lens.sampled(functools.partial(lens.intensity, wavelength), wavelength, spacing, shape, _WIDEFIELD_DEPTHS)
+
+
+def widefield_shape(*, wavelength: float, spacing: Sequence[float], **lens: Any) -> list[int]:
+    _check(spacing=spacing)
+    return _Lens(**lens, wavelength=wavelength).shape_for(wavelength, spacing, _WIDEFIELD_DEPTHS)
 
 
 def confocal(
@@ -218,6 +224,13 @@ class _Lens:
         bessels = scipy.special.j0(k * np.outer(s, radii))
         return np.square(waves.real @ bessels) + np.square(waves.imag @ bessels)
 
+    def shape_for(self, wavelength: float, spacing: Sequence[float], depths: float, steepest: float = math.inf) -> list[int]:
+        """Enough for so many depths of field each way, and their cone of light."""
+        deep = depths * self.depth_of_field(wavelength) + abs(self._travel - self._depth)
+        wide = 3e-3 * wavelength / self._aperture + deep * min(self._aperture / (self._index - self._lag), steepest)
+        reaches = zip((deep, wide, wide), spacing, (64, 128, 128), strict=True)
+        return [2 * min(math.ceil(reach / step), most) + 1 for reach, step, most in reaches]
+
     def sampled(
         self,
         profile: _Profile,
@@ -230,10 +243,7 @@ class _Lens:
         """A radial table, averaged over each pixel."""
         spot = 1e-3 * wavelength / self._aperture
         if shape is None:
-            deep = depths * self.depth_of_field(wavelength) + abs(self._travel - self._depth)
-            wide = 3 * spot + deep * min(self._aperture / (self._index - self._lag), steepest)
-            reaches = zip((deep, wide, wide), spacing, (64, 128, 128), strict=True)
-            shape = [2 * min(math.ceil(reach / step), most) + 1 for reach, step, most in reaches]
+            shape = self.shape_for(wavelength, spacing, depths, steepest)
         elif np.shape(shape) != (3,) or not all(isinstance(n, numbers.Integral) and n > 0 for n in shape):
             raise InputError(f"shape must be three whole numbers of voxels, along z, y and x, not {shape!r:.40}.")
         check_memory(16 * math.prod(shape), "This kernel")

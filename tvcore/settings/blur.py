@@ -411,7 +411,7 @@ def bead_report(blur: Blur, spacing: Sequence[float] | None, recorded: Mapping[s
 def theory_for(optical: Blur, spacing: Sequence[float] | None) -> np.ndarray | None:
     """The middle of a microscope's kernel, if enough is known of it."""
     with suppress(InputError):
-        return None if optical.family == "microscope" else optical.array(spacing, (16, 1, 1))
+        return None if optical.family == "microscope" else optical.array(spacing)
     return None
 
 

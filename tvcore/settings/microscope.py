@@ -82,9 +82,8 @@ def kernel_for(values: Mapping[str, Any], spacing: Sequence[float] | None, stack
         rows, columns = (2 * min(int(reach / step) + 1, 64) + 1 for step in spacing[-2:])
         return _KERNELS[family](**values, shape=(1, rows, columns))[0]
     if stack and family == "widefield":
-        shape = [
-            min(n // 2 * 2 + 1, most) for n, most in zip(scene_shape(tuple(stack), _FURTHEST), _FURTHEST, strict=True)
-        ]
+        sides = zip(scene_shape(tuple(stack), _FURTHEST), optics.widefield_shape(**values), _FURTHEST, strict=True)
+        shape = [min(max(needed // 2 * 2 + 1, usual), most) for needed, usual, most in sides]
     return _KERNELS[family](**values, shape=shape)
 
 

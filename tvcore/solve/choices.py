@@ -7,7 +7,7 @@ import numpy as np
 from tvcore.operators.blur import Convolution, VaryingBlur
 from tvcore.windows import Region, whole
 from tvcore.prepare.clipping import EXACT_MARGIN, clipped
-from tvcore.prepare.noise import darkest_level, noiseless_level
+from tvcore.prepare.noise import darkest_level, noise_level, noiseless_level
 from tvcore.prepare.observation import Observation
 from tvcore.psf import mismatch
 from tvcore.psf.estimation import acts_in_linear_light
@@ -20,6 +20,7 @@ MISFIT = (
     "Across the frame the kernel does not fit the picture well enough to be undone in full, so it was restored more "
     "gently; check the kernel's size and orientation, or have the blur found automatically."
 )
+_NEAR_DARK, _EVEN_SHARES = 0.03, (0.15, 0.28)  # of the range, and of the voxels
 _FEWEST_CLIPPED = 9  # any picture has a brightest pixel or two
 
 Choice = tuple[str, object, str] | None
@@ -37,28 +38,52 @@ def dark_level(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
     """Haze lifts even a volume's darkest parts, so there the level is that at which its shot noise would vanish."""
     if recipe.model.offset != "auto":
         return None
-    low, high = seen.extremes()
-    with np.errstate(invalid="ignore", over="ignore"):
-        f = ((seen.planes - np.float32(low)) / np.float32(high - low or 1)).astype(np.float32, copy=False)
+    (low, high), f = seen.extremes(), _scaled(seen)
     level, reason = darkest_level(f, seen.trusted), "It is the level of the darkest even area."
     if seen.is_volume and (dark := noiseless_level(f, seen.trusted)) is not None and dark < level:
         level, reason = dark, "It is the level at which the shot noise would vanish."
     return "offset", max(low + level * (high - low), min(low, 0)), reason
 
 
+def background(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
+    """A volume's haze must be removed, down to the dark level. But a floor below a true background digs a moat."""
+    model = recipe.model
+    open_to_choice = model.offset is not None and model.lower_bound is None and model.mu is None
+    if not (open_to_choice and blur.beyond and "bounds" in recipe.solver.supports and seen.extremes()[0] > model.offset):
+        return None
+    floor = model.offset + blur.beyond * (seen.extremes()[0] - model.offset)
+    return "lower_bound", floor, "Much of the stack is an even background."
+
+
+def evenness(seen: Observation) -> float:
+    """From 0 to 1, how surely a volume's darkest level is an even background and not haze, which has no one level."""
+    f = _scaled(seen)
+    values = f[..., ::3, ::3] if seen.trusted is None else f[..., ::3, ::3][seen.trusted[..., ::3, ::3]]
+    near = darkest_level(f, seen.trusted) + max(_NEAR_DARK, 2 * noise_level(f, seen.trusted))
+    share = np.mean(values < near) if values.size else 0
+    return float(np.interp(share, _EVEN_SHARES, [0, 1]))
+
+
+def _scaled(seen: Observation) -> np.ndarray:
+    low, high = seen.extremes()
+    with np.errstate(invalid="ignore", over="ignore"):
+        return ((seen.planes - np.float32(low)) / np.float32(high - low or 1)).astype(np.float32, copy=False)
+
+
 def kernel_error(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
     """A kernel that is said to be exact is doubted too, if the weight is automatic and the picture gainsays it."""
     model, readable = recipe.model, not seen.is_volume and min(seen.shape) >= Subject.SMALLEST_SIDE
+    inexact = model.kernel_error is None or recipe.blur.family in recipe.blur.OPTICS or (recipe.blur.family == "custom" and recipe.blur.clean)
     if model.kernel_error or (model.kernel_error == 0 and (model.mu or not blur.blurs)):
         return None
     if not blur.blurs:
         return "kernel_error", 0, "There is no kernel."
-    if model.kernel_error is None and not readable:
+    if inexact and not readable:
         return "kernel_error", mismatch.USUAL_ERROR, "The picture cannot tell, so it is the usual one."
     if not readable or model.noise == "impulse":
         return None
     subject = for_estimation(_middle(seen, blur), model), bool(model.linear_light), blur.at(_place(seen)).kernel
-    if model.kernel_error is None or (model.mask_saturated and _is_clipped(seen)):
+    if inexact or (model.mask_saturated and _is_clipped(seen)):
         return "kernel_error", cached(mismatch.read_error, *subject), "It is read from the dips in the spectrum."
     plain = model.noise_sigma is None and model.offset is None and not isinstance(blur, VaryingBlur)
     if plain and "mask" in recipe.solver.supports and cached(mismatch.is_gainsaid, *subject):

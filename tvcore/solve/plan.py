@@ -23,7 +23,7 @@ from tvcore.psf import Estimate
 from tvcore.solve.blocks import check_memory
 from tvcore.solve.clock import Clock
 from tvcore.solve.diagnosis import warn_of_outliers
-from tvcore.solve.doubts import check
+from tvcore.solve.doubts import UNEXPLAINED_STACK, check
 from tvcore.solve.driver import Callback, Watched, drive
 from tvcore.solve.highlights import without_halos
 from tvcore.solve.history import History
@@ -86,7 +86,7 @@ class Plan(Generic[R]):
             importlib.import_module(module)
         clock, window = Clock(self.seconds), window or Window(whole(seen.shape), whole(seen.shape))
         if self.recipe.blur.family == "microscope":  # which planning has resolved, if there is a kernel for it
-            image: np.ndarray = seen.part(window.inner).array.astype(result_type(seen.array.dtype))
+            image = _as_it_came(seen.part(window.inner))
             history = History.from_rows([{"iteration": 1, "time": 0, "residual": 0, "mu": UNTOUCHED, "change": 0}])
             return Result(image, UNTOUCHED, 0, "converged", history, self.recipe, doubts=self.doubts)
         problem = self.pose(seen, window.wide)
@@ -146,7 +146,8 @@ class Plan(Generic[R]):
             solver.max_iterations = len(history)
         frozen = replace(self.recipe, blur=self.recipe.blur.replace(), model=model.replace(), solver=solver)
         mu = model.mu or last.mu / units.mu_factor
-        return Result(picture(last.u), mu, model.noise_sigma, reason, history, frozen, dict(last.chosen), (), doubts)
+        image = _as_it_came(watched.seen) if UNEXPLAINED_STACK in doubts else picture(last.u)
+        return Result(image, mu, model.noise_sigma, reason, history, frozen, dict(last.chosen), (), doubts)
 
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:
@@ -173,6 +174,10 @@ class Plan(Generic[R]):
         with np.errstate(invalid="ignore", over="ignore"):
             misfit[inside] = (self.units.stored(blur(self.units.light(u))) - f).mean(axis=0)[inside]
         return misfit
+
+
+def _as_it_came(seen: Observation) -> np.ndarray:
+    return seen.array.astype(result_type(seen.array.dtype))
 
 
 def _scales(spacing: tuple[float, ...]) -> tuple[float, ...]:

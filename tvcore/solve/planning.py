@@ -46,7 +46,7 @@ def plan(recipe: R, seen: Observation, overview: Callable[[Convolution], Observa
     blur = _operator(recipe, seen)
     if recipe.blur.family == "custom" and recipe.blur.clean and seen.is_volume:
         reasons["blur"] = cached(bead_report, recipe.blur, recipe.model.spacing, dict(seen.recorded))
-    for choose in (choices.light, choices.dark_level, choices.kernel_error, choices.saturation):
+    for choose in (choices.light, choices.dark_level, choices.background, choices.kernel_error, choices.saturation):
         if choice := choose(seen, recipe, blur):
             setting, value, reasons[setting] = choice
             recipe = replace(recipe, model=recipe.model.replace(**{setting: value}))
@@ -84,7 +84,7 @@ def _operator(recipe: Recipe, seen: Observation) -> Convolution:
     spacing = model.spacing if seen.is_volume else (model.spacing or seen.spacing) if is_optical else None
     kernel = recipe.blur.array(spacing, None if model.legacy else seen.shape)
     return Convolution(
-        kernel[np.newaxis] if seen.is_volume and kernel.ndim == 2 else kernel, keeps_gain=not model.legacy
+        kernel[np.newaxis] if seen.is_volume and kernel.ndim == 2 else kernel, beyond=choices.evenness(seen) if seen.is_volume and not model.legacy else 0
     )
 
 

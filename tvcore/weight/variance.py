@@ -9,11 +9,13 @@ Here e is the kernel's error, and g the picture's mean slope, which sets the sca
 beyond the kernel's own light, and is `stray`. ``benchmarks/fit_weights.py`` fits the constants.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from tvcore.problem import Problem
+from tvcore.weight.volumes import for_volume
 
 
 class Constants(NamedTuple):
@@ -37,9 +39,13 @@ class Variance(NamedTuple):
 
 
 def by_variance(problem: Problem, kernel_error: float, constants: Constants = FITTED) -> Variance:
-    slope, error = mean_slope(problem), constants.loudness * kernel_error**2
-    quiet = problem.sigma**2 + constants.stray * error * slope**2
-    mu, ratio = constants.strength * (slope / len(problem.f)) ** 0.5 / quiet, error / quiet
+    slope = mean_slope(problem)
+    if problem.is_volume:
+        mu, ratio = for_volume(problem, kernel_error)
+    else:
+        error = constants.loudness * kernel_error**2
+        quiet = problem.sigma**2 + constants.stray * error * slope**2
+        mu, ratio = constants.strength * (slope / len(problem.f)) ** 0.5 / quiet, error / quiet
     if problem.noise == "poisson":  # around a level b, its cost is the Gaussian one at the weight mu / b
         mu *= max(float(problem.f.mean()), 1e-6)
     return Variance(mu / problem.blur.gain, ratio, 1 / (1 + ratio * (3 * slope) ** 2))
