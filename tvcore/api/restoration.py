@@ -34,6 +34,7 @@ def restore(
     offset: float | Sequence[float] | Literal["auto"] | None = None,
     spacing: Sequence[float] | None = None,
     shared_weight: bool = False,
+    region: Sequence[int] | None = None,
     channel_axis: int | None = None,
     data_range: float | None = None,
     solver: str | Solver = "admm",
@@ -54,8 +55,9 @@ def restore(
         is never written to.
     psf
         The blur: a kernel centred at ``shape // 2``, a spec such as ``"disc:4.5"``, ``"auto"`` to estimate it,
-        ``"shake"`` for a free-form estimate only, a kernel file, an `Estimate` or a `Blur`. It is divided by its sum
-        unless a `Blur` says otherwise. None only denoises.
+        ``"shake"`` for a free-form estimate only, ``"streak"`` or ``"stars"`` to take it from those, a kernel file, a
+        `tvcore.psf.Field`, an `Estimate` or a `Blur`. It is divided by its sum unless a `Blur` says otherwise. None
+        only denoises.
     mu
         Larger trusts the data more. None chooses it from the picture.
     noise_sigma
@@ -94,6 +96,8 @@ def restore(
         A voxel's size along z, y and x, in micrometres. By default a volume takes its file's own, or else equal sides.
     shared_weight
         Choose one weight for each channel of a stack, on its middle frame, rather than one for each frame.
+    region
+        ``(top, left, bottom, right)`` in pixels: where to find a blur that is estimated, or where the streak is.
     channel_axis
         By default a last axis of length 3 or 4 is colour, and a fourth channel is alpha, passed through.
     data_range
@@ -127,6 +131,10 @@ def restore(
     """
     lower, upper = _open_ended(bounds)
     blur = Blur.of(psf)
+    if region is not None:
+        if not blur.applies("region"):
+            raise InputError("A region says where to find the blur, so psf must be 'auto', 'shake' or 'streak'.")
+        blur = blur.replace(region=region)
     if linear_light is None and not (blur.is_unknown or isinstance(psf, Estimate)):
         linear_light = False
     model = Model(

@@ -133,7 +133,7 @@ def find_blur(
     families = FAMILIES if family == "auto" else (family,) * (family in FAMILIES)
     fits = sources.formulas(subject, families, points) if families else []
     if points and fits:
-        edges = EdgeWidths.of_points(getattr(shapes, fits[0][0])(**fits[0][1]))
+        edges = EdgeWidths.of_points(fits[0].kernel)
     begun, light, floor = None, subject.lights[0], 1.0
     if family in ("auto", "shake") and not (points and edges.sharp):
         begun, light, floor = sources.first_search(subject, widest or WIDEST)

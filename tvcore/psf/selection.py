@@ -17,7 +17,9 @@ from tvcore.psf.mismatch import dip_floor
 
 _FREE_FORM, _EACH_LIT, _EACH_ACROSS = 0.005, 4e-5, 2.5e-4
 """The more pixels a kernel has, the more of the scene it can pass off as blur."""
-_FORMULA, _CORROBORATED, _FITTING = 0.02, 0.055, 0.15  # the last is a floor of the dips
+_FORMULA, _CORROBORATED = 0.02, 0.055
+_FITTING, _EXACT, _AS_WELL = 0.15, 0.02, 1.5  # two floors of the dips, and a ratio of two
+_WITH_ZEROS = 1.4  # the deviation, in pixels, from which a disc or a line has a zero among the dips that are read
 _AGREEING, _GAINSAYING = 0.01, -0.1
 _THIN_PATH, _FILLED = -0.036, 0.4  # the first is what a wrong path can gain on a sharp picture by chance
 _NARROWEST, _WIDEST = 0.5, 2.2  # a kernel's deviation, over the width of the edges that it would leave
@@ -32,6 +34,8 @@ class Candidate:
     kernel: np.ndarray = field(repr=False)
     score: float
     parameters: dict[str, float] = field(default_factory=dict)
+    floor: float = 1
+    """Of a formula, that of its dips in the light in which it was fitted."""
 
     @property
     def origin(self) -> str:
@@ -47,9 +51,11 @@ class Selection:
         self._grey = grey
         self.candidates: list[Candidate] = []
 
-    def scored(self, source: str, kernel: np.ndarray, family: str = "shake", **parameters: float) -> Candidate:
-        score = self._likelihood.ratio(kernel) - self._penalty(kernel, family) + self._prior(kernel, family)
-        return Candidate(source, family, kernel, score, parameters)
+    def scored(
+        self, source: str, kernel: np.ndarray, family: str = "shake", floor: float = 1, **parameters: float
+    ) -> Candidate:
+        score = self._likelihood.ratio(kernel) - self._penalty(kernel, family) + self._prior(kernel, family, floor)
+        return Candidate(source, family, kernel, score, parameters, floor)
 
     def _penalty(self, kernel: np.ndarray, family: str) -> float:
         """A kernel's size is counted in the finest steps that the picture's edges resolve."""
@@ -58,21 +64,27 @@ class Selection:
         return _FREE_FORM + (_EACH_LIT * _area(kernel) + _EACH_ACROSS * max(kernel.shape)) / max(self.edges.least, 1)
 
     def credit_formulas(self) -> None:
-        """A soft blur cuts few dips, and gains little likelihood. But the best free search may have come to it too."""
+        """A soft blur cuts few dips, and gains little likelihood. But the best free search may have come to it too.
+
+        If the formula's dips fit as well as that kernel's do, the two are one blur, and the formula is the simpler.
+        """
         free = max((one for one in self.candidates if one.family == "shake"), key=lambda one: one.score, default=None)
         for n, one in enumerate(self.candidates):
-            if one.family != "shake" and (
-                not free or (_agree(one, free) and dip_floor(self._grey, one.kernel) < _FITTING)
-            ):
-                self.candidates[n] = replace(one, score=one.score + _CORROBORATED)
+            if one.family != "shake" and (not free or (_agree(one, free) and one.floor < _FITTING)):
+                same = free and one.floor < min(_EXACT, _AS_WELL * dip_floor(self._grey, free.kernel))
+                least = free.score + _FREE_FORM if free and same else -np.inf
+                self.candidates[n] = replace(one, score=max(one.score + _CORROBORATED, least))
 
-    def _prior(self, kernel: np.ndarray, family: str) -> float:
-        """A blur softens every edge, and is about as wide as they are. Only a thin path can leave some sharp."""
+    def _prior(self, kernel: np.ndarray, family: str, floor: float) -> float:
+        """A blur softens every edge, and is about as wide as they are. Only a thin path can leave some sharp.
+
+        Thin strokes pass for sharp edges, so a formula whose very zeros the picture has is believed before them.
+        """
         least, most = EdgeWidths.of_points(kernel)
         too_wide = family == "gaussian" and least > _WIDEST * self.edges.least
         if too_wide or most < max(SHARP_WIDTH, _NARROWEST * self.edges.most):
             return _GAINSAYING
-        if not self.edges.sharp:
+        if not self.edges.sharp or (family != "gaussian" and floor < _EXACT and most > _WITH_ZEROS):
             return _AGREEING
         return _THIN_PATH if _area(kernel) < _FILLED * 12 * most**2 else _GAINSAYING
 

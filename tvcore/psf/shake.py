@@ -115,16 +115,16 @@ class Search:
             if self._start.edges is None:
                 progress = (done + step / _ALTERNATIONS) / (self._top + 1)
                 self._weight = _WEIGHTS[0] * (_WEIGHTS[1] / _WEIGHTS[0]) ** progress
-            edges = _latent_edges(canvas, kernel, max(self._weight, least), self._start.ink)
+            edges = latent_edges(canvas, kernel, max(self._weight, least), self._start.ink)
             softness = _OWN_SOFTNESS * (self.level == 0 and step == _ALTERNATIONS)
-            kernel = trimmed(_without_haze(_fitted(canvas, edges, kernel, softness)), _MARGIN, reach)
+            kernel = trimmed(without_haze(_fitted(canvas, edges, kernel, softness)), _MARGIN, reach)
             if self._start.edges:
                 excess = np.count_nonzero(edges[0]) / (canvas.usable.sum() + 1) / self._start.edges
                 self._weight = float(np.clip(self._weight * np.clip(excess, 0.3, 2), 1e-6, 0.1))
         self.kernel = trimmed(kernel if self.level > _SEEDED_LEVEL + 1 else _one_path(kernel))
 
 
-def _latent_edges(canvas: Canvas, kernel: np.ndarray, weight: float, ink: float) -> np.ndarray:
+def latent_edges(canvas: Canvas, kernel: np.ndarray, weight: float, ink: float) -> np.ndarray:
     """The latent image's differences down and across, by half-quadratic splitting with a penalty that doubles."""
     transfer = canvas.transfer(kernel)
     squared_mtf, back_projected = np.square(np.abs(transfer)), transfer.conj() * canvas.spectrum
@@ -170,19 +170,22 @@ def _keep_edges(u: np.ndarray, least: float, edges: np.ndarray, divergence: np.n
             out[j + 1] = above[j + 1] - down[j + 1] + across[j] - across[j + 1]
 
 
-def _fitted(canvas: Canvas, edges: np.ndarray, kernel: np.ndarray, softness: float) -> np.ndarray:
-    """Least squares by accelerated projected steps. They need only correlations at the window's lags."""
+def correlations(canvas: Canvas, edges: np.ndarray, reach: np.ndarray, softness: float) -> list[np.ndarray]:
+    """The normal equations of a kernel of this reach: the edges' own, and theirs with the picture's slopes."""
     spectra, (down, across) = canvas.forward(edges), canvas.basis.angles()
     if softness:
         spectra *= np.exp(-(softness**2) / 2 * canvas.laplacian)
     steps = (np.exp(1j * down) - 1).astype(np.complex64)[:, None], (np.exp(1j * across) - 1).astype(np.complex64)
     shared = (spectra[0].conj() * steps[0] + spectra[1].conj() * steps[1]) * canvas.spectrum
+    return [
+        canvas.inverse(spectrum)[np.ix_(*(np.arange(-n, n + 1) for n in lags))]
+        for spectrum, lags in ((np.square(np.abs(spectra)).sum(axis=0), 2 * reach), (shared, reach))
+    ]
 
-    def at_lags(spectrum: np.ndarray, reach: np.ndarray) -> np.ndarray:
-        return canvas.inverse(spectrum)[np.ix_(*(np.arange(-n, n + 1) for n in reach))]
 
-    reach = np.array(kernel.shape) // 2
-    autocorrelation, correlation = at_lags(np.square(np.abs(spectra)).sum(axis=0), 2 * reach), at_lags(shared, reach)
+def _fitted(canvas: Canvas, edges: np.ndarray, kernel: np.ndarray, softness: float) -> np.ndarray:
+    """Least squares by accelerated projected steps."""
+    autocorrelation, correlation = correlations(canvas, edges, np.array(kernel.shape) // 2, softness)
     if not autocorrelation.max() > 0:
         return kernel
     grid = Fourier(tuple(scipy.fft.next_fast_len(n, real=True) for n in autocorrelation.shape))
@@ -198,7 +201,7 @@ def _fitted(canvas: Canvas, edges: np.ndarray, kernel: np.ndarray, softness: flo
     return fitted if fitted.any() else kernel
 
 
-def _without_haze(kernel: np.ndarray) -> np.ndarray:
+def without_haze(kernel: np.ndarray) -> np.ndarray:
     """Keep the bright parts with a pixel round them, less any island that holds next to none of the light."""
     from scipy import ndimage
 

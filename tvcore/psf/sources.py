@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,17 +39,29 @@ def _is_ruled_by_lamps(grey: Grey) -> bool:
     return bool(energy[energy > np.quantile(energy, 0.98)].sum() > _LAMPS_SHARE * energy.sum())
 
 
-def formulas(subject: Subject, families: tuple[str, ...], points: bool) -> list[tuple[str, dict[str, float]]]:
+class Formula(NamedTuple):
+    family: str
+    parameters: dict[str, float]
+    kernel: np.ndarray
+    floor: float
+
+
+def formulas(subject: Subject, families: tuple[str, ...], points: bool) -> list[Formula]:
     """The best fit to the spectrum in each light."""
-    return side_by_side(lambda grey: best_fit(grey.values, families, points), subject.greys.values())
 
-
-def add_formulas(selection: Selection, fits: list[tuple[str, dict[str, float]]]) -> None:
-    def scored(fit: tuple[str, dict[str, float]]) -> Candidate:
-        family, values = fit
-        source = f"{family}:{','.join(f'{value:g}' for value in values.values())}"
+    def fitted(grey: Grey) -> Formula:
+        family, values = best_fit(grey.values, families, points)
         kernel = getattr(shapes, family)(**values)
-        return selection.scored(source, kernel, family, **values)
+        # The shot noise of bright stars fills any dips, but a Gaussian has none to check.
+        return Formula(family, values, kernel, 0 if points and family == "gaussian" else dip_floor(grey, kernel))
+
+    return side_by_side(fitted, subject.greys.values())
+
+
+def add_formulas(selection: Selection, fits: list[Formula]) -> None:
+    def scored(fit: Formula) -> Candidate:
+        source = f"{fit.family}:{','.join(f'{value:g}' for value in fit.parameters.values())}"
+        return selection.scored(source, fit.kernel, fit.family, fit.floor, **fit.parameters)
 
     selection.candidates += side_by_side(scored, fits)
 

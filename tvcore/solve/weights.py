@@ -50,6 +50,8 @@ def _with_noise(draft: Plan[R], seen: Observation) -> Plan[R]:
     rounded = planes.dtype.kind in "iu" and draft.blur.blurs  # a blur's slopes were, even if the ground is flat
     if draft.is_inexact and not seen.is_volume:
         level = max(brightness_noise(planes, trusted, span, seen.quantisation), FLOOR)
+        if len(planes) > 1 and not _weighs_colour(draft, seen):  # mu alone must hold the noise of colour down
+            level = max(level, noise_level(planes, trusted, span))
     else:
         level = noise_level(planes, trusted, span)
     return _chosen(draft, "noise_sigma", max(span * level, rounded * _ROUNDING), "It is read from the flattest blocks.")

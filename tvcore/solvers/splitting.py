@@ -66,8 +66,8 @@ class Splitting:
         self._brightness = max(float(f.mean()), 1e-6) if problem.noise == "poisson" else 1.0
 
         # The penalty falls as the gradients grow. Counting all of a thin stack's margin, which is many times the stack
-        # and swings widely unless it has a floor, would feed that growth.
-        self._counted = 1.0 if problem.bounds[0] > -math.inf else min(1.0, 3 * f[0].size / math.prod(grid.domain))
+        # and swings widely, above all if it has no floor, would feed that growth.
+        self._counted = min(1.0, (8 if problem.bounds[0] > -math.inf else 3) * f[0].size / math.prod(grid.domain))
         self._variation = problem.variation(f)
         self._penalty = self._weight = math.nan
         self._steps, self._typical = 0, 1.0

@@ -26,13 +26,14 @@ class Script(NamedTuple):
 
     def python(self) -> str:
         picture, preset = self.picture, self.preset
-        if preset.blur.spec() is None:
+        if preset.blur.spec() is None or preset.model.local_sky or preset.model.legacy:
             call, arguments = f"tvcore.Preset.load({PRESET_FILE!r}).restore", ["image"]
         else:
             call, arguments = "tvcore.restore", ["image", *_arguments_for(preset)]
         if self.mask:
             arguments.append(f"mask=tvcore.read_image({self.mask.name!r})")
         reading = f", axes={picture.axes!r}" if picture.axes else ""
+        reading += f", series={picture.series}" if picture.series_names() else ""
         writing = "".join(f", {key}={value!r}" for key, value in self.writing.items())
         return (
             "import tvcore\n\n"
@@ -49,6 +50,7 @@ class Script(NamedTuple):
         white = None if preset.model.data_range else self.writing.get("data_range")
         further = {
             "--axes": picture.axes,
+            "--series": picture.series_names() and picture.series,
             "--mask": self.mask and _as_path(self.mask.name),
             "--dtype": self.writing.get("dtype"),
             "--data-range": white,
@@ -68,7 +70,7 @@ def _arguments_for(preset: Preset) -> Iterator[str]:
         model |= {"linear_light": "auto"}
     elif preset.blur.is_unknown:
         model |= {"linear_light": light}
-    yield from (f"{key}={value!r}" for key, value in model.items())
+    yield from (f"{key}={'auto' if value is None else value!r}" for key, value in model.items())
     if bounds != (None, None):
         yield f"bounds={bounds}"
     if repr(preset.solver) != "ADMM()":

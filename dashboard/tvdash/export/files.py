@@ -27,7 +27,8 @@ def own_suffix(picture: Picture) -> str:
 
 def output_name(picture: Picture, suffix: str) -> str:
     stem = re.sub(r"[^\w .,()+-]", "_", PurePosixPath(picture.name).stem).lstrip(".-")[:100]
-    return f"{stem.removesuffix('-blurred')}-restored{suffix}"
+    series = f"-series{picture.series}" * (picture.series > 1)
+    return f"{stem.removesuffix('.ome').removesuffix('-blurred')}{series}-restored{suffix}"
 
 
 def writing_options(run: Run, suffix: str, floats: bool = False) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from tvdash.model.picture import Picture, PictureLike, PresetLike
 from tvdash.model.pyramid import Window, grey, step_for
 from tvdash.model.runs import COLOURS, DIFFERENCES, Run
 from tvdash.model.scene import Scene
-from tvdash.model.words import spoiled, with_units
+from tvdash.model.words import as_doubt, spoiled, with_units
 from tvdash.plots import charts
 from tvdash.plots.figures import ChartFigure, legend, picture_figure
 from tvdash.plots.kernels import kernel_picture
@@ -182,7 +182,7 @@ def _remarks(first: Run, step: int, left_out: Sequence[Run]) -> str:
 
 
 def _kernel_plot(run: Run, number: int) -> Any:
-    plot = picture_figure(kernel_picture(run.kernel, run.volume.stretch if run.volume else 1), "kernel")
+    plot = picture_figure(kernel_picture(run.kernels, run.volume.stretch if run.volume else 1), "kernel")
     plot.update(styles={"flex": "0.4 1 0"}, visible=number == 0)
     return plot
 
@@ -228,12 +228,13 @@ def _described(run: Run, number: int, differences: dict[str, Window]) -> dict[st
     columns = "".join(
         f"<div><b>{title}</b><table>{''.join(_rows(values.items()))}</table></div>" for title, values in groups.items()
     )
+    said = run.finding, *map(as_doubt, run.doubts), *run.notes
     return {
         "restored": f"run{number}",
         "limits": {kind: symmetric_limits(window.values) for kind, window in differences.items()},
         "ranges": run.volume.limits if run.volume else dict.fromkeys(("observed", "restored"), run.scene.limits(None)),
         "preset": run.repeating(frozen=True).to_json(),
-        "notes": "<br>".join(map(html.escape, dict.fromkeys([with_units(run.finding), *map(with_units, run.notes)]))),
+        "notes": "<br>".join(html.escape(with_units(one)) for one in dict.fromkeys(said)),
         "settings": f"<h3>Settings</h3><div style='display: flex; gap: 48px'>{columns}</div>",
     }
 

@@ -17,9 +17,11 @@ _FIRST_SPOILING = {"noise_sigma": 0.005, "boundary": "reflect"}
 
 
 def fresh_preset(picture: Picture) -> Preset:
-    """What a blurred picture starts with: a volume's optics if its file names them, and otherwise a search."""
+    """What a blurred picture starts with: a microscope's optics if its file names them, and otherwise a search."""
     file = picture.file
-    if "Z" in file.metadata.axes and any("na" in channel for channel in file.metadata.channels):
+    if any("na" in channel for channel in file.metadata.channels) and (
+        "Z" in file.metadata.axes or all("wavelength" in channel for channel in file.metadata.channels)
+    ):
         return Preset.builtin("volume")
     if file.channels == 3 and file.metadata.coloured and file.pixels.dtype.kind == "u":
         return Preset.builtin("photo")
@@ -73,6 +75,8 @@ class Inputs(param.Parameterized):
 
     @property
     def is_volume(self) -> bool:
+        if self.blur.family in Blur.OPTICS and "Z" not in self.picture.letters(volume=True):
+            return False  # a single plane
         return self.mode == "restore" and (self.blur.is_3d or self.model.spacing is not None)
 
     @property
@@ -125,8 +129,8 @@ class Inputs(param.Parameterized):
 
     def apply_beside_kernel(self, preset: Preset) -> bool:
         """Apply a preset, but keep an uploaded kernel unless the preset brings one. Returns whether it was kept."""
-        own = self.blur.family == "custom" and self._own_kernel is not None and self.blur.kernel is self._own_kernel
-        kept = own and preset.blur.family != "custom"
+        own = self.blur.family in ("custom", "field") and self._own_kernel is not None and self.blur.kernel is self._own_kernel
+        kept = own and preset.blur.family not in ("custom", "field")
         self.apply(replace(preset, blur=self.blur.replace()) if kept else preset)
         return kept
 
@@ -214,7 +218,7 @@ class Inputs(param.Parameterized):
         self._blur_chosen = True
         if self.blur.is_unknown or self.blur.is_3d:
             self.hold_picture()
-        elif self.blur.family != "custom" or self.blur.kernel is not None:
+        elif self.blur.family not in ("custom", "field") or self.blur.kernel is not None:
             self._last_blur = self.blur.replace()
 
     def _share_true_factor(self, event: param.parameterized.Event) -> None:

@@ -24,6 +24,8 @@ class Picture:
     """The file as it came, if it came as one."""
     axes: str | None = None
     """As the visitor has named them, in the letters of `tvcore.read_image`."""
+    series: int = 1
+    """Which of the file's pictures it is."""
 
     @classmethod
     def of(cls, image: "PictureLike") -> "Picture":
@@ -31,12 +33,17 @@ class Picture:
         if isinstance(image, Picture):
             return image
         if isinstance(image, str | os.PathLike):
-            return cls(Path(image).name, tvcore.read_image(image), _content(Path(image)))
+            return cls(Path(image).name, tvcore.read_image(image, series=1), _content(Path(image)))
         return cls("picture", image if isinstance(image, ImageFile) else ImageFile.from_array(image))
 
     @classmethod
-    def decode(cls, data: bytes, name: str) -> "Picture":
-        return cls(name, decode_image(data, name), data)
+    def decode(cls, data: bytes, name: str, series: int = 1) -> "Picture":
+        return cls(name, decode_image(data, name, series), data, series=series)
+
+    def series_names(self) -> list[str]:
+        """Those to choose from, if there are several. Each starts with its number."""
+        names = self.file.metadata.series if self.original and len(self.file.metadata.series) > 1 else ()
+        return [f"{n}: {name[:40]}" if name else str(n) for n, name in enumerate(names, 1)]
 
     @property
     def frames(self) -> int:

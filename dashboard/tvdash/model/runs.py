@@ -16,6 +16,7 @@ from tvdash.model.words import described
 COLOURS = ("#0077BB", "#EE7733", "#009988", "#EE3377", "#33BBEE", "#CC3311", "#999933", "#AA4499", "#DDAA33", "#999999")
 """From Paul Tol's colour-blind-safe schemes, those that show on white and on black. The first is the live run's."""
 LIVE = 0
+_KERNELS_ACROSS = 5
 DIFFERENCES = {"truth": "Restored minus truth", "input": "Restored minus blurred", "residual": "Residual K u - f"}
 
 
@@ -41,7 +42,7 @@ class Run:
     """That of every frame."""
     volume: Volume | None = None
     notes: tuple[str, ...] = ()
-    """What the library warned of while making it."""
+    """What the library warned of while making it, besides its `doubts`."""
     raced: bool = False
     """Whether a race pinned it, and so may replace it."""
 
@@ -61,8 +62,23 @@ class Run:
         return self.plan.reasons.get("blur") or described(self.settled.blur)
 
     @property
+    def doubts(self) -> tuple[str, ...]:
+        """About the whole stack, if that has been restored."""
+        return result.doubts if (result := self.stack or self.result) else ()
+
+    @property
     def kernel(self) -> np.ndarray:
+        """Of the frame's middle."""
         return self.plan.blur.kernel
+
+    @cached_property
+    def kernels(self) -> np.ndarray:
+        """That one, or rows and columns of them from edge to edge, if the blur varies."""
+        if self.settled.blur.family != "field":
+            return self.kernel
+        field, box = self.settled.blur.as_field(), self.scene.box
+        rows, columns = (np.linspace(0, n - 1, _KERNELS_ACROSS) for n in (box.height, box.width))
+        return np.array([[field.at(row, column) for column in columns] for row in rows])
 
     @cached_property
     def residual(self) -> Pyramid:

@@ -81,7 +81,7 @@ def _store(archive: zipfile.ZipFile, role: str, picture: Picture) -> dict[str, A
     """A picture that came as an array is written without loss, beside what that file cannot say of it."""
     if picture.original is not None:
         archive.writestr(entry := f"{role}.original", picture.original)
-        return {"entry": entry, "axes": picture.axes}
+        return {"entry": entry, "axes": picture.axes, "series": picture.series}
     metadata = picture.file.metadata
     suffix, plain = _LOSSLESS.get(metadata.format or "", ".tif"), replace(metadata, linear=False, white=None)
     archive.writestr(entry := role + suffix, encode_image(suffix, replace(picture.file, metadata=plain)))
@@ -152,7 +152,7 @@ def _read(index: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
 def _picture(archive: zipfile.ZipFile, name: str, stored: dict[str, Any]) -> Picture:
     data, axes = archive.read(stored["entry"]), stored.get("axes")
     if "metadata" not in stored:
-        picture = Picture.decode(data, name)
+        picture = Picture.decode(data, name, int(stored.get("series", 1)))
         return picture.with_axes(axes) if axes else picture
     with collected_warnings():  # about a file that the visitor never saw
         file: ImageFile = decode_image(data, name)

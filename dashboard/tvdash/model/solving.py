@@ -57,6 +57,7 @@ def solve(
         if plans[0].has_seam and preset.model.boundary == "periodic":  # a preset or a race may have set that unseen
             warn(_SEAM + " Under Image, More, set Beyond the frame to periodic." * scene.is_experiment)
         result = planner.restore(file_of(scene.true_source), watch if show or stop else None, scene.place, box.slices)
+    notes = [note for note in notes if note not in result.doubts]
     for note in notes:
         warn(note)
     is_all = result.image.shape == scene.source.file.pixels.shape and scene.source.frames > 1
@@ -81,7 +82,12 @@ def _showing(run: Run, image: np.ndarray, box: Box) -> Run:
 
 def with_stack(run: Run) -> Run:
     """The run with the result of the whole stack that its frame is from."""
-    return replace(run, stack=run.stack or run.planner.restore(file_of(run.scene.true_source)))
+    with collected_warnings() as notes:
+        stack = run.stack or run.planner.restore(file_of(run.scene.true_source))
+    for note in notes:
+        if note not in stack.doubts:
+            warn(note)
+    return replace(run, stack=stack)
 
 
 def at_frame(run: Run, frame: int) -> Run | None:

@@ -95,6 +95,10 @@ class State(Work):
         return list(dict.fromkeys([*self._said, *(run.notes if run else ()), *self._job_notes * (not self.picked)]))
 
     @property
+    def doubts(self) -> tuple[str, ...]:
+        return self.shown.doubts if self.shown and self.is_finished else ()
+
+    @property
     def finding(self) -> str:
         """What the blur is, unless the picture or the blur has changed since."""
         run, inputs = self.shown, self.inputs
@@ -150,6 +154,12 @@ class State(Work):
         self.inputs.show(picture, "restore")
         if not self.inputs.keep_settings:
             self.tab = self.first_tab()
+
+    def show_series(self, number: int) -> None:
+        """Another picture from the same file."""
+        if data := (picture := self.inputs.picture).original:
+            take = self.show if self.inputs.mode == "restore" else lambda one: self.inputs.show(one, "experiment")
+            self.errand(lambda: Picture.decode(data, picture.name, number), take)
 
     def first_tab(self) -> str:
         inputs = self.inputs
@@ -255,7 +265,9 @@ class State(Work):
         """Run solvers in turn on one problem: the same weight, and the first boundary that all support."""
         if not (solvers and self.result and self.current):
             raise InputError("Choose solvers to race, once the current run has finished.")
-        chosen, model = self.current.settled, self.current.settled.model.replace(mu=self.result.mu)
+        chosen, variance = self.current.settled, self.current.plan.variance
+        # The published methods weigh all pixels alike, so each is given the weight of a usual one.
+        model = chosen.model.replace(mu=self.result.mu * (variance.typical if variance else 1), kernel_error=0)
         presets = {name: Preset(chosen.blur, model, self.inputs.solvers[name].replace()) for name in solvers}
         used = {preset.boundary() for preset in presets.values()}
         model.boundary = next(boundary for boundary in ("periodic", "reflect", "unknown") if boundary in used)
@@ -327,7 +339,24 @@ class State(Work):
             if min(view.width, view.height) < _SMALLEST_VIEW:
                 raise InputError(f"Zoom out a little: finding the blur needs {_SMALLEST_VIEW} pixels each way.")
             region = None if view == self.scene.box else (view.top, view.left, view.bottom, view.right)
-            blur.assign({"family": blur.family if blur.is_unknown else "auto", "region": region})
+            blur.assign({"family": "shake" if blur.family == "shake" else "auto", "region": region})
+
+    def take_streak(self, around: Box) -> None:
+        """The settings change only once a kernel has been found there, so a miss leaves the result as it is."""
+        key, make_scene = self._scene_recipe()
+        box = around.within(self.scene.box) if self.scene else around
+        pointed = Blur(family="streak", region=(box.top, box.left, box.bottom, box.right))
+        searching = Preset(pointed, self.inputs.model.replace(mu=1))
+
+        def find() -> None:
+            with caching(self._cache), collected_warnings():
+                (scene := make_scene()).stack(searching).plans(scene.place)
+
+        def take(_: None) -> None:
+            if key == self.inputs.scene_recipe()[0]:
+                self.inputs.blur.assign(pointed.values())
+
+        self.errand(find, take)
 
     def _run_all(
         self, presets: dict[str, Preset], first: str = "", notes: tuple[str, ...] = (), raced: bool = True

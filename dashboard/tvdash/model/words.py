@@ -12,7 +12,7 @@ _NAMES = re.compile(rf"(?<![\w./-])({'|'.join(key for key in _LABELS if '_' in k
 _PHRASES = {
     r"Kernel clean-up \(tvcore\.psf\.clean\)": CLEAN_UP,
     r"Supply one, or": "Press Upload a kernel, or",
-    r", as in (widefield|confocal):[\w=.,]*\.\.\.": " under Blur",
+    rf", as in ({'|'.join(Blur.OPTICS)}):[\w=.,]*\.\.\.": " under Blur",
     r"(?<=Give )na\b": _LABELS["na"],
     r"spacing, the voxel's size along z, y and x in micrometres": f"{_LABELS['spacing']} under Model, More",
     r" If it is a z-stack, name its axes, as with --axes ZYX\.": " If it is a z-stack, say so under Axes.",
@@ -21,8 +21,13 @@ _PHRASES = {
     r"Give the noise as noise_sigma or as bsnr": "Give the noise as Added noise or as BSNR",
     r"Give the offset": f"Set the {_LABELS['offset']} under Model, More",
 }
-_REGION = r"name (that region|the region that matters)", "zoom in on that part and press Find the blur in view"
+_BESIDE_THE_PICTURE = {
+    r"name (that region|the region that matters)": "zoom in on that part and press Find the blur in view",
+    r'give the blur "streak" and the region of a light.s streak': "press Point at a streak, under Picture",
+    r"use a smaller mu\b": "lower the Strength",
+}
 _SIZE = re.compile(r"(?:(?<=blur: )|(?<=\d, ))(sigma|radius|length|width|size|angle) -?\d+(?:\.\d+)?(?=,|\.(?!\d))")
+_MICROSCOPES = {"spinningdisc": "spinning-disc", "lightsheet": "light-sheet"}
 PLAIN_STATUS = {
     "converged": "Done",
     "iteration limit": "Done, though not fully settled",
@@ -48,11 +53,18 @@ def for_the_page(message: str, sidebar: bool = True) -> str:
 
     Where no `sidebar` is in sight, a message that names one of its controls says where to find it.
     """
-    before = message = re.sub(*_REGION, with_units(message))
+    message = with_units(message)
+    for phrase, control in _BESIDE_THE_PICTURE.items():
+        message = re.sub(phrase, control, message)
+    before = message
     for phrase, control in _PHRASES.items():
         message = re.sub(phrase, control, message)
     message = _NAMES.sub(lambda name: _LABELS[name[0]], message)
     return message + " Press Workbench to find that setting." * (message != before and not sidebar)
+
+
+def as_doubt(doubt: str) -> str:
+    return f"Doubt: {doubt[0].lower()}{doubt[1:]}"
 
 
 def with_units(finding: str) -> str:
@@ -72,8 +84,10 @@ def described(blur: Blur) -> str:
         return "No blur is undone; only noise is removed."
     if blur.family == "custom":
         return "Restored with the kernel given."
+    if blur.family == "field":
+        return "Restored with the field of kernels given."
     if blur.family not in Blur.SHAPES:
-        return f"Restored with a {blur.family} microscope's kernel."
+        return f"Restored with a {_MICROSCOPES.get(blur.family, blur.family)} microscope's kernel."
     sizes = ", ".join(f"{key} {value:g}" for key in Blur.SHAPES[blur.family] if (value := getattr(blur, key)))
     return f"Restored for {blur.family} blur: {sizes}."
 

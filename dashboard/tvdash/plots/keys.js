@@ -1,5 +1,6 @@
-// Lets the keyboard do to a picture what the mouse can. `bar` is a swipe's, and `line` a profile's.
-export default ({ plot, x, y, fit, bar, line }) => {
+// Lets the keyboard do to a picture what the mouse can. `bar` is a swipe's, `line` a profile's, and
+// `point` a pointer's.
+export default ({ plot, x, y, fit, bar, line, point }) => {
   const el = Bokeh.index.find_one(plot)?.el
   if (!el || el.tabIndex === 0) return
   el.tabIndex = 0
@@ -28,6 +29,7 @@ export default ({ plot, x, y, fit, bar, line }) => {
       0: () => fit.execute(plot),
       1: () => put(0),
       2: () => put(1),
+      Enter: () => point?.execute({ x: middleX, y: middleY }),
     }[event.key]
     if (!action || event.ctrlKey || event.metaKey || event.altKey) return
     event.preventDefault()

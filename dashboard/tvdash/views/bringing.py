@@ -9,7 +9,7 @@ from tvdash.model.state import State
 from tvdash.views.base import View, show
 from tvdash.views.layout import FIELD
 
-FORMATS = "PNG, JPEG, TIFF, HEIC, AVIF, camera RAW, WebP, BMP, NPY or FITS."
+FORMATS = "PNG, JPEG, TIFF, HEIC, AVIF, camera RAW, WebP, BMP, NPY, FITS, ND2, CZI or LIF."
 EVERYDAY = {
     "Photograph": "photo",
     "Page of text": "document",

@@ -100,7 +100,7 @@ class ChoiceControl(View):
         options = FIELD | {"label": parameter.label, "description": parameter.doc}
         widget: Any
         if isinstance(parameter, param.Selector):
-            widget = pmui.Select(options=list(parameter.objects), **options)
+            widget = pmui.Select(options=["automatic" if one is None else one for one in parameter.objects], **options)
         elif parameter.allow_None:
             widget = pmui.Select(options=list(_ANSWERS), **options)
         else:

@@ -44,8 +44,8 @@ class Inspect(PictureView):
             pictures = {"truth": scene.truth, "blurred": scene.observed, "restored": run.restored}
             self._profile.show(charts.profile(pictures, xs, ys))
         if self.changed("kernel", run):
-            for view_of_kernel in self._kernels:
-                view_of_kernel.show(run.kernel, run.volume.stretch if run.volume else 1)
+            for view_of_kernel, values in zip(self._kernels, (run.kernels, run.kernel), strict=True):
+                view_of_kernel.show(values, run.volume.stretch if run.volume else 1)
         if not self.state.activity:
             self._before.send_values()
             self._after.send_values()

@@ -3,20 +3,23 @@
 from typing import Any
 
 import panel as pn
+import panel_material_ui as pmui
 
 from tvdash.export import files
 from tvdash.model.pyramid import step_for
 from tvdash.model.state import State
 from tvdash.model.words import for_the_page
+from tvdash.plots.pointer import Pointer
 from tvdash.plots.swipe import Swipe
 from tvdash.views.bringing import Presets
 from tvdash.views.field import Scale
-from tvdash.views.layout import FILL, WIDE, figure, share, wrapping
+from tvdash.views.layout import FIELD, FILL, WIDE, figure, share, wrapping
 from tvdash.views.live import LiveKernel
 from tvdash.views.looking import Looking, PictureView
 from tvdash.views.text import plain_text
 
 _LARGEST_VIEW = 1400
+_POINTING = "Click the trail of a small light, or drag a box round it. By keyboard, centre it and press Enter."
 _STRENGTH = Scale(-4, 4, 0.25)  # octaves from the automatic weight
 
 
@@ -34,6 +37,10 @@ class YourPicture(PictureView):
         self._download = self.download("Download", help, self._file, "restored.png", variant="contained", **snug)
         help = "Find the blur again, from the part that you have zoomed in on."
         self._here = self.button("Find the blur in view", help, state.find_blur_in_view)
+        help = "Take the shake from the trail that a small light has drawn."
+        look = FIELD | snug | {"variant": "outlined", "sx": {"textTransform": "none"}}
+        self._pointing = pmui.Toggle(label="Point at a streak", description=help, **look)
+        self._pointer = Pointer([self._swipe.before, self._swipe.after])
         self._presets = Presets(state, everyday=True, width=150, **snug)
         workbench = self.button(
             "Workbench", "Every setting, plot and export.", lambda: setattr(state, "tab", "Overview")
@@ -41,7 +48,7 @@ class YourPicture(PictureView):
         self.layout = pn.Column(
             pn.Row(self._kernel.pane, self._finding, **WIDE),
             share(figure(self._swipe.layout), weight=1, least=300, stacked=400),
-            wrapping(self._strength, self._download, self._presets, self._here, workbench),
+            wrapping(self._strength, self._download, self._presets, self._here, self._pointing, workbench),
             **FILL,
         )
 
@@ -55,16 +62,22 @@ class YourPicture(PictureView):
     def refresh(self) -> None:
         state, run = self.state, self.state.shown
         self._presets.refresh()
-        if self.changed("words", run, self.inputs.revision, state.busy, state.refusal):
+        if pointed := self._pointer.take():
+            self._pointing.value = False
+            self.act(lambda: state.take_streak(pointed))
+        if self.changed("pointing", pointing := self._pointing.value):
+            self._pointer.listen(pointing)
+        if self.changed("words", run, self.inputs.revision, state.busy, state.refusal, pointing):
             waiting = "Looking for the blur\N{HORIZONTAL ELLIPSIS}" if self.inputs.blur.is_unknown else ""
-            self._finding.text = for_the_page(state.finding, sidebar=False) or waiting * state.busy
+            found = for_the_page(state.finding, sidebar=False) or waiting * state.busy
+            self._finding.text = _POINTING if pointing else found
             self._download.disabled = not (run and run.whole and state.is_finished)
-            self._here.visible = self.inputs.blur.is_unknown
+            self._here.visible = self.inputs.blur.applies("region")
             self._kernel.pane.shown = bool(run and state.finding and run.kernel.size > 1)
             if run:
                 self._download.filename = files.output_name(run.scene.source, files.own_suffix(run.scene.source))
             if run and run.kernel.size > 1:
-                self._kernel.show(run.kernel)
+                self._kernel.show(run.kernels)
         if self.changed("strength", octaves := self.inputs.strength, mu := self.inputs.model.mu):
             self._strength.display(f"{octaves:+g}" if octaves else "as set" if mu else "automatic", octaves)
         if (scene := self.looking.scene) is None or (view := self.follow(scene)) is None:

@@ -7,9 +7,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from tvcore import Blur
-from tvcore.frontend import (
-    Settings,
-)
+from tvcore.frontend import Settings
 from tvdash.model import samples
 from tvdash.model.picture import Picture
 from tvdash.model.state import State
@@ -119,7 +117,7 @@ class ImageSection(Section):
 class BlurSection(Section):
     def __init__(self, state: State) -> None:
         super().__init__(state, "Blur", lambda: state.inputs.blur)
-        help = "A picture or a stack of a point of light, or a text file of numbers."
+        help = "A picture of a point of light, a stack of beads, a text file of numbers, or a field of kernels."
         kernel = self.upload("Upload a kernel", help, Blur.decode, state.take_kernel)
         help = "Find the blur or the shake from the picture alone, and fill it in above."
         estimate = self.button("Estimate blur", help, state.estimate_blur, sizing_mode="stretch_width")
@@ -146,13 +144,15 @@ class BlurSection(Section):
         inputs = self.inputs
         if self.changed("blur", inputs.revision, finding := self.state.finding * (not self.state.picked)):
             blur, found = inputs.blur, ""
-            if blur.is_unknown:
+            if blur.is_unknown or blur.family == "microscope" or (blur.family == "custom" and blur.clean and blur.is_3d):
                 found = for_the_page(finding)
             elif blur.family == "custom" and blur.kernel is not None:
                 found = f"Kernel of {' x '.join(map(str, blur.kernel.shape[::-1]))}"
+            elif blur.family == "field" and blur.kernel is not None:
+                found = f"Field of {blur.kernel.shape[1]} x {blur.kernel.shape[0]} kernels"
             self._found.param.update(text=found, shown=bool(found))
-            self._here.visible = blur.is_unknown
-            self._more.visible = blur.is_unknown or blur.family in ("gaussian", "custom")
+            self._here.visible = blur.applies("region")
+            self._more.visible = any(map(blur.is_expert, blur.values()))
             show(self._hold, visible=inputs.mode == "experiment", value=inputs.held_blur is not None)
 
 
@@ -178,7 +178,7 @@ class ModelSection(Section):
             return run.plan.units.data_range
         if run and run.result and key == "noise_sigma":
             return run.result.noise_sigma
-        return getattr(run.settled.model, key) if run and key in ("offset", "spacing") else None
+        return getattr(run.settled.model, key) if run and key in ("offset", "spacing", "kernel_error", "colour_weight") else None
 
     def refresh(self) -> None:
         super().refresh()

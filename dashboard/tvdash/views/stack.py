@@ -31,7 +31,8 @@ class StackControls(View):
             sizes = enumerate(zip(letters, picture.file.frame_shape, strict=True))
             self._controls = {axis: self._control(picture, axis, letter) for axis, (letter, n) in sizes if n > 1}
             naming = [self._naming(picture, letters)] if picture is self.inputs.picture and picture.readings() else []
-            self.layout[:] = [*self._controls.values(), *naming]
+            series = [self._series(picture)] if picture is self.inputs.picture and picture.series_names() else []
+            self.layout[:] = [*series, *self._controls.values(), *naming]
         if self.changed("place", picture, letters, frame):
             for axis, control in self._controls.items():
                 at = picture.index(frame)[axis]
@@ -52,6 +53,12 @@ class StackControls(View):
         return self.field(
             label, "The one to show.", lambda deed: step(int(deed["value"]) - 1), scale, has_text=False, min_width=150
         )
+
+    def _series(self, picture: Picture) -> Any:
+        options = {name: n for n, name in enumerate(picture.series_names(), 1)}
+        help = "The file holds several pictures. This is the one to restore."
+        select = pmui.Select(label="Series", options=options, value=picture.series, description=help, width=200, **_LIST)
+        return self.on_choice(select, self.state.show_series)
 
     def _step(self, axis: int, at: int) -> None:
         picture, frame = self.state.place

@@ -8,7 +8,7 @@ import panel as pn
 
 from tvdash.model.picture import Picture
 from tvdash.model.state import State
-from tvdash.model.words import CLEAN_UP, PLAIN_STATUS, for_the_page, short, time_left
+from tvdash.model.words import CLEAN_UP, PLAIN_STATUS, as_doubt, for_the_page, short, time_left
 from tvdash.plots.table import FIGURES
 from tvdash.views.base import View
 from tvdash.views.bringing import FORMATS
@@ -42,7 +42,8 @@ class StatusBar(View):
         self._whole = self.button("Restore all", help, lambda: state.restore(whole=True), variant="contained")
         self._pin = self.button("Pin", "Keep this run, to compare later ones with it.", state.pin)
         self._error, self._notes = _banner("#CC3311"), _banner("#DDAA33")
-        self._error.css_classes, self._notes.css_classes = ["error"], ["notes"]
+        self._doubts = _banner("#EE7733")
+        self._error.css_classes, self._notes.css_classes, self._doubts.css_classes = ["error"], ["notes"], ["doubts"]
         help = f"Restore a picture of your own: {FORMATS}"
         snug = {"sizing_mode": None, "align": "center", "variant": "contained"}
         self._open = self.upload("Open a picture", help, Picture.decode, state.show, **snug)
@@ -53,7 +54,8 @@ class StatusBar(View):
         self._story, self._progress = _banner("#0077BB"), markup(sizing_mode="stretch_width", margin=(2, 8))
         self._story.css_classes = ["story"]
         self._offer, self._top = pn.Row(margin=0), wrapping(self._figures)
-        self.layout = pn.Column(self._top, self._progress, self._story, self._error, self._notes, self._offer, **WIDE)
+        banners = self._story, self._error, self._doubts, self._notes
+        self.layout = pn.Column(self._top, self._progress, *banners, self._offer, **WIDE)
 
     def add_buttons(self) -> None:
         self._top.append(self._buttons)
@@ -76,9 +78,8 @@ class StatusBar(View):
         state, run = self.state, self.state.shown
         self._show_progress()
         simple, scored = state.tab == "Picture", run and len(run.scores)
-        if not self.changed(
-            "all", run, scored, state.status, state.scene, state.error, state.notes, state.story, simple, state.results
-        ):
+        said = state.error, state.doubts, state.notes, state.story
+        if not self.changed("all", run, scored, state.status, state.scene, said, simple, state.results):
             return
         cells = {"Status": PLAIN_STATUS.get(state.status, state.status) if simple else state.status}
         cells |= {"Showing": run.name[:24]} if run and state.picked else {}
@@ -99,6 +100,7 @@ class StatusBar(View):
         notes = [note for note in state.notes if not (simple and run and note.startswith(run.finding))]
         story = f"{state.story.title}. {state.story.summary}" if state.story else ""
         self._story.param.update(text=story, shown=bool(story))
-        for banner, text in ((self._error, state.error), (self._notes, "\n".join(notes))):
+        doubts = "\n".join(map(as_doubt, state.doubts))
+        for banner, text in ((self._error, state.error), (self._doubts, doubts), (self._notes, "\n".join(notes))):
             banner.param.update(text=for_the_page(text, sidebar=not simple), shown=bool(text))
         self._offer_clean_up(self._notes.text)

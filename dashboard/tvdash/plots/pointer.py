@@ -1,0 +1,44 @@
+"""Pointing at a part of a picture: by a click, a dragged box, or the Enter key."""
+
+from collections.abc import Sequence
+
+from bokeh import events, models
+
+from tvdash.model.pyramid import Box
+from tvdash.plots.pictures import PicturePanel
+
+_REPORT = """
+const shape = cb_obj.geometry ?? {x0: cb_obj.x, x1: cb_obj.x, y0: cb_obj.y, y1: cb_obj.y}
+if (pointed.tags.length == 0 || cb_obj.final === false || shape.x0 === undefined) return
+const slack = Math.max(3, (x.end - x.start) / 150)  // of a finger or a mouse
+const [xs, ys] = [[shape.x0, shape.x1], [shape.y0, shape.y1]]
+const edges = [Math.min(...xs) - slack, Math.min(...ys) - slack, Math.max(...xs) + slack, Math.max(...ys) + slack]
+pointed.data = {edges}
+"""
+
+
+class Pointer:
+    def __init__(self, panels: Sequence[PicturePanel]) -> None:
+        self._pointed = models.ColumnDataSource({"edges": []})
+        self._boxes = {panel.plot: models.BoxSelectTool(renderers=[]) for panel in panels}
+        for panel in panels:
+            plot = panel.plot
+            script = models.CustomJS(args={"pointed": self._pointed, "x": plot.x_range}, code=_REPORT)
+            plot.add_tools(self._boxes[plot])
+            plot.js_on_event(events.Tap, script)
+            plot.js_on_event(events.SelectionGeometry, script)
+            panel.keys.args["point"] = script
+        self.listen(False)
+
+    def listen(self, listening: bool) -> None:
+        """While it listens, a drag draws a box and does not pan."""
+        self._pointed.tags = ["listening"] * listening
+        for plot, box in self._boxes.items():
+            plot.toolbar.active_drag = box if listening else plot.select_one(models.PanTool)
+
+    def take(self) -> Box | None:
+        """What has been pointed at since this was last asked."""
+        if not len(edges := self._pointed.data["edges"]):
+            return None
+        self._pointed.data = {"edges": []}
+        return Box(*map(round, edges))
