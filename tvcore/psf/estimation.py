@@ -11,7 +11,8 @@ from tvcore.io.image_file import ImageFile
 from tvcore.operators.compiled import side_by_side
 from tvcore.prepare.noise import is_drawn
 from tvcore.prepare.observation import Observation, Picture, observe
-from tvcore.psf import shapes, sources, stars
+from tvcore.psf import sources, stars
+from tvcore.psf.canvas import trimmed
 from tvcore.psf.edges import EdgeWidths, edge_widths, has_sharp_steps
 from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
@@ -34,6 +35,11 @@ _WEAK_DOUBT = (
     "Across the frame this kernel explains the picture hardly better than none, so blur or echoes may remain; name "
     f"the region that matters, or {_POINTING}."
 )
+_TURNED_DOUBT = (
+    "Across the frame the camera's path was found only roughly, so some blur remains; if one part matters most, name "
+    "that region."
+)
+_SMALLEST_TURNED = 320  # pixels each way
 _ROUND_A_STREAK = 320  # pixels each way, in which a streak that is pointed at is refined
 _UNDECIDED = -0.015  # a score above which a picture with sharp edges is not called sharp
 _UNEVEN = -0.1  # a quarter's log-likelihood ratio
@@ -112,8 +118,12 @@ def find_blur(
     linear_light: bool | None = None,
     region: Region | None = None,
     widest: int | None = None,
+    may_vary: bool = True,
 ) -> Estimate:
-    """`estimate` for a checked picture. A `linear_light` of None tries both, and `widest` bounds a shake."""
+    """`estimate` for a checked picture. A `linear_light` of None tries both, and `widest` bounds a shake.
+
+    Unless the blur `may_vary`, one kernel is found for the frame of a turning camera too.
+    """
     if family == "stars":
         return _from_each_colours_stars(seen)
     if family == "streak" and region is not None:
@@ -143,10 +153,14 @@ def find_blur(
         _search(subject, selection, begun, can_give_up=family == "auto")
     selection.credit_formulas()
 
-    if selection.candidates and (family != "auto" or selection.is_credible):
-        return _chosen(subject, selection, of_all=region is None, points=sparse)
-    if family == "auto" and edges.sharp and (points or selection.best.score < _UNDECIDED):
+    credible = bool(selection.candidates) and (family != "auto" or selection.is_credible)
+    if not credible and family == "auto" and edges.sharp and (points or selection.best.score < _UNDECIDED):
         return _nothing(_SHARP, selection)
+    is_frame = family == "auto" and region is None and seen.shape == seen.frame and min(seen.shape) >= _SMALLEST_TURNED
+    if may_vary and is_frame and not sparse and selection.invites_a_field and (turned := _turned(subject, selection)):
+        return turned
+    if credible:
+        return _chosen(subject, selection, of_all=region is None, points=sparse)
     cause = "no light streak recurs" if family == "streak" else "no kernel was found that credibly undoes a blur"
     doubt = (
         f"Across the frame {cause}, so any blur is still there; if it differs from place to place, name the region "
@@ -170,6 +184,29 @@ def _search(subject: Subject, selection: Selection, begun: Search | None, can_gi
     if begun and not selection.is_confirmed:
         searches.add_further()
     searches.finish()
+    sources.add_polished(selection, pyramid.levels[0], pyramid.widest)
+
+
+def _turned(subject: Subject, selection: Selection) -> Estimate | None:
+    """The field of a camera that turned, if one explains the frame better than any single kernel."""
+    found, judge = sources.turning_fields(subject, selection.best.kernel)
+    best = max((one for one in found if one.varies), key=lambda one: one.score, default=None)
+    if best is None or best.score <= 0:
+        return None
+    field, bar = best.field, max(selection.best.score, 0)
+    middle = trimmed(field.at(*np.divide(subject.shape, 2)))
+    corner = max(_across(field.kernels[row, column]) for row in (0, -1) for column in (0, -1))
+    message = (
+        f"Camera shake, with a turn: {_across(middle)} pixels across in the middle, and up to {corner} in the corners."
+    )
+    scores = {one.source: round(bar + one.score, 4) for one in found} | _scores(selection)
+    scores, error = dict(sorted(scores.items(), key=lambda pair: -pair[1])), kernel_error(judge.dip_floor(field))
+    doubt = _TURNED_DOUBT * (error > USUAL_ERROR)
+    return Estimate("shake", {}, middle, message, subject.lights[-1], True, False, error, doubt, scores, field)
+
+
+def _across(kernel: np.ndarray) -> int:
+    return int(max(np.ptp(np.nonzero(kernel > kernel.max() / 10), axis=1))) + 1
 
 
 def from_stars(
@@ -179,9 +216,7 @@ def from_stars(
     if (found := stars.measure(parts, frame, extremes)) is None:
         return _nothing("No isolated, unclipped star was found.")
     middle, varies = found.field.at(*np.divide(frame, 2)), found.field.rows.size > 1
-    return Estimate(
-        "stars", {}, middle, found.report(), points=True, error=0, field=found.field if varies else None
-    )
+    return Estimate("stars", {}, middle, found.report(), points=True, error=0, field=found.field if varies else None)
 
 
 def _from_each_colours_stars(seen: Observation) -> Estimate:
@@ -217,7 +252,11 @@ def _chosen(subject: Subject, selection: Selection, of_all: bool, points: bool) 
     best = selection.best
     light, floor = fitting_light(subject, best.kernel)
     uneven = of_all and _is_uneven(subject, best.kernel)
-    doubt = _WEAK_DOUBT if best.family == "shake" and (selection.is_disputed or not selection.is_credible) else _UNEVEN_DOUBT * uneven
+    doubt = (
+        _WEAK_DOUBT
+        if best.family == "shake" and (selection.is_disputed or not selection.is_credible)
+        else _UNEVEN_DOUBT * uneven
+    )
     found = best.family, best.parameters, best.kernel, _in_words(best, uneven)
     return Estimate(*found, light, uneven, points, kernel_error(floor), doubt, _scores(selection))
 
@@ -241,8 +280,7 @@ def _is_uneven(subject: Subject, kernel: np.ndarray) -> bool:
 
 def _in_words(found: Candidate, uneven: bool) -> str:
     if found.family == "shake":
-        lit = np.nonzero(found.kernel > found.kernel.max() / 10)
-        words = f"Camera shake: {max(np.ptp(lit, axis=1)) + 1} pixels across."
+        words = f"Camera shake: {_across(found.kernel)} pixels across."
     else:
         numbers = ", ".join(f"{key} {value:.1f}" for key, value in found.parameters.items())
         words = f"{found.family.title()} blur: {numbers}." + " A soft subject can pass for one." * (

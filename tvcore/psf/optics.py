@@ -224,7 +224,9 @@ class _Lens:
         bessels = scipy.special.j0(k * np.outer(s, radii))
         return np.square(waves.real @ bessels) + np.square(waves.imag @ bessels)
 
-    def shape_for(self, wavelength: float, spacing: Sequence[float], depths: float, steepest: float = math.inf) -> list[int]:
+    def shape_for(
+        self, wavelength: float, spacing: Sequence[float], depths: float, steepest: float = math.inf
+    ) -> list[int]:
         """Enough for so many depths of field each way, and their cone of light."""
         deep = depths * self.depth_of_field(wavelength) + abs(self._travel - self._depth)
         wide = 3e-3 * wavelength / self._aperture + deep * min(self._aperture / (self._index - self._lag), steepest)

@@ -6,24 +6,30 @@ Leaving the picture alone scores 0, and the greatest score wins. ``benchmarks/fi
 constants must separate.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tvcore.psf.canvas import Grey, correlation
+from tvcore.operators.compiled import side_by_side
+from tvcore.psf.canvas import Grey, correlation, trimmed
 from tvcore.psf.edges import SHARP_WIDTH, EdgeWidths
+from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import dip_floor
 
 _FREE_FORM, _EACH_LIT, _EACH_ACROSS = 0.005, 4e-5, 2.5e-4
 """The more pixels a kernel has, the more of the scene it can pass off as blur."""
+_FIELD, _EACH_LIT_IN_A_FIELD, _TURNING = 0.012, 2e-4, 0.015
 _FORMULA, _CORROBORATED = 0.02, 0.055
-_FITTING, _EXACT, _AS_WELL = 0.15, 0.02, 1.5  # two floors of the dips, and a ratio of two
+_FITTING, _EXACT = 0.15, 0.02  # floors of the dips
+_AS_WELL, _AS_WIDE = 1.5, 0.75  # ratios of two floors, and of two widths
 _WITH_ZEROS = 1.4  # the deviation, in pixels, from which a disc or a line has a zero among the dips that are read
 _AGREEING, _GAINSAYING = 0.01, -0.1
 _THIN_PATH, _FILLED = -0.036, 0.4  # the first is what a wrong path can gain on a sharp picture by chance
 _NARROWEST, _WIDEST = 0.5, 2.2  # a kernel's deviation, over the width of the edges that it would leave
-_CLEAR, _PLAUSIBLE, _ALIKE = 0.04, -0.03, 0.85  # two scores and a correlation
+_AMPLE, _CLEAR, _PLAUSIBLE, _ALIKE = 0.06, 0.04, -0.03, 0.85  # three scores and a correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +72,14 @@ class Selection:
     def credit_formulas(self) -> None:
         """A soft blur cuts few dips, and gains little likelihood. But the best free search may have come to it too.
 
-        If the formula's dips fit as well as that kernel's do, the two are one blur, and the formula is the simpler.
+        If the formula is as wide as that kernel and its dips fit as well, the two are one blur, and the simpler wins.
         """
         free = max((one for one in self.candidates if one.family == "shake"), key=lambda one: one.score, default=None)
         for n, one in enumerate(self.candidates):
-            if one.family != "shake" and (not free or (_agree(one, free) and one.floor < _FITTING)):
-                same = free and one.floor < min(_EXACT, _AS_WELL * dip_floor(self._grey, free.kernel))
+            alike = free is not None and _agree(one, free) and one.floor < _FITTING
+            if one.family != "shake" and (not free or alike or _is_borne_out(one.kernel, one.floor)):
+                same = free and alike and _width(one.kernel) > _AS_WIDE * _width(free.kernel)
+                same = free and same and one.floor < min(_EXACT, _AS_WELL * dip_floor(self._grey, free.kernel))
                 least = free.score + _FREE_FORM if free and same else -np.inf
                 self.candidates[n] = replace(one, score=max(one.score + _CORROBORATED, least))
 
@@ -84,7 +92,7 @@ class Selection:
         too_wide = family == "gaussian" and least > _WIDEST * self.edges.least
         if too_wide or most < max(SHARP_WIDTH, _NARROWEST * self.edges.most):
             return _GAINSAYING
-        if not self.edges.sharp or (family != "gaussian" and floor < _EXACT and most > _WITH_ZEROS):
+        if not self.edges.sharp or (family != "gaussian" and _is_borne_out(kernel, floor)):
             return _AGREEING
         return _THIN_PATH if _area(kernel) < _FILLED * 12 * most**2 else _GAINSAYING
 
@@ -96,6 +104,11 @@ class Selection:
     def is_confirmed(self) -> bool:
         """Whether the best is clear of chance, and has a witness."""
         return self.best.score > _CLEAR and self._has_witness
+
+    @property
+    def invites_a_field(self) -> bool:
+        """Whether no one kernel is clear of chance by a good margin. Streaks that recur show that one serves."""
+        return self.best.score < _AMPLE and not (self.best.origin.startswith("streak") and self.is_credible)
 
     @property
     def is_credible(self) -> bool:
@@ -123,6 +136,15 @@ class Selection:
         return self.edges.sharp and self.best.score < _THIN_PATH
 
 
+def _is_borne_out(kernel: np.ndarray, floor: float) -> bool:
+    """Whether the picture has a kernel's very dips. A narrow kernel has none, and fits any picture."""
+    return floor < _EXACT and _width(kernel) > _WITH_ZEROS
+
+
+def _width(kernel: np.ndarray) -> float:
+    return EdgeWidths.of_points(kernel).most
+
+
 def _agree(a: Candidate, b: Candidate) -> bool:
     return correlation(a.kernel, b.kernel, smoothing=1) > _ALIKE
 
@@ -130,3 +152,40 @@ def _agree(a: Candidate, b: Candidate) -> bool:
 def _area(kernel: np.ndarray) -> float:
     """The pixels that it lights. A line of n pixels has n, and a variance of n^2 / 12."""
     return 1 / float(np.square(kernel).sum())
+
+
+class FieldCandidate(NamedTuple):
+    source: str
+    field: Field
+    score: float
+    lead: float
+    """By how much its likelihood passes that of its own middle kernel. That is the evidence of a turn."""
+
+    @property
+    def varies(self) -> bool:
+        return self.lead > _TURNING
+
+
+class FieldSelection:
+    """The same score, as the mean over patches from all over the frame, each with the kernel of its place."""
+
+    def __init__(self, patches: Sequence[tuple[Sequence[float], Grey]], rival: np.ndarray) -> None:
+        """A field must beat the `rival`, which is the best single kernel, and no blur too."""
+        self._places, self._greys = [place for place, _ in patches], [grey for _, grey in patches]
+        self._likelihoods = side_by_side(Likelihood, self._greys)
+        self._bar = max(self._ratio([rival] * len(patches)), 0) + _FIELD
+
+    def scored(self, source: str, found: Field) -> FieldCandidate:
+        """Its score is what it has above the rival's."""
+        kernels, middle = self._kernels(found), trimmed(found.at(found.rows.mean(), found.columns.mean()))
+        ratio, penalty = self._ratio(kernels), _EACH_LIT_IN_A_FIELD * float(np.mean(list(map(_area, kernels))))
+        return FieldCandidate(source, found, ratio - penalty - self._bar, ratio - self._ratio([middle] * len(kernels)))
+
+    def dip_floor(self, found: Field) -> float:
+        return float(np.exp(np.mean(np.log(list(map(dip_floor, self._greys, self._kernels(found)))))))
+
+    def _kernels(self, found: Field) -> list[np.ndarray]:
+        return [trimmed(found.at(*place)) for place in self._places]
+
+    def _ratio(self, kernels: Sequence[np.ndarray]) -> float:
+        return float(np.mean(list(map(Likelihood.ratio, self._likelihoods, kernels))))

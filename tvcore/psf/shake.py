@@ -29,9 +29,8 @@ _NOISE_MARGIN = 4  # the least weight, in variances of the noise, which must not
 _LAST_PENALTY = 1.5
 _RIDGE = 0.02
 _FAINT = 0.1  # share of the peak. Fainter light must touch brighter, or it grows into a haze
-_OWN_SOFTNESS = (
-    0.4  # pixels. A latent image's edges are harder than any photograph's, and the kernel must not make that up
-)
+_OWN_SOFTNESS = 0.4  # pixels. A latent image's edges are harder than a photograph's, which the kernel must not make up
+_POLISHINGS, _POLISHED_SIDE, _FAINTEST = 3, 512, 0.06
 _MARGIN = 2  # pixels by which the kernel may grow at a step
 _SEEDED_LEVEL = 1
 _SIDES = 400, 256  # of the part worked on, at full size and below
@@ -109,7 +108,7 @@ class Search:
         reach = np.minimum(np.array(grey.shape) // 5, math.ceil(widest))
         kernel = trimmed(self.kernel, _MARGIN, reach)
         canvas = Canvas(grey, max(kernel.shape) + 4)
-        least = min(_NOISE_MARGIN * noise_level(canvas.values[None], canvas.usable[None]) ** 2, _WEIGHTS[0])
+        least = least_weight(canvas)
         for step in range(1, _ALTERNATIONS + 1):
             checkpoint()
             if self._start.edges is None:
@@ -122,6 +121,26 @@ class Search:
                 excess = np.count_nonzero(edges[0]) / (canvas.usable.sum() + 1) / self._start.edges
                 self._weight = float(np.clip(self._weight * np.clip(excess, 0.3, 2), 1e-6, 0.1))
         self.kernel = trimmed(kernel if self.level > _SEEDED_LEVEL + 1 else _one_path(kernel))
+
+
+def polished(grey: Grey, kernel: np.ndarray) -> np.ndarray:
+    """A few more steps on more of the picture. Faint arms, which the search drops as haze, may now grow back."""
+    from scipy import ndimage
+
+    grey, kernel = grey[grey.busiest(max(_POLISHED_SIDE, 5 * max(kernel.shape)))], kernel.astype(np.float32)
+    canvas = Canvas(grey, max(kernel.shape) + 20)
+    canvas.settle(kernel, 2)
+    for _ in range(_POLISHINGS):
+        checkpoint()
+        kernel = trimmed(kernel, 2 * _MARGIN, np.maximum(np.array(grey.shape) // 5, np.array(kernel.shape) // 2))
+        edges = latent_edges(canvas, kernel, max(_WEIGHTS[1], least_weight(canvas)), 0)
+        kernel = _fitted(canvas, edges, kernel, _OWN_SOFTNESS / 2)
+        kernel = without_haze(kernel, ndimage.gaussian_filter(kernel, 1), _FAINTEST)
+    return trimmed(kernel)
+
+
+def least_weight(canvas: Canvas) -> float:
+    return min(_NOISE_MARGIN * noise_level(canvas.values[None], canvas.usable[None]) ** 2, _WEIGHTS[0])
 
 
 def latent_edges(canvas: Canvas, kernel: np.ndarray, weight: float, ink: float) -> np.ndarray:
@@ -201,11 +220,12 @@ def _fitted(canvas: Canvas, edges: np.ndarray, kernel: np.ndarray, softness: flo
     return fitted if fitted.any() else kernel
 
 
-def without_haze(kernel: np.ndarray) -> np.ndarray:
+def without_haze(kernel: np.ndarray, guide: np.ndarray | None = None, faint: float = _FAINT) -> np.ndarray:
     """Keep the bright parts with a pixel round them, less any island that holds next to none of the light."""
     from scipy import ndimage
 
-    islands, _ = ndimage.label(ndimage.maximum_filter(kernel, 3) > _FAINT * kernel.max())
+    guide = kernel if guide is None else guide
+    islands, _ = ndimage.label(ndimage.maximum_filter(guide, 3) > faint * guide.max())
     light = np.bincount(islands.ravel(), kernel.ravel())
     light[0] = 0
     return kernel * (light >= min(0.03 * light.sum(), light.max()))[islands]

@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tvcore.operators.compiled import side_by_side
-from tvcore.psf import shapes
+from tvcore.psf import shapes, turning
 from tvcore.psf.canvas import Grey, centred
 from tvcore.psf.mismatch import dip_floor, fitting_light
 from tvcore.psf.parametric import best_fit
-from tvcore.psf.selection import Candidate, Selection
-from tvcore.psf.shake import FIRST_START, FURTHER_STARTS, SECOND_START, Pyramid, Search
+from tvcore.psf.selection import Candidate, FieldCandidate, FieldSelection, Selection
+from tvcore.psf.shake import FIRST_START, FURTHER_STARTS, SECOND_START, Pyramid, Search, polished
 from tvcore.psf.subject import Subject
 
 _FINALISTS = 2
+_PATCH = 200
 _LAMPS_SHARE = 0.55
-_UNFINISHED = 0.01  # the last step sharpens a kernel more than its likelihood shows
+_UNFINISHED, _POLISHED = 0.01, 0.003  # the last steps sharpen a kernel more than its likelihood shows
 
 
 def first_search(subject: Subject, widest: int) -> tuple[Search, bool, float]:
@@ -76,6 +77,29 @@ def add_streaks(selection: Selection, streaks: list[np.ndarray]) -> list[Candida
     ]
     selection.candidates += found
     return found
+
+
+def add_polished(selection: Selection, grey: Grey, widest: int) -> None:
+    """Only the best so far is worth it."""
+    best = selection.best
+    if best.family == "shake" and best.score > 0 and max((kernel := polished(grey, best.kernel)).shape) <= widest:
+        found = selection.scored(f"{best.source}, polished", centred(kernel.astype(np.float64)))
+        selection.candidates.append(replace(found, score=found.score + _POLISHED))
+
+
+def turning_fields(subject: Subject, rival: np.ndarray) -> tuple[list[FieldCandidate], FieldSelection]:
+    """A camera turns in light. The last start is tried only if one of the first two shows a turn."""
+    light = subject.lights[-1]
+    frame, factor = subject.overview(light, turning.LONGEST_SIDE)
+    selection = FieldSelection(subject.patches(light, _PATCH * min(factor, 3)), rival)
+
+    def scored(source: str) -> FieldCandidate:
+        poses = turning.find_poses(frame, turning.STARTS[source])
+        return selection.scored(source, turning.as_field(poses, subject.shape, factor))
+
+    *first, last = turning.STARTS
+    found = side_by_side(scored, first)
+    return [*found, scored(last)] if any(one.varies for one in found) else found, selection
 
 
 class Searches:

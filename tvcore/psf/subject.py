@@ -1,6 +1,7 @@
 """The part of a picture in which its blur is looked for, in grey, in each light that the blur may have acted in."""
 
 import itertools
+import math
 import numbers
 from collections.abc import Sequence
 
@@ -12,11 +13,12 @@ from tvcore.prepare.clipping import clipped
 from tvcore.prepare.filling import fill_in
 from tvcore.prepare.observation import Observation
 from tvcore.psf.canvas import Grey
+from tvcore.windows import spaced
 
 Region = Sequence[int]
 """Top, left, bottom and right, in pixels."""
 
-_LARGEST_SIDE = 1280
+_LARGEST_SIDE, _BAND = 1280, 256
 _LUMA = np.array([0.3, 0.59, 0.11], np.float32)  # JPEG keeps this mixture at full resolution
 
 
@@ -28,7 +30,7 @@ class Subject:
     def __init__(
         self, seen: Observation, linear_light: bool | None, region: Region | None, side: int = _LARGEST_SIDE
     ) -> None:
-        self._seen, self._extremes = seen, seen.extremes()
+        self._seen, self._extremes, self.shape = seen, seen.extremes(), seen.shape
         may_be_encoded = (
             seen.curve != "linear" and self._extremes[0] > -seen.white / 4 and self._extremes[1] < 1.25 * seen.white
         )
@@ -61,6 +63,19 @@ class Subject:
             for grey in greys
         ]
         return [grey for grey, amount in zip(greys, detail, strict=True) if amount > max(detail) / 2]
+
+    def overview(self, light: bool, side: int) -> tuple[Grey, int]:
+        """The whole frame, reduced by a whole factor to at most this side, and that factor."""
+        rows, columns = self._frame
+        factor = math.ceil(max(rows.stop - rows.start, columns.stop - columns.start) / side)
+        starts = range(rows.start, rows.stop - factor + 1, height := _BAND * factor)
+        bands = [self._grey((slice(at, min(at + height, rows.stop)), columns), light).reduced(factor) for at in starts]
+        return Grey(np.vstack([band.values for band in bands]), np.vstack([band.usable for band in bands])), factor
+
+    def patches(self, light: bool, side: int) -> list[tuple[tuple[float, ...], Grey]]:
+        """Six squares from all over the picture, each with its middle."""
+        regions = spaced(self.shape, (side, side), (2, 3) if self.shape[0] < self.shape[1] else (3, 2))
+        return [(tuple((s.start + s.stop) / 2 for s in region), self._grey(region, light)) for region in regions]
 
     def _busiest(self, within: Sequence[slice], side: int) -> tuple[slice, ...]:
         sizes = [part.stop - part.start for part in within]

@@ -309,7 +309,9 @@ class Blur(Settings):
     @property
     def colours(self) -> int:
         """How many channels have flat kernels of their own. It is 0 if all share one."""
-        return self.kernel.shape[4] if self.family == "field" and self.kernel is not None and self.kernel.ndim == 5 else 0
+        return (
+            self.kernel.shape[4] if self.family == "field" and self.kernel is not None and self.kernel.ndim == 5 else 0
+        )
 
     def as_field(self) -> Field:
         if self.kernel is None or self.rows is None or self.columns is None:

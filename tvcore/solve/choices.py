@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from tvcore.operators.blur import Convolution, VaryingBlur
-from tvcore.windows import Region, whole
 from tvcore.prepare.clipping import EXACT_MARGIN, clipped
 from tvcore.prepare.noise import darkest_level, noise_level, noiseless_level
 from tvcore.prepare.observation import Observation
@@ -15,6 +14,7 @@ from tvcore.psf.subject import Subject
 from tvcore.settings import Model
 from tvcore.solve.cache import cached
 from tvcore.solve.recipe import Recipe
+from tvcore.windows import Region, whole
 
 MISFIT = (
     "Across the frame the kernel does not fit the picture well enough to be undone in full, so it was restored more "
@@ -49,7 +49,9 @@ def background(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
     """A volume's haze must be removed, down to the dark level. But a floor below a true background digs a moat."""
     model = recipe.model
     open_to_choice = model.offset is not None and model.lower_bound is None and model.mu is None
-    if not (open_to_choice and blur.beyond and "bounds" in recipe.solver.supports and seen.extremes()[0] > model.offset):
+    if not (
+        open_to_choice and blur.beyond and "bounds" in recipe.solver.supports and seen.extremes()[0] > model.offset
+    ):
         return None
     floor = model.offset + blur.beyond * (seen.extremes()[0] - model.offset)
     return "lower_bound", floor, "Much of the stack is an even background."
@@ -73,7 +75,11 @@ def _scaled(seen: Observation) -> np.ndarray:
 def kernel_error(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
     """A kernel that is said to be exact is doubted too, if the weight is automatic and the picture gainsays it."""
     model, readable = recipe.model, not seen.is_volume and min(seen.shape) >= Subject.SMALLEST_SIDE
-    inexact = model.kernel_error is None or recipe.blur.family in recipe.blur.OPTICS or (recipe.blur.family == "custom" and recipe.blur.clean)
+    inexact = (
+        model.kernel_error is None
+        or recipe.blur.family in recipe.blur.OPTICS
+        or (recipe.blur.family == "custom" and recipe.blur.clean)
+    )
     if model.kernel_error or (model.kernel_error == 0 and (model.mu or not blur.blurs)):
         return None
     if not blur.blurs:
@@ -100,7 +106,9 @@ def _middle(seen: Observation, blur: Convolution) -> Observation:
     if not isinstance(blur, VaryingBlur):
         return seen
     sides = (max(n // 3, 4 * max(blur.shape), 128) for n in seen.shape)
-    return seen.part(tuple(slice(max(n - side, 0) // 2, min((n + side) // 2, n)) for n, side in zip(seen.shape, sides, strict=True)))
+    return seen.part(
+        tuple(slice(max(n - side, 0) // 2, min((n + side) // 2, n)) for n, side in zip(seen.shape, sides, strict=True))
+    )
 
 
 def _is_clipped(seen: Observation) -> bool:

@@ -84,7 +84,8 @@ def _operator(recipe: Recipe, seen: Observation) -> Convolution:
     spacing = model.spacing if seen.is_volume else (model.spacing or seen.spacing) if is_optical else None
     kernel = recipe.blur.array(spacing, None if model.legacy else seen.shape)
     return Convolution(
-        kernel[np.newaxis] if seen.is_volume and kernel.ndim == 2 else kernel, beyond=choices.evenness(seen) if seen.is_volume and not model.legacy else 0
+        kernel[np.newaxis] if seen.is_volume and kernel.ndim == 2 else kernel,
+        beyond=choices.evenness(seen) if seen.is_volume and not model.legacy else 0,
     )
 
 
@@ -101,7 +102,9 @@ def _estimate(seen: Observation, recipe: Recipe) -> Estimate:
         raise InputError("A volume's blur cannot be found from the picture. Give widefield, confocal or a bead stack.")
     blur, model = recipe.blur, recipe.model
     family, widest = blur.family, blur.extent if blur.family == "shake" else None
-    found = cached(find_blur, choices.for_estimation(seen, model), family, model.linear_light, blur.region, widest)
+    may_vary = "field" in recipe.solver.supports and model.boundary in ("auto", "unknown")
+    subject = choices.for_estimation(seen, model)
+    found = cached(find_blur, subject, family, model.linear_light, blur.region, widest, may_vary)
     if family == "stars" and found.family is None:
         doubt = (
             f"Across the frame no isolated, unclipped star was found, so a Gaussian of sigma {blur.sigma:g} was "
@@ -173,7 +176,7 @@ def _with_kernel_fitted(recipe: R, seen: Observation) -> R:
             if (rescaled := measured.resampled(fitted, *scales)) is not fitted:
                 warn(
                     f"The kernel was resampled from {blur.kernel_scale:g} arcseconds a pixel "
- f"to the picture's {seen.sky_scale:g}."
+                    f"to the picture's {seen.sky_scale:g}."
                 )
                 blur = Blur(kernel=(fitted := rescaled), normalize=blur.normalize)
         if not model.kernel_error:

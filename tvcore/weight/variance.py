@@ -3,13 +3,12 @@
 Cross-validation cannot see a wrong kernel, because a result that is full of echoes still predicts the data well. So
 these weights come from a formula, which also makes them change smoothly with the picture::
 
-    mu w = strength sqrt(g) / (sigma^2 + loudness e^2 (stray g^2 + k * |D u|^2))
+    mu w = strength sqrt(g) / (caution sigma^2 + loudness e^2 (stray g^2 + k * |D u|^2))
 
 Here e is the kernel's error, and g the picture's mean slope, which sets the scale of TV. Some of the error reaches
 beyond the kernel's own light, and is `stray`. ``benchmarks/fit_weights.py`` fits the constants.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +19,12 @@ from tvcore.weight.volumes import for_volume
 
 class Constants(NamedTuple):
     strength: float
+    caution: float
     loudness: float
     stray: float
 
 
-FITTED = Constants(strength=2.5, loudness=6.0, stray=18.0)
+FITTED = Constants(strength=2.5, caution=1.4, loudness=6.0, stray=18.0)
 _SMOOTHING = 1.2  # pixels, so that the noise has little slope
 _MOST_READ = 2**18  # pixels
 _FLATTEST = 1e-4
@@ -44,7 +44,7 @@ def by_variance(problem: Problem, kernel_error: float, constants: Constants = FI
         mu, ratio = for_volume(problem, kernel_error)
     else:
         error = constants.loudness * kernel_error**2
-        quiet = problem.sigma**2 + constants.stray * error * slope**2
+        quiet = constants.caution * problem.sigma**2 + constants.stray * error * slope**2
         mu, ratio = constants.strength * (slope / len(problem.f)) ** 0.5 / quiet, error / quiet
     if problem.noise == "poisson":  # around a level b, its cost is the Gaussian one at the weight mu / b
         mu *= max(float(problem.f.mean()), 1e-6)

@@ -8,8 +8,8 @@ kernel's error. The constants were fitted on drawn widefield and confocal stacks
 
 import numpy as np
 
-from tvcore.prepare.noise import FLOOR, darkest_level
 from tvcore.prepare.camera_noise import brightness_noise
+from tvcore.prepare.noise import FLOOR, darkest_level
 from tvcore.problem import Problem
 
 _STRENGTH, _STRAY, _LOUDNESS = 4.5, 50.0, 130.0
@@ -30,13 +30,17 @@ def for_volume(problem: Problem, kernel_error: float) -> tuple[float, float]:
     detail = float(np.square(_band(f)).mean() - noise * np.square(_band(point)).sum())
     detail = max(detail, _LEAST_DETAIL**2 * noise)
     core = blur.kernel[:, *(slice(max(n // 2 - 16, 0), n // 2 + 17) for n in blur.shape[1:])]
-    contrast = detail**0.5 / float(np.linalg.norm(_band(core if min(core.shape[1:]) > 32 else np.pad(core, [(0, 0), (8, 8), (8, 8)]))))
+    contrast = detail**0.5 / float(
+        np.linalg.norm(_band(core if min(core.shape[1:]) > 32 else np.pad(core, [(0, 0), (8, 8), (8, 8)])))
+    )
     # The lower bound takes most of the noise out of a fine specimen. Inside a bulky one it would show as speckle.
     level = float(np.square(f).mean()) / max(float(f.mean()), FLOOR)
     fineness = min(1, contrast * blur.noise_gain**_FINE_POWER / max(level, FLOOR) / _FINE)
     error = kernel_error**2 * detail
     mu = _STRENGTH * fineness * contrast / (noise + min(_STRAY * error, _MOST_STRAY * noise))
-    return _without_speckle(mu, problem, calm), min(_LOUDNESS * (kernel_error**2 + 3 * error / noise), _LOUDEST * kernel_error**2)
+    return _without_speckle(mu, problem, calm), min(
+        _LOUDNESS * (kernel_error**2 + 3 * error / noise), _LOUDEST * kernel_error**2
+    )
 
 
 def _without_speckle(mu: float, problem: Problem, noise: float) -> float:

@@ -129,7 +129,11 @@ class Inputs(param.Parameterized):
 
     def apply_beside_kernel(self, preset: Preset) -> bool:
         """Apply a preset, but keep an uploaded kernel unless the preset brings one. Returns whether it was kept."""
-        own = self.blur.family in ("custom", "field") and self._own_kernel is not None and self.blur.kernel is self._own_kernel
+        own = (
+            self.blur.family in ("custom", "field")
+            and self._own_kernel is not None
+            and self.blur.kernel is self._own_kernel
+        )
         kept = own and preset.blur.family not in ("custom", "field")
         self.apply(replace(preset, blur=self.blur.replace()) if kept else preset)
         return kept

@@ -144,7 +144,11 @@ class BlurSection(Section):
         inputs = self.inputs
         if self.changed("blur", inputs.revision, finding := self.state.finding * (not self.state.picked)):
             blur, found = inputs.blur, ""
-            if blur.is_unknown or blur.family == "microscope" or (blur.family == "custom" and blur.clean and blur.is_3d):
+            if (
+                blur.is_unknown
+                or blur.family == "microscope"
+                or (blur.family == "custom" and blur.clean and blur.is_3d)
+            ):
                 found = for_the_page(finding)
             elif blur.family == "custom" and blur.kernel is not None:
                 found = f"Kernel of {' x '.join(map(str, blur.kernel.shape[::-1]))}"
@@ -178,7 +182,11 @@ class ModelSection(Section):
             return run.plan.units.data_range
         if run and run.result and key == "noise_sigma":
             return run.result.noise_sigma
-        return getattr(run.settled.model, key) if run and key in ("offset", "spacing", "kernel_error", "colour_weight") else None
+        return (
+            getattr(run.settled.model, key)
+            if run and key in ("offset", "spacing", "kernel_error", "colour_weight")
+            else None
+        )
 
     def refresh(self) -> None:
         super().refresh()

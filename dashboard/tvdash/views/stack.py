@@ -57,7 +57,9 @@ class StackControls(View):
     def _series(self, picture: Picture) -> Any:
         options = {name: n for n, name in enumerate(picture.series_names(), 1)}
         help = "The file holds several pictures. This is the one to restore."
-        select = pmui.Select(label="Series", options=options, value=picture.series, description=help, width=200, **_LIST)
+        select = pmui.Select(
+            label="Series", options=options, value=picture.series, description=help, width=200, **_LIST
+        )
         return self.on_choice(select, self.state.show_series)
 
     def _step(self, axis: int, at: int) -> None:
