@@ -20,13 +20,14 @@ INTRODUCTION = """\
 Each name is a key in a [preset](presets.md) and an argument of the class in the heading. With hyphens for
 underscores it is also an option of `tvcore restore`, except that a blur is given by `--psf`, `--psf-clean`,
 `--psf-normalize` and `--psf-region`. `tvcore.restore` takes the model's settings as arguments, with the two bounds
-joined as `bounds=(low, high)`. `null`, or `None` in Python, means automatic or unset.
+joined as `bounds=(low, high)`; `local_sky` and `legacy` are set in a `Model` only.
+`null`, or `None` in Python, means automatic or unset.
 """
 
 
 def row(key, parameter):
     if isinstance(parameter, param.Selector):
-        accepted = ", ".join(parameter.objects)
+        accepted = ", ".join(one or "null" for one in parameter.objects)
     elif isinstance(parameter, param.Number):
         accepted = describe_range(parameter).removeprefix("a ")
     elif isinstance(parameter, Numbers):

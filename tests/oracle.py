@@ -41,6 +41,7 @@ def least(
     mask_saturated=False,
     colour_weight=1,
     spacing=None,
+    weights=1,
     at=None,
 ):
     """The least objective and a minimiser. With `at`, the visible picture is held there. `spacing` makes it 3-D."""
@@ -75,8 +76,9 @@ def least(
     fit, data = blur[seen] @ u, f.reshape(-1, f.shape[-1])[seen]
     if mask_saturated:  # light above the highest level is lost
         fit = fit - cp.multiply(data == f.max(), cp.Variable(data.shape, nonneg=True))
-    costs = {"gaussian": cp.sum_squares(fit - data) / 2, "impulse": cp.sum(cp.abs(fit - data))}
-    objective += mu * (cp.sum(cp.kl_div(data, fit)) if noise == "poisson" else costs[noise])
+    costs = {"gaussian": cp.square(fit - data) / 2, "impulse": cp.abs(fit - data)}
+    weights = np.broadcast_to(np.broadcast_to(weights, f.shape[:-1]).reshape(-1, 1)[seen], data.shape)
+    objective += mu * cp.sum(cp.multiply(weights, cp.kl_div(data, fit) if noise == "poisson" else costs[noise]))
     constraints = [] if bounds is None else [u >= bounds[0], u <= bounds[1]]
     constraints += [] if at is None else [crop @ u == at.reshape(-1, f.shape[-1])]
     with warnings.catch_warnings(action="ignore"):

@@ -9,6 +9,7 @@ from skimage import data, registration
 
 import tvcore
 from tvcore.io.image_file import Metadata
+from tvcore.io.tones import decode_light, encode_light
 from tvcore.solvers import SOLVERS
 
 BASELINES = ["wiener", "richardson-lucy"]
@@ -86,3 +87,40 @@ def aligned_psnr(image, truth, reach=12):
     inner = np.s_[reach:-reach, reach:-reach]
     shift, _, _ = registration.phase_cross_correlation(truth, image, upsample_factor=8, normalization=None)
     return tvcore.metrics.psnr(ndimage.shift(image.clip(0, 1), shift, order=3, mode="nearest")[inner], truth[inner])
+
+
+def exposed(light, kernel, seed=0):
+    """An 8-bit sRGB photograph of a scene in linear light, in which whatever is above 1 is clipped."""
+    blurred = tvcore.degrade(light, kernel, noise_sigma=0, boundary="reflect").image.clip(0, 1)
+    noisy = encode_light(blurred, 1) + np.random.default_rng(seed).normal(0, 0.005, light.shape)
+    return np.round(255 * noisy.clip(0, 1)).astype(np.uint8)
+
+
+LAMPS = np.random.default_rng(5).integers(30, 290, (14, 2))
+
+
+def night():
+    """A dim scene of 320 pixels a side, in linear light, with lamps far brighter than white."""
+    light = 0.12 * decode_light(data.camera()[60:380, 100:420] / 255, 1)
+    light[*LAMPS.T] += np.linspace(15, 90, len(LAMPS))
+    return light
+
+
+def coma(shape, count=5):
+    """A field whose kernels are round in the middle, and drawn out towards the corners."""
+    down, across = np.mgrid[-7:8, -7:8]
+    places = np.linspace(-1, 1, count)
+    kernels = [
+        [np.exp(-(down**2 + across**2 - 0.43 * (y * down + x * across) ** 2) / 3) for x in places] for y in places
+    ]
+    return tvcore.psf.Field(kernels, *(np.linspace(0, n - 1, count) for n in shape), frame=shape)
+
+
+def starry(field, side, count, seed=0):
+    """Counts, with each star drawn by the kernel of its own place; and the stars' places and fluxes."""
+    random = np.random.default_rng(seed)
+    places, fluxes = random.integers(8, side - 8, (count, 2)), 10 ** random.uniform(3.8, 5, count)
+    light = np.add.outer(np.linspace(500, 700, side), np.zeros(side))
+    for (row, column), flux in zip(places, fluxes, strict=True):
+        light[row - 7 : row + 8, column - 7 : column + 8] += flux * field.at(row, column)
+    return random.poisson(light).astype(np.float32), places, fluxes

@@ -19,6 +19,7 @@ METHODS = {
     "Preset": ["builtin", "builtin_names", "from_json", "load", "restore", "save", "to_json", "varied"],
     "History": ["to_csv"],
     "Blur": ["array", "spec"],
+    "Field": ["at", "from_grid", "load", "save"],
     "Dashboard": ["open", "report", "servable"],
 }
 PROPERTIES = {"ImageFile": ["frame_shape"], "Progress": ["image", "history"], "Dashboard": ["result", "preset"]}
@@ -36,7 +37,7 @@ def names(module):
         yield name
         if inspect.ismodule(thing):
             yield from names(thing)
-        elif inspect.isfunction(thing) or short == "Dashboard":
+        elif inspect.isfunction(thing) or short in ("Dashboard", "Field"):
             yield from arguments(name, thing)
         elif issubclass(thing, Settings):
             yield from (f"{name}({key}={p.default!r})" for key, p in thing.declared().items())

@@ -14,6 +14,7 @@ from scenes import face, noisy_face
 from tvcore.batch.paths import _relative_places
 from tvcore.cli import main, parser
 from tvcore.cli.options import preset_from
+from tvcore.solve.stacks import Stack
 
 PICTURE = (noisy_face().clip(0, 1) * 255).astype(np.uint8)
 
@@ -90,13 +91,11 @@ def test_outputs_are_replaced_only_when_told_and_inputs_never(folder, capsys):
 @pytest.mark.parametrize("suffix", ["png", "tif", "npy", "fits"])
 def test_an_output_that_appears_during_the_work_is_kept(folder, monkeypatch, suffix):
     """Unless it is the same, as when a cluster repeats a job."""
-    words, out, restore = ["restore", "in/a.png", "-o", f"b.{suffix}"], folder / f"b.{suffix}", tvcore.Preset.restore
+    words, out, restore = ["restore", "in/a.png", "-o", f"b.{suffix}"], folder / f"b.{suffix}", Stack.restore
     assert main(words) == 0
     for content, status in ((out.read_bytes(), 0), (b"mine", 1)):
         out.unlink()
-        monkeypatch.setattr(
-            tvcore.Preset, "restore", lambda *a, c=content, **k: out.write_bytes(c) and restore(*a, **k)
-        )
+        monkeypatch.setattr(Stack, "restore", lambda *a, c=content, **k: out.write_bytes(c) and restore(*a, **k))
         assert (main(words), out.read_bytes()) == (status, content)
 
 
@@ -167,7 +166,9 @@ def test_a_killed_batch_leaves_nothing_partial_and_resumes_to_the_same_files(fol
 
 def test_auto_puts_any_number_back_to_its_default():
     words = ["restore", "a.png", "-o", "b.png", "--preset", "photo", "--second-order", "auto", "--lower-bound", "auto"]
-    assert preset_from(parser().parse_args(words)).model.changed() == {"linear_light": None, "colour_weight": 3}
+    assert preset_from(parser().parse_args(words)).model.changed() == dict.fromkeys(
+        ["linear_light", "colour_weight", "kernel_error"]
+    )
 
 
 def test_data_range_sets_white_when_the_depth_changes():

@@ -8,6 +8,7 @@ from scipy import ndimage, signal
 
 import tvcore
 from scenes import DEBLURRERS, TV_SOLVERS, face, noisy_face, solve, star_field
+from tvcore.errors import collected_warnings
 from tvcore.solvers import SOLVERS
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
@@ -121,8 +122,11 @@ def test_a_measured_kernel():
     measured = np.random.default_rng(0).normal(2e-4, 3e-4, (64, 64))
     measured[32 - 6 + 9 : 32 + 7 + 9, 32 - 6 - 4 : 32 + 7 - 4] += true
     made = tvcore.degrade(face(64), true, noise_sigma=0.005, boundary="reflect")
-    with pytest.warns(UserWarning, match=r"offset of \+9.0 rows and -4.0 columns"), pytest.warns(match="rings"):
-        assert np.isfinite(tvcore.restore(made.image, measured).image).all()
+    with collected_warnings() as said:
+        raw = tvcore.restore(made.image, measured)
+    assert "offset of +9.0 rows and -4.0 columns" in said[0]
+    assert np.isfinite(raw.image).all()
+    assert "rings" in raw.doubts[0]
     result = tvcore.restore(made.image, tvcore.Blur(family="custom", kernel=measured, clean=True))
     assert tvcore.metrics.isnr(result.image, made.image, made.truth) > 3
 
@@ -183,7 +187,7 @@ def test_noise_is_measured_between_saturated_pixels():
 def test_ringing_is_pointed_out():
     random = np.random.default_rng(0)
     stars = random.poisson(100 + ndimage.gaussian_filter(1e5 * (random.random((96, 96)) > 0.997), 1))
-    with pytest.warns(UserWarning, match="rings.*lower bound"):
+    with pytest.warns(UserWarning, match="echoes"), pytest.warns(UserWarning, match="rings.*lower bound"):
         tvcore.restore(stars, "gaussian:2", noise_sigma=1)
     assert tvcore.Preset.builtin("astronomy").restore(stars).image.min() >= 0
 
@@ -191,7 +195,7 @@ def test_ringing_is_pointed_out():
 def test_stars_lost_to_a_wide_kernel_are_pointed_out():
     stars = star_field("gaussian:0.6", 128)
     tvcore.restore(stars, "gaussian:0.6", bounds=(0, None))  # any warning fails a test
-    with pytest.warns(UserWarning, match="Try a narrower kernel"):
+    with pytest.warns(UserWarning, match="try a narrower kernel"):
         tvcore.restore(stars, "gaussian:2", bounds=(0, None))
 
 

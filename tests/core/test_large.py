@@ -86,7 +86,7 @@ def test_tiles_cover_each_pixel_once_and_overlap_by_more_than_the_kernel(shape, 
         blocks.blocks_for(shape, Convolution(np.ones((side, side))), "unknown", tvcore.ADMM()),
         np.zeros(shape, np.uint8),
     )
-    for kept, wide in tiles:
+    for kept, wide, _ in tiles:
         count[kept] += 1
         for k, w, length in zip(kept, wide, shape, strict=True):
             assert 0 <= w.start <= max(k.start - side, 0) < min(k.stop + side, length) <= w.stop <= length
@@ -100,4 +100,4 @@ def test_what_is_remembered_is_not_sought_again(monkeypatch):
         tvcore.restore(image[::-1], "disc:2")
         monkeypatch.setattr(tvcore.weight, "sample", None)
         np.testing.assert_array_equal(tvcore.restore(image, "disc:2").image, expected.image)
-    assert len(memory) == 2
+    assert sum(key[0] is tvcore.weight.choose_mu for key in memory) == 2

@@ -24,7 +24,7 @@ except tvcore.InputError as error:
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
 def test_work_beyond_a_real_limit_is_refused():
     said = subprocess.check_output([sys.executable, "-c", UNDER_A_LIMIT], text=True)
-    assert said.startswith("Restoring this picture with admm needs about 2.0 GB of memory and 0.7 GB is free.")
+    assert said.startswith("Looking at this picture needs about 1.0 GB of memory and 0.7 GB is free.")
     assert "--tile" in said
 
 

@@ -9,6 +9,7 @@ from skimage import data
 import tvcore
 from scenes import BASELINES, LOPSIDED, drawn, microscope, noisy_face, solve
 from tvcore import Preset
+from tvcore.errors import collected_warnings
 from tvcore.presets.schema import schema
 from tvcore.solvers import SOLVERS
 
@@ -44,6 +45,16 @@ def test_version_2_always_loads_whole(name):
     jsonschema.validate(stored, schema())
     channels = np.array([drawn(8, 24)[0]] * 2)
     assert preset.restore(channels, channel_axis=0).image.min() >= 90
+
+
+@pytest.mark.parametrize("name", ["clipped", "unmasked", "volume", "sky"])
+def test_a_frozen_preset_of_version_2_gives_the_picture_that_its_release_gave(name):
+    pictures = np.load(VERSION_1.with_name("pictures-version-2.npz"))
+    preset, expected = Preset.load(VERSION_1.with_name(f"preset-version-2-{name}.json")), pictures[f"{name}_restored"]
+    with collected_warnings():
+        for one in (preset, Preset.from_json(preset.to_json())):
+            image = one.restore(microscope(pictures[name]) if name == "volume" else pictures[name]).image
+            np.testing.assert_allclose(image, expected, atol=1e-3 * np.ptp(expected))
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -82,7 +93,7 @@ def test_a_description_stays_text():
     [
         ('"second_order"', '"second_ordre"', "In \"model\".*'second_ordre'. Did you mean 'second_order'"),
         ('"model"', '"modle"', "Did you mean 'model'"),
-        ('"version": 1', '"version": 3', "newer tvcore"),
+        ('"version": 1', '"version": 4', "newer tvcore"),
         ('"version": 1', '"version": "1"', "whole number"),
         ('"tvcore-preset"', '"other"', "not a preset"),
         ("37.5", "true", "mu must be"),
@@ -111,7 +122,7 @@ def test_the_schema_refuses_what_loading_does():
             jsonschema.validate(json.loads(TEXT.replace(old, new)), schema())
 
 
-@pytest.mark.filterwarnings("ignore:.*Only noise is removed")
+@pytest.mark.filterwarnings("ignore:.*Only noise is removed", "ignore:.*no isolated, unclipped star")
 @pytest.mark.parametrize("name", Preset.builtin_names())
 def test_built_in_presets_run(name):
     preset = Preset.builtin(name)

@@ -68,7 +68,7 @@ def test_a_voxel_size_and_named_axes_reach_the_download_and_the_scripts(tmp_path
     bench.inputs.name_axes(bench.inputs.picture.readings()["2 times, 6 planes"])
     assert bench.inputs.picture.index(bench.inputs.frame) == (0, 3)
     bench.inputs.choose_blur({"family": "widefield"} | OPTICS)
-    bench.inputs.model.spacing = SPACING
+    bench.inputs.model.assign({"spacing": SPACING, "offset": 100})
     bench.restore(whole=True)
     bench.settle()
     download, _ = assert_the_scripts_give_the_download(bench, tmp_path, monkeypatch)

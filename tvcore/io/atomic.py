@@ -85,6 +85,8 @@ def _replace(scratch: Path, path: Path) -> None:
 @contextmanager
 def atomic_folder(path: Path, overwrite: bool) -> Iterator[Path]:
     """The same for a Zarr store. Only another store is ever replaced."""
+    if path.exists() and not overwrite:
+        raise appeared_meanwhile(path)
     if path.exists() and sniff(path) is not ZARR:
         raise InputError(f"{path} exists and is not a Zarr array, so it is not replaced.")
     scratch, former = scratch_name(path), scratch_name(path)

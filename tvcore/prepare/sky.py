@@ -22,7 +22,9 @@ def local_sky(f: np.ndarray, sigma: float, reach: tuple[int, ...], region: Regio
     bins = padded.reshape(len(f), -1, _BIN, padded.shape[2] // _BIN, _BIN).sum(axis=2).sum(axis=3) / _BIN**2
     side = (1, *[max(5, max(reach) // _BIN | 1)] * 2)
     envelope = ndimage.minimum_filter(bins, side)
-    depth = (ndimage.grey_closing(envelope, (1, 2 * side[1] + 1, 2 * side[1] + 1)) - envelope - sigma).clip(0)
+    wide = 2 * side[1] + 1  # and as much is added, or a sky that falls towards an edge would pass for a dark lane
+    closed = ndimage.grey_closing(np.pad(envelope, [(0, 0), *[(wide, wide)] * 2], "edge"), (1, wide, wide))
+    depth = (closed[:, wide:-wide, wide:-wide] - envelope - sigma).clip(0)
     floor = ndimage.uniform_filter(ndimage.minimum_filter(envelope - _DEEPENING * depth, (1, 3, 3)), (1, 3, 3))
     floor = np.maximum(floor + _LIFT * sigma, min(float(f.min()), 0) - 0.25 * depth.max())
     for axis, (before, _) in enumerate(margins, 1):

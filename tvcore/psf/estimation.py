@@ -18,7 +18,7 @@ from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import USUAL_ERROR, fitting_light, kernel_error
 from tvcore.psf.parametric import FAMILIES, is_sparse, shows_points
-from tvcore.psf.selection import Candidate, Selection
+from tvcore.psf.selection import Candidate, Selection, is_borne_out
 from tvcore.psf.shake import WIDEST, Pyramid, Search
 from tvcore.psf.streaks import chosen_streak, repeated_streaks
 from tvcore.psf.subject import Region, Subject, checked_region
@@ -42,7 +42,7 @@ _TURNED_DOUBT = (
 _SMALLEST_TURNED = 320  # pixels each way
 _ROUND_A_STREAK = 320  # pixels each way, in which a streak that is pointed at is refined
 _UNDECIDED = -0.015  # a score above which a picture with sharp edges is not called sharp
-_UNEVEN = -0.1  # a quarter's log-likelihood ratio
+_UNEVEN = 0.1  # between the log-likelihood ratios of two quarters
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,10 +138,12 @@ def find_blur(
     sparse = is_sparse(plain.values)
     if points := sparse and shows_points(plain.values):  # squaring a star only narrows it, so either light would fit
         subject = Subject(seen, subject.lights[0], region)
-    elif family == "auto" and edges.sharp and (is_drawn(plain.values[np.newaxis]) or has_sharp_steps(plain)):
-        return _nothing(_SHARP)
+    is_crisp = family == "auto" and not points and edges.sharp
+    is_crisp = is_crisp and (is_drawn(plain.values[np.newaxis]) or has_sharp_steps(plain))
     families = FAMILIES if family == "auto" else (family,) * (family in FAMILIES)
-    fits = sources.formulas(subject, families, points) if families else []
+    fits = sources.formulas(subject, families, points) if families and (sparse or not is_crisp) else []
+    if is_crisp and not any(is_borne_out(fit.kernel, fit.floor) for fit in fits):  # a defocused light has a crisp rim
+        return _nothing(_SHARP)
     if points and fits:
         edges = EdgeWidths.of_points(fits[0].kernel)
     begun, light, floor = None, subject.lights[0], 1.0
@@ -258,7 +260,8 @@ def _chosen(subject: Subject, selection: Selection, of_all: bool, points: bool) 
         else _UNEVEN_DOUBT * uneven
     )
     found = best.family, best.parameters, best.kernel, _in_words(best, uneven)
-    return Estimate(*found, light, uneven, points, kernel_error(floor), doubt, _scores(selection))
+    error = 0 if points and best.family != "shake" else kernel_error(floor)  # shot noise, not error, fills stars' dips
+    return Estimate(*found, light, uneven, points, error, doubt, _scores(selection))
 
 
 def _scores(selection: Selection) -> dict[str, float]:
@@ -273,9 +276,10 @@ def acts_in_linear_light(seen: Observation, kernel: np.ndarray) -> bool:
 
 
 def _is_uneven(subject: Subject, kernel: np.ndarray) -> bool:
-    """Whether some busy quarter of the frame is described clearly worse with the blur than without it."""
+    """Whether some busy quarter of the frame is described worse with the blur than without, and unlike the rest."""
     parts = subject.quarters(subject.lights[0], max(256, 4 * max(kernel.shape)))
-    return any(ratio < _UNEVEN for ratio in side_by_side(lambda part: Likelihood(part).ratio(kernel), parts))
+    ratios = side_by_side(lambda part: Likelihood(part).ratio(kernel), parts)
+    return bool(ratios) and min(ratios) < min(0, max(ratios) - _UNEVEN)
 
 
 def _in_words(found: Candidate, uneven: bool) -> str:

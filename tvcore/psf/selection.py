@@ -21,9 +21,9 @@ from tvcore.psf.mismatch import dip_floor
 
 _FREE_FORM, _EACH_LIT, _EACH_ACROSS = 0.005, 4e-5, 2.5e-4
 """The more pixels a kernel has, the more of the scene it can pass off as blur."""
-_FIELD, _EACH_LIT_IN_A_FIELD, _TURNING = 0.012, 2e-4, 0.015
+_FIELD, _EACH_LIT_IN_A_FIELD, _TURNING, _LEADING = 0.012, 2e-4, 0.015, 0.1
 _FORMULA, _CORROBORATED = 0.02, 0.055
-_FITTING, _EXACT = 0.15, 0.02  # floors of the dips
+_FITTING, _EXACT = 0.15, 0.028  # floors of the dips
 _AS_WELL, _AS_WIDE = 1.5, 0.75  # ratios of two floors, and of two widths
 _WITH_ZEROS = 1.4  # the deviation, in pixels, from which a disc or a line has a zero among the dips that are read
 _AGREEING, _GAINSAYING = 0.01, -0.1
@@ -76,12 +76,16 @@ class Selection:
         """
         free = max((one for one in self.candidates if one.family == "shake"), key=lambda one: one.score, default=None)
         for n, one in enumerate(self.candidates):
-            alike = free is not None and _agree(one, free) and one.floor < _FITTING
-            if one.family != "shake" and (not free or alike or _is_borne_out(one.kernel, one.floor)):
-                same = free and alike and _width(one.kernel) > _AS_WIDE * _width(free.kernel)
-                same = free and same and one.floor < min(_EXACT, _AS_WELL * dip_floor(self._grey, free.kernel))
-                least = free.score + _FREE_FORM if free and same else -np.inf
-                self.candidates[n] = replace(one, score=max(one.score + _CORROBORATED, least))
+            if one.family == "shake":
+                continue
+            as_wide = free is None or _width(one.kernel) > _AS_WIDE * _width(free.kernel)
+            alike = free is None or (_agree(one, free) and one.floor < _FITTING)
+            is_one_arm = free is not None and free.score > _CLEAR and not as_wide
+            if (alike or is_borne_out(one.kernel, one.floor)) and not is_one_arm:
+                score = one.score + _CORROBORATED
+                if free and alike and as_wide and one.floor < min(_EXACT, _AS_WELL * dip_floor(self._grey, free.kernel)):
+                    score = max(score, free.score + _FREE_FORM)
+                self.candidates[n] = replace(one, score=score)
 
     def _prior(self, kernel: np.ndarray, family: str, floor: float) -> float:
         """A blur softens every edge, and is about as wide as they are. Only a thin path can leave some sharp.
@@ -92,7 +96,7 @@ class Selection:
         too_wide = family == "gaussian" and least > _WIDEST * self.edges.least
         if too_wide or most < max(SHARP_WIDTH, _NARROWEST * self.edges.most):
             return _GAINSAYING
-        if not self.edges.sharp or (family != "gaussian" and _is_borne_out(kernel, floor)):
+        if not self.edges.sharp or (family != "gaussian" and is_borne_out(kernel, floor)):
             return _AGREEING
         return _THIN_PATH if _area(kernel) < _FILLED * 12 * most**2 else _GAINSAYING
 
@@ -136,7 +140,7 @@ class Selection:
         return self.edges.sharp and self.best.score < _THIN_PATH
 
 
-def _is_borne_out(kernel: np.ndarray, floor: float) -> bool:
+def is_borne_out(kernel: np.ndarray, floor: float) -> bool:
     """Whether the picture has a kernel's very dips. A narrow kernel has none, and fits any picture."""
     return floor < _EXACT and _width(kernel) > _WITH_ZEROS
 
@@ -167,19 +171,20 @@ class FieldCandidate(NamedTuple):
 
 
 class FieldSelection:
-    """The same score, as the mean over patches from all over the frame, each with the kernel of its place."""
+    """The same score, as the median over patches from all over the frame, each with the kernel of its place."""
 
     def __init__(self, patches: Sequence[tuple[Sequence[float], Grey]], rival: np.ndarray) -> None:
         """A field must beat the `rival`, which is the best single kernel, and no blur too."""
         self._places, self._greys = [place for place, _ in patches], [grey for _, grey in patches]
         self._likelihoods = side_by_side(Likelihood, self._greys)
-        self._bar = max(self._ratio([rival] * len(patches)), 0) + _FIELD
+        self._bar = max(float(np.median(self._ratios([rival] * len(patches)))), 0) + _FIELD
 
     def scored(self, source: str, found: Field) -> FieldCandidate:
         """Its score is what it has above the rival's."""
         kernels, middle = self._kernels(found), trimmed(found.at(found.rows.mean(), found.columns.mean()))
-        ratio, penalty = self._ratio(kernels), _EACH_LIT_IN_A_FIELD * float(np.mean(list(map(_area, kernels))))
-        return FieldCandidate(source, found, ratio - penalty - self._bar, ratio - self._ratio([middle] * len(kernels)))
+        ratios, penalty = self._ratios(kernels), _EACH_LIT_IN_A_FIELD * float(np.mean(list(map(_area, kernels))))
+        lead = float(np.mean(ratios - self._ratios([middle] * len(kernels))))
+        return FieldCandidate(source, found, float(np.median(ratios)) + _LEADING * lead - penalty - self._bar, lead)
 
     def dip_floor(self, found: Field) -> float:
         return float(np.exp(np.mean(np.log(list(map(dip_floor, self._greys, self._kernels(found)))))))
@@ -187,5 +192,5 @@ class FieldSelection:
     def _kernels(self, found: Field) -> list[np.ndarray]:
         return [trimmed(found.at(*place)) for place in self._places]
 
-    def _ratio(self, kernels: Sequence[np.ndarray]) -> float:
-        return float(np.mean(list(map(Likelihood.ratio, self._likelihoods, kernels))))
+    def _ratios(self, kernels: Sequence[np.ndarray]) -> np.ndarray:
+        return np.array(list(map(Likelihood.ratio, self._likelihoods, kernels)))

@@ -88,10 +88,13 @@ def add_polished(selection: Selection, grey: Grey, widest: int) -> None:
 
 
 def turning_fields(subject: Subject, rival: np.ndarray) -> tuple[list[FieldCandidate], FieldSelection]:
-    """A camera turns in light. The last start is tried only if one of the first two shows a turn."""
+    """They are sought in light, and scored on the stored values, whose noise is more even.
+
+    The last start is tried only if one of the first two shows a turn.
+    """
     light = subject.lights[-1]
     frame, factor = subject.overview(light, turning.LONGEST_SIDE)
-    selection = FieldSelection(subject.patches(light, _PATCH * min(factor, 3)), rival)
+    selection = FieldSelection(subject.patches(subject.lights[0], _PATCH * min(factor, 3)), rival)
 
     def scored(source: str) -> FieldCandidate:
         poses = turning.find_poses(frame, turning.STARTS[source])

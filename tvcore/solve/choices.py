@@ -10,8 +10,10 @@ from tvcore.prepare.noise import darkest_level, noise_level, noiseless_level
 from tvcore.prepare.observation import Observation
 from tvcore.psf import mismatch
 from tvcore.psf.estimation import acts_in_linear_light
+from tvcore.psf.parametric import is_sparse
 from tvcore.psf.subject import Subject
 from tvcore.settings import Model
+from tvcore.solve.blocks import cell_error
 from tvcore.solve.cache import cached
 from tvcore.solve.recipe import Recipe
 from tvcore.windows import Region, whole
@@ -21,6 +23,7 @@ MISFIT = (
     "gently; check the kernel's size and orientation, or have the blur found automatically."
 )
 _NEAR_DARK, _EVEN_SHARES = 0.03, (0.15, 0.28)  # of the range, and of the voxels
+_CELL_SHARE, _NEGLIGIBLE = 0.4, 0.008
 _FEWEST_CLIPPED = 9  # any picture has a brightest pixel or two
 
 Choice = tuple[str, object, str] | None
@@ -84,14 +87,17 @@ def kernel_error(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice
         return None
     if not blur.blurs:
         return "kernel_error", 0, "There is no kernel."
-    if inexact and not readable:
+    if inexact and (model.noise == "poisson" or not readable):  # shot noise fills the dips
         return "kernel_error", mismatch.USUAL_ERROR, "The picture cannot tell, so it is the usual one."
-    if not readable or model.noise == "impulse":
+    if not readable or model.noise == "impulse" or model.legacy:
         return None
     subject = for_estimation(_middle(seen, blur), model), bool(model.linear_light), blur.at(_place(seen)).kernel
     if inexact or (model.mask_saturated and _is_clipped(seen)):
         return "kernel_error", cached(mismatch.read_error, *subject), "It is read from the dips in the spectrum."
     plain = model.noise_sigma is None and model.offset is None and not isinstance(blur, VaryingBlur)
+    if isinstance(blur, VaryingBlur) and (error := round(_CELL_SHARE * cell_error(blur), 3)) > _NEGLIGIBLE:
+        points = model.local_sky or is_sparse(Subject(seen, False, None).plain.values)  # weights would dim them
+        return None if points else ("kernel_error", error, "One kernel stands for each cell of the field.")
     if plain and "mask" in recipe.solver.supports and cached(mismatch.is_gainsaid, *subject):
         return "kernel_error", cached(mismatch.read_error, *subject), MISFIT
     return None

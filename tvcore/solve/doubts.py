@@ -87,7 +87,8 @@ def _by_patch(problem: Problem, u: np.ndarray) -> list[str]:
         regions = zip(_PLACES, spaced(shape, size, (3, 3)), strict=True)
         patches = [_read(place, problem.part(region), u[:, *region]) for place, region in regions]
     detailed = [p for p in patches if p.contrast > max(q.contrast for q in patches) / 3]
-    unexplained = [p for p in detailed if p.misfit > max(_BEYOND_NOISE * problem.sigma, _UNEXPLAINED * p.contrast)]
+    share = _UNEXPLAINED if problem.error_ratio else _UNEXPLAINED / 2
+    unexplained = [p for p in detailed if p.misfit > max(_BEYOND_NOISE * problem.sigma, share * p.contrast)]
     if unexplained:
         return [
             f"{_where(unexplained, detailed)} the picture is sharper than this blur allows, and was smoothed away; "

@@ -67,7 +67,8 @@ class Splitting:
 
         # The penalty falls as the gradients grow. Counting all of a thin stack's margin, which is many times the stack
         # and swings widely, above all if it has no floor, would feed that growth.
-        self._counted = min(1.0, (8 if problem.bounds[0] > -math.inf else 3) * f[0].size / math.prod(grid.domain))
+        stacks = 3 if problem.bounds[0] == -math.inf else 8 if problem.error_ratio or problem.blur.beyond else math.inf
+        self._counted = min(1.0, stacks * f[0].size / math.prod(grid.domain))
         self._variation = problem.variation(f)
         self._penalty = self._weight = math.nan
         self._steps, self._typical = 0, 1.0

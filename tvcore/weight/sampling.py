@@ -21,7 +21,7 @@ def sample(problem: Problem) -> Problem:
         return _block(problem)
     f, reach = problem.f, problem.blur.shape
     if isinstance(problem.blur, VaryingBlur):  # patches from all over would not share a kernel
-        side = max(_SMALLEST, 6 * max(reach))
+        side = max(min(_SMALLEST, max(f.shape[1:]) // 4), 4 * max(reach))
         middle = tuple(slice(max(n - side, 0) // 2, min((n + side) // 2, n)) for n in f.shape[1:])
         return replace(problem.part(middle), blur=problem.blur.at(middle))
     budget = np.clip(f[0].size / 16, _SMALLEST**2, _LARGEST**2 / len(f))

@@ -9,10 +9,12 @@ Here e is the kernel's error, and g the picture's mean slope, which sets the sca
 beyond the kernel's own light, and is `stray`. ``benchmarks/fit_weights.py`` fits the constants.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from tvcore.operators.blur import Convolution
 from tvcore.problem import Problem
 from tvcore.weight.volumes import for_volume
 
@@ -42,6 +44,9 @@ def by_variance(problem: Problem, kernel_error: float, constants: Constants = FI
     slope = mean_slope(problem)
     if problem.is_volume:
         mu, ratio = for_volume(problem, kernel_error)
+    elif problem.noise == "poisson" and len(problem.f) == 1:  # spots on a dark ground, whose mean slope says little
+        plane = replace(problem, f=problem.f[np.newaxis], blur=Convolution(problem.blur.kernel[np.newaxis]))
+        mu, ratio = for_volume(replace(plane, trusted=None), kernel_error)
     else:
         error = constants.loudness * kernel_error**2
         quiet = constants.caution * problem.sigma**2 + constants.stray * error * slope**2

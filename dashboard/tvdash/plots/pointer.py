@@ -34,7 +34,7 @@ class Pointer:
         """While it listens, a drag draws a box and does not pan."""
         self._pointed.tags = ["listening"] * listening
         for plot, box in self._boxes.items():
-            plot.toolbar.active_drag = box if listening else plot.select_one(models.PanTool)
+            plot.toolbar.active_drag = box if listening else "auto"
 
     def take(self) -> Box | None:
         """What has been pointed at since this was last asked."""

@@ -43,6 +43,7 @@ def test_a_batch_equals_the_local_one_though_a_worker_is_killed(client, tmp_path
     assert victim not in client.run(os.getpid).values()
 
 
+@pytest.mark.filterwarnings("ignore:.*edges have echoes")  # under the kernel that is too wide
 def test_sweeps_and_tiles_equal_the_local_ones(client, tmp_path):
     image = noisy_face(100, 150)
     there, here = (tvcore.batch.sweep(image, PRESET, "sigma", [0.5, 2], scheduler=where) for where in (client, None))

@@ -193,8 +193,9 @@ def test_floats_above_a_guessed_white_are_not_clipped_in_silence():
 def test_flat_kernels_for_each_channel_are_not_taken_for_one_volume():
     kernels = np.array([tvcore.psf.gaussian(sigma, 9) for sigma in (1, 2)], np.float32)
     tifffile.imwrite("k.tif", kernels, imagej=True, metadata={"axes": "CYX"})
-    with pytest.raises(tvcore.InputError, match="2-D kernel for each channel"):
-        tvcore.Blur.of("k.tif")
+    blur = tvcore.Blur.of("k.tif")
+    assert (blur.is_3d, blur.colours) == (False, 2)
+    np.testing.assert_allclose(blur.for_channel(1, 2, {}).array(), kernels[1], rtol=1e-5)
 
 
 def test_a_sweep_takes_axes(capsys):

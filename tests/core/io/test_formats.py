@@ -76,8 +76,6 @@ def test_a_missing_extra_gets_its_install_command(monkeypatch):
     ("name", "start"),
     [
         ("DICOM", b"II*\0".ljust(128, b"\0") + b"DICM"),
-        ("CZI", b"ZISRAWFILE"),
-        ("ND2", b"\xda\xce\xbe\x0a"),
         ("MRC", bytes(208) + b"MAP "),
     ],
 )

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 import tifffile
-from scipy import ndimage, special
+from scipy import ndimage, signal, special
 
 import tvcore
 from scenes import OPTICS, SPACING, likeness
 from tvcore import psf
+from tvcore.psf import optics
+from tvcore.psf.beads import half_widths
 
 FINE = {"na": 1.2, "immersion_index": 1.515, "spacing": (0.1, 0.004, 0.004), "shape": (1, 1, 301)}
 
@@ -72,3 +74,35 @@ def test_a_hot_pixel_beside_a_bead_is_removed():
     bead = np.random.default_rng(0).normal(100, 1, (31, 31)) + 2e4 * psf.gaussian(2, 31)
     bead[15, 20] += 3000
     assert likeness(psf.clean(bead), psf.gaussian(2)) > 0.999
+
+
+def test_depth_follows_a_sum_over_the_pupil():
+    """The axial profile of a source in water under oil, from Gibson and Lanni's path difference."""
+    lens, depth, step = {"na": 1.2, "immersion_index": 1.515, "specimen_index": 1.333}, 8, 0.1
+    kernel = psf.widefield(**lens, wavelength=520, spacing=(step, 0.01, 0.01), shape=(61, 1, 1), depth=depth).ravel()
+    squares, stage = np.linspace(0, 1.2**2, 4000), np.arange(0, 16, step)[:, np.newaxis]
+    path = depth * np.sqrt(1.333**2 - squares) - stage * np.sqrt(1.515**2 - squares)
+    axial = np.abs(np.exp(2j * np.pi * path / 0.52).mean(axis=1)) ** 2
+    assert abs(kernel.argmax() - 30) <= 1
+    np.testing.assert_allclose(profile(kernel), profile(axial[axial.argmax() - kernel.argmax() :][:61]), atol=0.1)
+    outwards = psf.widefield(
+        **lens, wavelength=520, spacing=(step, 0.01, 0.01), shape=(61, 1, 1), depth=depth, scan="outwards"
+    )
+    np.testing.assert_allclose(outwards.ravel(), kernel[::-1], atol=1e-9)
+
+
+LENS = {"specimen_index": None, "depth": 0, "scan": "inwards"}
+
+
+def test_a_spinning_disc_is_lit_and_seen_through_its_pinhole():
+    plane = FINE | {"spacing": (0.1, 0.01, 0.01), "shape": (1, 301, 301)}
+    hole = np.hypot(*np.mgrid[-50:51, -50:51]) * 0.01 < 1.5 * 0.61 * 0.52 / 1.2
+    lit, seen = (signal.fftconvolve(psf.widefield(wavelength=nm, **plane)[0], hole, "same") for nm in (488, 520))
+    kernel = optics.spinning_disc(wavelength=520, excitation=488, pinhole=1.5, **plane, **LENS)[0]
+    np.testing.assert_allclose(profile(kernel[150]), profile((lit * seen)[150]), atol=0.02)
+
+
+def test_a_thin_light_sheet_sets_the_width_along_z():
+    weak = {"na": 0.1, "immersion_index": 1.333, "spacing": (0.1, 0.1, 0.1), "shape": (81, 3, 3)}
+    kernel = optics.light_sheet(wavelength=520, sheet=2, **weak, **LENS)
+    assert 0.1 * half_widths(kernel)[0] == pytest.approx(2, rel=0.02)

@@ -14,7 +14,7 @@ from tvcore import Preset, psf
 from tvcore.errors import AbandonedError, abandoned_on
 from tvcore.metrics import isnr, psnr
 from tvcore.prepare.observation import observe
-from tvcore.psf.judge import Judge
+from tvcore.psf.mismatch import echo_growth
 from tvcore.psf.subject import Subject
 
 pytestmark = pytest.mark.slow
@@ -75,8 +75,8 @@ def test_one_arm_of_a_bent_shake_is_not_taken_for_the_whole():
     kernel[30, 1:39] = kernel[range(10, 30), range(18, 38)] = 1
     made = tvcore.degrade(data.coffee()[:384, 100:484] / 255, kernel, noise_sigma=0.012)
     image = through_jpeg(made.image, 80)
-    judge = Judge(Subject(observe(image), False, None).greys[False])
-    assert judge.growth(kernel / kernel.sum()) < 2.5 < 3 < judge.growth(psf.motion(38, 0))
+    grey = Subject(observe(image), False, None).plain
+    assert echo_growth(grey, kernel / kernel.sum()) < 2.5 < 3 < echo_growth(grey, psf.motion(38, 0))
     result = tvcore.restore(image, "auto")
     assert aligned_psnr(result.image, made.truth) > aligned_psnr(image, made.truth)
 
