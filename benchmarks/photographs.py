@@ -49,6 +49,22 @@ def beside_richardson_lucy(image, psf, rounds):
     return f"{seconds['ours']:.2f} s", f"{seconds['theirs'] / seconds['ours']:.1f}x Richardson-Lucy's speed"
 
 
+def over_given(image, psf):
+    automatic = partial(tvcore.restore, image, psf)
+    seconds = race({"automatic": automatic, "given": partial(automatic, mu=automatic().mu)}, 9)
+    return f"{seconds['given']:.2f} s with it", f"{seconds['automatic'] / seconds['given']:.1f}x"
+
+
+def fixed_cost():
+    """What is left at no iterations."""
+    noisy = tvcore.degrade(photograph(512), noise_sigma=0.05).image
+    runs = {
+        n: partial(tvcore.restore, noisy, mu=30, solver=tvcore.ADMM(max_iterations=n, tolerance=0)) for n in (1, 21)
+    }
+    seconds = race(runs, 40)
+    return f"{1e3 * (seconds[1] - (seconds[21] - seconds[1]) / 20):.1f} ms"
+
+
 def finding(height, width, seeds):
     """The median of several shakes, and the slowest. A search goes on for longer when it is not sure."""
     images = {seed: taken(height, width, shake(35, seed)) for seed in range(1, seeds + 1)}
@@ -81,6 +97,8 @@ def waits():
     for name, psf, sigma in (("Gaussian 2", tvcore.psf.gaussian(2), 0.01), ("disc 4", tvcore.psf.disc(4), 0.004)):
         grey = tvcore.degrade(photograph(512), psf, noise_sigma=sigma, boundary="reflect").image.clip(0, 1)
         yield f"The kernel given, 512x512 grey, {name}", *beside_richardson_lucy(grey, psf, 9)
+        yield "The same, over a run with `mu` given", *over_given(grey, psf)
+    yield "A call's fixed cost, denoising 512x512", fixed_cost(), ""
     yield "Finding a shake, 1 megapixel", *finding(860, 1160, 5)
     yield "Finding a shake, 12 megapixels", *finding(3000, 4000, 3)
     with tempfile.TemporaryDirectory() as folder:

@@ -1,6 +1,8 @@
-"""Restore 200 megapixels in tiles on two Dask workers, and report each process's peak memory. Linux only.
+"""Restore 200 megapixels in tiles on two Dask workers, with each process's peak memory; and many small frames.
 
-python benchmarks/tiles.py
+    python benchmarks/tiles.py
+
+Linux only.
 """
 
 import itertools
@@ -18,7 +20,20 @@ from tvcore.batch.workers import local_cluster
 SHAPE = 14336, 14336
 
 
+def seconds_for(frames):
+    """They are appended one by one, as a camera's program writes them."""
+    with tempfile.TemporaryDirectory() as folder:
+        with tifffile.TiffWriter(source := Path(folder, "in.tif")) as writer:
+            for n in range(frames):
+                writer.write(np.roll(photograph(64), n), metadata=None)
+        return tvcore.batch.restore_tiled(
+            source, Path(folder, "out.tif"), tvcore.Preset("disc:1", tvcore.Model(mu=500)), tile=64
+        ).seconds
+
+
 if __name__ == "__main__":
+    _, few, many = map(seconds_for, (3, 30, 300))
+    table("Frames", ("300 over 30",), [(f"{many / few:.1f}x",)])
     made = tvcore.degrade(60_000 * photograph(512) + 2000, "disc:4", noise_sigma=300, boundary="periodic")
     with tempfile.TemporaryDirectory() as folder, local_cluster(2) as cluster, Client(cluster) as client:
         source, target = Path(folder, "in.tif"), Path(folder, "out.tif")

@@ -30,6 +30,7 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
         tvcore.Preset,
         tvcore.psf.estimate,
         tvcore.psf.widefield,
+        tvcore.psf.Field,
         tvcore.batch.sweep,
         tvdash.plot,
     ],

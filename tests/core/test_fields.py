@@ -131,6 +131,9 @@ def test_a_camera_that_turns_gets_a_field():
     image += np.random.default_rng(0).normal(0, 0.003, image.shape)
     with collected_warnings():
         found, single = psf.estimate(image), psf.estimate(image, "shake")
-        gains = [aligned_psnr(tvcore.restore(image, one).image, truth) - aligned_psnr(image, truth) for one in (found, single)]
+        gains = [
+            aligned_psnr(tvcore.restore(image, one).image, truth) - aligned_psnr(image, truth)
+            for one in (found, single)
+        ]
     assert "with a turn" in found.message
     assert gains[0] > max(2, gains[1] + 1)

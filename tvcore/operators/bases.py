@@ -99,5 +99,7 @@ def laplacian_eigenvalues(basis: Basis, scales: Sequence[float] = ()) -> tuple[n
 
 def is_mirror_symmetric(kernel: np.ndarray) -> bool:
     """Whether the kernel equals its mirror image about each axis through its centre."""
+    if kernel.size == 1:
+        return True
     odd = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])
     return bool(max(np.abs(odd - np.flip(odd, axis)).max() for axis in range(odd.ndim)) <= 1e-7 * np.abs(odd).max())

@@ -30,7 +30,7 @@ class Convolution:
     @cached_property
     def gain(self) -> float:
         """What it multiplies an even picture by."""
-        return float(self.kernel.sum())
+        return float(self.kernel.sum(dtype=np.float64))
 
     @property
     def peak(self) -> float:
@@ -78,7 +78,7 @@ class Convolution:
 
     def on(self, shape: tuple[int, ...], boundary: str, real: type | np.dtype, scales: tuple[float, ...] = ()) -> Grid:
         """On a picture of this shape. The grid applies it and its adjoint, and holds its transfer function."""
-        return Grid(shape, self.kernel.astype(real), boundary, scales, self.beyond)
+        return Grid(shape, self.kernel.astype(real, copy=False), boundary, scales, self.beyond)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

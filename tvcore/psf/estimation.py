@@ -146,6 +146,8 @@ def find_blur(
         return _nothing(_SHARP)
     if points and fits:
         edges = EdgeWidths.of_points(fits[0].kernel)
+    if family == "auto" and (defocus := _defocus(subject, edges, fits)):
+        return _chosen(subject, defocus, of_all=region is None, points=sparse)
     begun, light, floor = None, subject.lights[0], 1.0
     if family in ("auto", "shake") and not (points and edges.sharp):
         begun, light, floor = sources.first_search(subject, widest or WIDEST)
@@ -170,6 +172,17 @@ def find_blur(
     )
     looks = "is sharp, or blurred in a way that could not be found" if edges.sharp else "looks blurred, but " + cause
     return replace(_nothing(f"The picture {looks}.", selection), doubt=doubt)
+
+
+def _defocus(subject: Subject, edges: EdgeWidths, fits: list[sources.Formula]) -> Selection | None:
+    """No shake cuts rings of zeros, so a disc that is borne out spares the search. A line may be one arm of many."""
+    lights = {fit.floor: light for light, fit in zip(subject.lights, fits, strict=True)}
+    discs = [fit for fit in fits if fit.family == "disc" and is_borne_out(fit.kernel, fit.floor)]
+    if (best := min(discs, key=lambda fit: fit.floor, default=None)) is None:
+        return None
+    sources.add_formulas(selection := Selection(subject.greys[lights[best.floor]], edges, best.floor), [best])
+    selection.credit_formulas()
+    return selection if selection.is_credible else None
 
 
 def _search(subject: Subject, selection: Selection, begun: Search | None, can_give_up: bool) -> None:

@@ -2,8 +2,8 @@
 
     score = log-likelihood ratio - complexity penalty + log prior
 
-Leaving the picture alone scores 0, and the greatest score wins. ``benchmarks/fit_selection.py`` shows what the
-constants must separate.
+Leaving the picture alone scores 0, and the greatest score wins. The constants were set on the benchmarks' pictures,
+and ``benchmarks/fit_selection.py`` fits them again.
 """
 
 from collections.abc import Sequence
@@ -83,7 +83,12 @@ class Selection:
             is_one_arm = free is not None and free.score > _CLEAR and not as_wide
             if (alike or is_borne_out(one.kernel, one.floor)) and not is_one_arm:
                 score = one.score + _CORROBORATED
-                if free and alike and as_wide and one.floor < min(_EXACT, _AS_WELL * dip_floor(self._grey, free.kernel)):
+                if (
+                    free
+                    and alike
+                    and as_wide
+                    and one.floor < min(_EXACT, _AS_WELL * dip_floor(self._grey, free.kernel))
+                ):
                     score = max(score, free.score + _FREE_FORM)
                 self.candidates[n] = replace(one, score=score)
 

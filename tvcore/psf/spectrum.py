@@ -85,12 +85,12 @@ class Spectrum:
         blurs, mean, spread = (np.array(values, np.float32) for values in (blurs, self.prior.mean, self.prior.spread))
         nuisance = np.array(np.broadcast_to(nuisance, (len(blurs), len(mean))))
         known, moving = len(mean), blurs.shape[1] * free
-        stiffness = np.r_[_PRIOR_WEIGHT / spread**2, np.zeros(moving)]
-        passed = power(self, blurs) + 1e-9
+        precision = np.r_[_PRIOR_WEIGHT / spread**2, np.zeros(moving)]
+        squared_mtf = power(self, blurs) + 1e-9
         for step in range(steps + 1):
             scene = np.exp(np.minimum(nuisance[:, :_SCENE] @ self._terms[:_SCENE], 60))
             noise = np.exp((nuisance[:, _SCENE:] @ self._terms[_SCENE:]).clip(-40, 60))
-            total = scene * passed + noise
+            total = scene * squared_mtf + noise
             signal, residual = 1 - noise / total, self.log_power - np.log(total)
             if step == steps:
                 break
@@ -98,17 +98,17 @@ class Spectrum:
             slopes[:, :_SCENE] = signal[:, np.newaxis] * self._terms[:_SCENE]
             slopes[:, _SCENE:known] = (1 - signal[:, np.newaxis]) * self._terms[_SCENE:]
             for k, nudge in enumerate(np.eye(moving, dtype=np.float32) * 2e-3):
-                slopes[:, known + k] = scene / total * (power(self, blurs + nudge) + 1e-9 - passed) / 2e-3
+                slopes[:, known + k] = scene / total * (power(self, blurs + nudge) + 1e-9 - squared_mtf) / 2e-3
             weighted = slopes * self._weight
-            curvature = (weighted @ slopes.swapaxes(1, 2)).astype(np.float64) + np.diag(stiffness + 0.5)
-            pull = (weighted @ residual[..., np.newaxis])[..., 0]
-            pull[:, :known] -= stiffness[:known] * (nuisance - mean)
-            move = np.linalg.solve(curvature, pull[..., np.newaxis])[..., 0]
+            hessian = (weighted @ slopes.swapaxes(1, 2)).astype(np.float64) + np.diag(precision + 0.5)
+            gradient = (weighted @ residual[..., np.newaxis])[..., 0]
+            gradient[:, :known] -= precision[:known] * (nuisance - mean)
+            move = np.linalg.solve(hessian, gradient[..., np.newaxis])[..., 0]
             nuisance += move[:, :known].clip(-3, 3)
             if free:
                 blurs += move[:, known:].clip(-0.2, 0.2)
-                passed = power(self, blurs) + 1e-9
-        misfit = np.square(residual) @ self._weight + np.square(nuisance - mean) @ stiffness[:known]
+                squared_mtf = power(self, blurs) + 1e-9
+        misfit = np.square(residual) @ self._weight + np.square(nuisance - mean) @ precision[:known]
         costs = (misfit / self._weight.sum()).tolist()
         return [Fit(*parts) for parts in zip(costs, blurs, nuisance, residual, signal, strict=True)]
 

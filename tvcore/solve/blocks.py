@@ -72,7 +72,9 @@ def blocks_of(problem: Problem, solver: Solver) -> list[Window]:
 def cell_error(blur: VaryingBlur) -> float:
     """The share of the light that a cell's one kernel misplaces, half-way out to its corner, in the mean."""
     whole_frame, errors = replace(blur, origin=(0, 0)), []
-    for cell in cells(blur.frame, list(map(_count, blur.frame, blur.places)), 0, tuple(slice(0, n) for n in blur.frame)):
+    for cell in cells(
+        blur.frame, list(map(_count, blur.frame, blur.places)), 0, tuple(slice(0, n) for n in blur.frame)
+    ):
         quarter = tuple(slice(span.start, (span.start + span.stop) // 2) for span in cell.kept)
         errors.append(np.abs(whole_frame.at(cell.kept).kernel - whole_frame.at(quarter).kernel).sum() / 2)
     return float(np.mean(errors))

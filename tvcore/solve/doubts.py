@@ -16,7 +16,7 @@ from tvcore.prepare.units import Units
 from tvcore.problem import Iterate, Problem
 from tvcore.windows import Region, spaced, whole
 
-_SIDES = 48, 192  # of a patch, besides the kernel's reach
+_SIDES = 48, 128  # of a patch, besides the kernel's reach
 _PLACES = [f"{row} {column}" for row in ("top", "middle", "bottom") for column in ("left", "centre", "right")]
 _BEYOND_NOISE = 5.0  # a residual of this many deviations is not noise
 _UNEXPLAINED = 0.3  # of the picture's own deviation there

@@ -83,6 +83,8 @@ def _operator(recipe: Recipe, seen: Observation) -> Convolution:
         microscope.warn_of_depth(recipe.blur.values())
     spacing = model.spacing if seen.is_volume else (model.spacing or seen.spacing) if is_optical else None
     kernel = recipe.blur.array(spacing, None if model.legacy else seen.shape)
+    if seen.is_volume and is_optical and recipe.solver.precision == "single" and not model.legacy:
+        kernel = kernel.astype(np.float32)  # it is often larger than the stack
     return Convolution(
         kernel[np.newaxis] if seen.is_volume and kernel.ndim == 2 else kernel,
         beyond=choices.evenness(seen) if seen.is_volume and not model.legacy else 0,

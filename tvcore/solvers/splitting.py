@@ -19,7 +19,7 @@ from tvcore.operators.weighting import error_weights, local_contrast
 from tvcore.problem import Problem
 
 RELAXATION = 1.7
-REWEIGHTINGS = 4, 9, 14
+REWEIGHTINGS = 3, 6, 10
 """The steps at which the pixels' weights are read from the picture so far. After the last, the problem is convex."""
 _FIRST_SHARPENING = 1.5  # how much steeper than the blurred picture's the scene's slopes are first taken to be
 _WEIGHTED_PENALTY = 0.2  # of the usual one. Lamps and stars have far to rise

@@ -1,5 +1,8 @@
 """The weight that would best predict each pixel from the others, where the noise is not known."""
 
+import itertools
+import math
+
 import numpy as np
 
 from tvcore.problem import Problem
@@ -19,7 +22,8 @@ from tvcore.weight.search import (
 _DISAGREEMENT = 0.75  # octaves by which the two cross-validations may differ on white noise
 _WHITENESS_BIAS = 0.75  # octaves by which the whitest residual falls short of the best picture
 _VOLUME_LAG = 0.65  # octaves. A volume settles so slowly that each reading is that of a smaller weight
-_WHITE = 3.0  # white noise has a `colour` of 2
+_WHITE, _FAR_FROM_WHITE = 3.0, 6.0  # white noise has a `colour` of 2
+_BELOW_GUESS = -1.3  # octaves
 _UNEXPLAINED = 30  # a residual this many times the noise is not noise
 
 
@@ -61,8 +65,10 @@ def by_cross_validation(problem: Problem, compressed: bool) -> float:
     picture is a JPEG or, under a blur, no weight leaves a white residual. The low band's weight is then used, held
     down by the one that leaves the whitest residual. One that stays far from white is held down in any case.
     """
-    path = _Path()
-    for reading in readings(problem, noise_probe(problem)):
+    path, probe = _Path(), noise_probe(problem)
+    if problem.blurs and problem.noise == "gaussian" and not compressed and (near := _near_a_guess(problem, probe)):
+        return near
+    for reading in readings(problem, probe):
         if not compressed and reading.power[ALL] > (_UNEXPLAINED * problem.sigma) ** 2:
             path.clear()  # still all signal, however the score moves
         path.append(reading)
@@ -85,6 +91,19 @@ def by_cross_validation(problem: Problem, compressed: bool) -> float:
             break
     best = path[-1].octave if everything is None else everything
     return best if path.gets_white(_WHITE + 1) else min(best, path.whitest(ALL) + _WHITENESS_BIAS)
+
+
+def _near_a_guess(problem: Problem, probe: np.ndarray) -> float | None:
+    """A short search. Under white noise and an exact kernel the best mu is near ``sigma^-1.5``, on 0-1."""
+    path = _Path()
+    for reading in itertools.islice(readings(problem, probe, _BELOW_GUESS - 1.5 * math.log2(problem.sigma)), 6):
+        path.append(reading)
+        scores = [one.cross_validation[ALL] for one in path]
+        if reading.colour[ALL] > _FAR_FROM_WHITE:
+            break
+        if len(scores) > 1 and scores[-1] >= scores[-2]:
+            return path.turn(ALL) if len(scores) > 2 and path.gets_white() else None
+    return None
 
 
 def by_plain_cross_validation(problem: Problem) -> float:

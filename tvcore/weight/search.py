@@ -22,6 +22,7 @@ _BANDS = (0.14, 0.2, 0.25, 0.35, 1.0)
 """Upper edges in cycles a pixel. Compression and demosaicing leave the noise in the low ones about flat."""
 LOWEST, LOW, MIDDLE, HIGH, ALL = range(len(_BANDS))
 _STEPS, _VOLUME_STEPS = (6, 4), (12, 6)  # iterations at each mu, near the turn and far from it
+_SETTLING = 8  # iterations at a first mu that is near the turn
 _PENALTY_EXPONENT = 0.6  # only the observed pixels are read
 _HIGHEST = 23.0  # octaves: beyond this, single precision sets the noise
 _VOLUME_LEAD = 4  # octaves
@@ -49,8 +50,11 @@ def frequencies(basis: Fourier) -> np.ndarray:
     return np.hypot.reduce(np.meshgrid(*basis.angles(), indexing="ij")) / (2 * np.pi)
 
 
-def readings(problem: Problem, probe: np.ndarray) -> Iterator[Reading]:
-    """Solve the problem beside a copy with a Monte Carlo probe added, which counts the fit's degrees of freedom."""
+def readings(problem: Problem, probe: np.ndarray, first: float | None = None) -> Iterator[Reading]:
+    """Solve the problem beside a copy with a Monte Carlo probe added, which counts the fit's degrees of freedom.
+
+    They start from far below any turn, or else from the octave `first`, which is near it.
+    """
     f, window = problem.f, problem.grid.window
     counts_photons = problem.noise == "poisson"
     seen = np.ones(f.shape, np.float32) if problem.trusted is None else problem.trusted.astype(np.float32)
@@ -80,6 +84,8 @@ def readings(problem: Problem, probe: np.ndarray) -> Iterator[Reading]:
     highest = min(_HIGHEST, max(octave + 3, math.log2(_BUSIEST / problem.sigma**2)))
     if problem.is_volume:  # its haze hides peaks that are many times brighter than anything recorded
         octave, highest = octave + _VOLUME_LEAD, _HIGHEST
+    if first is not None:
+        octave, steps = first, _SETTLING
     while octave < highest:
         checkpoint()
         side_by_side(functools.partial(_advance, mu=2**octave, steps=steps, penalty=run.good_penalty()), (run, probed))

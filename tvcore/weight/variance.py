@@ -18,15 +18,7 @@ from tvcore.operators.blur import Convolution
 from tvcore.problem import Problem
 from tvcore.weight.volumes import for_volume
 
-
-class Constants(NamedTuple):
-    strength: float
-    caution: float
-    loudness: float
-    stray: float
-
-
-FITTED = Constants(strength=2.5, caution=1.4, loudness=6.0, stray=18.0)
+_STRENGTH, _CAUTION, _LOUDNESS, _STRAY = 2.5, 1.4, 6.0, 18.0
 _SMOOTHING = 1.2  # pixels, so that the noise has little slope
 _MOST_READ = 2**18  # pixels
 _FLATTEST = 1e-4
@@ -40,7 +32,7 @@ class Variance(NamedTuple):
     """The weight of a pixel of usual contrast."""
 
 
-def by_variance(problem: Problem, kernel_error: float, constants: Constants = FITTED) -> Variance:
+def by_variance(problem: Problem, kernel_error: float) -> Variance:
     slope = mean_slope(problem)
     if problem.is_volume:
         mu, ratio = for_volume(problem, kernel_error)
@@ -48,9 +40,9 @@ def by_variance(problem: Problem, kernel_error: float, constants: Constants = FI
         plane = replace(problem, f=problem.f[np.newaxis], blur=Convolution(problem.blur.kernel[np.newaxis]))
         mu, ratio = for_volume(replace(plane, trusted=None), kernel_error)
     else:
-        error = constants.loudness * kernel_error**2
-        quiet = constants.caution * problem.sigma**2 + constants.stray * error * slope**2
-        mu, ratio = constants.strength * (slope / len(problem.f)) ** 0.5 / quiet, error / quiet
+        error = _LOUDNESS * kernel_error**2
+        quiet = _CAUTION * problem.sigma**2 + _STRAY * error * slope**2
+        mu, ratio = _STRENGTH * (slope / len(problem.f)) ** 0.5 / quiet, error / quiet
     if problem.noise == "poisson":  # around a level b, its cost is the Gaussian one at the weight mu / b
         mu *= max(float(problem.f.mean()), 1e-6)
     return Variance(mu / problem.blur.gain, ratio, 1 / (1 + ratio * (3 * slope) ** 2))

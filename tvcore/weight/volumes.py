@@ -3,7 +3,7 @@
 The scene's contrast is read instead from a band of fine detail within the planes: what it holds beyond the noise,
 over what the kernel passes there. As for flat pictures, mu is that contrast over the variance of the noise and of the
 kernel's error. The constants were fitted on drawn widefield and confocal stacks and one real nucleus.
-``benchmarks/fit_weights.py`` compares the weights that they give with the best.
+``benchmarks/fit_weights.py --volumes`` fits them again, on drawn stacks.
 """
 
 import numpy as np
