@@ -199,7 +199,7 @@ def _search(subject: Subject, selection: Selection, begun: Search | None, can_gi
     if begun and not selection.is_confirmed:
         searches.add_further()
     searches.finish()
-    sources.add_polished(selection, pyramid.levels[0], pyramid.widest)
+    sources.add_polished(selection, subject, pyramid.widest)
 
 
 def _turned(subject: Subject, selection: Selection) -> Estimate | None:

@@ -29,7 +29,8 @@ _WITH_ZEROS = 1.4  # the deviation, in pixels, from which a disc or a line has a
 _AGREEING, _GAINSAYING = 0.01, -0.1
 _THIN_PATH, _FILLED = -0.036, 0.4  # the first is what a wrong path can gain on a sharp picture by chance
 _NARROWEST, _WIDEST = 0.5, 2.2  # a kernel's deviation, over the width of the edges that it would leave
-_AMPLE, _CLEAR, _PLAUSIBLE, _ALIKE = 0.06, 0.04, -0.03, 0.85  # three scores and a correlation
+_AMPLE, _CLEAR, _DISPUTED, _PLAUSIBLE = 0.06, 0.04, 0.022, -0.03  # scores
+_ALIKE = 0.85  # a correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,7 @@ class Selection:
     def is_disputed(self) -> bool:
         """Whether the best is not clear of chance, and is like none of the streaks that recur."""
         streaks = [one for one in self.candidates if one.origin.startswith("streak")]
-        return self.best.score < _CLEAR / 2 and bool(streaks) and not any(_agree(self.best, one) for one in streaks)
+        return self.best.score < _DISPUTED and bool(streaks) and not any(_agree(self.best, one) for one in streaks)
 
     @property
     def _has_witness(self) -> bool:

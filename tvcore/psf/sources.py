@@ -79,12 +79,22 @@ def add_streaks(selection: Selection, streaks: list[np.ndarray]) -> list[Candida
     return found
 
 
-def add_polished(selection: Selection, grey: Grey, widest: int) -> None:
-    """Only the best so far is worth it."""
+def add_polished(selection: Selection, subject: Subject, widest: int) -> None:
+    """Of the best so far: as it is, and flattened, since a search tends to pile the light into one spot.
+
+    That kernel tells the light better than the first search could.
+    """
     best = selection.best
-    if best.family == "shake" and best.score > 0 and max((kernel := polished(grey, best.kernel)).shape) <= widest:
-        found = selection.scored(f"{best.source}, polished", centred(kernel.astype(np.float64)))
-        selection.candidates.append(replace(found, score=found.score + _POLISHED))
+    if best.family != "shake" or best.score <= 0:
+        return
+    grey, powers = subject.greys[fitting_light(subject, best.kernel)[0]], {"polished": 1, "flattened": 0.5}
+
+    def scored(way: str) -> Candidate:
+        kernel = centred(polished(grey, best.kernel ** powers[way]).astype(np.float64))
+        found = selection.scored(f"{best.source}, {way}", kernel)
+        return replace(found, score=found.score + (_POLISHED if way == "polished" else -_POLISHED))
+
+    selection.candidates += [one for one in side_by_side(scored, powers) if max(one.kernel.shape) <= widest]
 
 
 def turning_fields(subject: Subject, rival: np.ndarray) -> tuple[list[FieldCandidate], FieldSelection]:
