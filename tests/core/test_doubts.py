@@ -71,3 +71,8 @@ def test_the_command_prints_them_and_puts_them_in_its_json(tmp_path, capsys):
     doubts = json.loads(capsys.readouterr().out.splitlines()[0])["doubts"]
     assert doubts
     assert all(printed.count(doubt) == 1 for doubt in doubts)
+
+
+def test_frames_that_share_a_weight_keep_its_doubts():
+    frames = tvcore.ImageFile(np.array([MADE.image] * 2)).with_axes("TYX")
+    assert "restored more gently" in doubted(frames, KERNEL.T, shared_weight=True).doubts[0]

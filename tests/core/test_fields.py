@@ -137,3 +137,9 @@ def test_a_camera_that_turns_gets_a_field():
         ]
     assert "with a turn" in found.message
     assert gains[0] > max(2, gains[1] + 1)
+
+
+def test_clipped_stars_do_not_make_astronomy_dim_the_rest():
+    counts = starry(Field([[psf.gaussian(1.5, 15)]], [0], [0]), 160, 40)[0].clip(max=4000)
+    (plan,) = Stack(Preset.builtin("astronomy"), counts).plans()
+    assert (plan.recipe.blur.family, plan.recipe.model.kernel_error) == ("custom", 0)

@@ -37,7 +37,7 @@ from tvcore.psf.estimation import from_stars
 from tvcore.solve.pieces import Piece, is_by_channel, pieces_of
 from tvcore.solve.plan import Plan
 from tvcore.solve.planning import plan, with_estimate
-from tvcore.solve.stacks import needs_parting, shared_recipe
+from tvcore.solve.stacks import needs_parting, shared_plan
 from tvcore.solvers import ADMM
 from tvcore.windows import Region, Window, whole
 
@@ -49,6 +49,8 @@ class _Picture(NamedTuple):
     preset: Preset
     extremes: tuple[float, float]
     busiest: Region
+    leader: Plan[Preset] | None = None
+    """That of the frame whose weight it shares."""
     plan: Plan[Preset] | None = None
     """None if it is all holes."""
     stop_reason: str = "converged"
@@ -253,8 +255,8 @@ def _planned(pool: Workers, image: LargeImage, pieces: list[Piece[Preset]], tile
             low, high = of_piece[piece].extremes
             return next(_heard(pool, _with_plan, [of_piece[piece]])).plan if low < high else None
 
-        shared = {n: shared_recipe(pieces, n, plan_if_shown) for n in {piece.channel for piece in pieces}}
-        pictures = [one._replace(preset=shared[piece.channel] or one.preset) for piece, one in of_piece.items()]
+        shared = {n: shared_plan(pieces, n, plan_if_shown) for n in {piece.channel for piece in pieces}}
+        pictures = [one._replace(leader=shared[piece.channel]) for piece, one in of_piece.items()]
     return list(_heard(pool, _with_plan, pictures))
 
 
@@ -279,17 +281,15 @@ def _with_plan(picture: _Picture) -> _Picture:
         return replace(picture.tiling.overview(blur.shape) or part, span=picture.extremes)
 
     part = replace(picture.tiling.trial(picture.busiest), span=picture.extremes, holes=0)
-    preset, found = picture.preset, None
+    preset, found = picture.leader.recipe if picture.leader else picture.preset, None
     if preset.blur.family == "stars" and part.frame != part.shape:
         found = from_stars(picture.tiling.samples(), part.frame, picture.extremes)
         preset = with_estimate(preset, found) if found.family else preset
-    planned = plan(preset, part, overview)
+    planned = plan(preset, part, overview).led_by(picture.leader)
     if found and found.family:
         planned = replace(planned, reasons={**planned.reasons, "blur": found.message})
-    if planned.recipe.blur.family == "microscope" or isinstance(
-        planned.blur, VaryingBlur
-    ):  # its cells stop by themselves
-        return picture._replace(plan=planned)
+    if planned.recipe.blur.family == "microscope" or isinstance(planned.blur, VaryingBlur):
+        return picture._replace(plan=planned)  # nothing is solved, or the cells stop by themselves
     trial = part if overview(planned.blur).masked else overview(planned.blur)  # a mosaic's gutters converge slowly
     assert isinstance(planned.recipe.solver, ADMM)
     solver, converged = planned.recipe.solver.fixed_for(planned.pose(trial))

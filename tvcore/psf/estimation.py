@@ -187,11 +187,13 @@ def _defocus(subject: Subject, edges: EdgeWidths, fits: list[sources.Formula]) -
 
 def _search(subject: Subject, selection: Selection, begun: Search | None, can_give_up: bool) -> None:
     """The cheap sources go first, and the others only while the answer is open. With none `begun`, streaks alone."""
-    light, pyramid = subject.lamplight(subject.part), begun.pyramid if begun else Pyramid(subject.plain)
-    streaks = sources.add_streaks(selection, repeated_streaks(light, min(pyramid.widest, min(light.shape) // 4), 2))
+    pyramid, streaks = begun.pyramid if begun else Pyramid(subject.plain), []
     searches = sources.Searches(selection, pyramid)
     if begun:
         searches.add_first(begun)
+    if not (begun and selection.is_confirmed and selection.is_ample):
+        light = subject.lamplight(subject.part)
+        streaks = sources.add_streaks(selection, repeated_streaks(light, min(pyramid.widest, min(light.shape) // 4), 2))
     if not selection.candidates or (can_give_up and selection.is_hopeless):
         return
     if selection.best in streaks:

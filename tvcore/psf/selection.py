@@ -116,9 +116,14 @@ class Selection:
         return self.best.score > _CLEAR and self._has_witness
 
     @property
+    def is_ample(self) -> bool:
+        """Whether the best is clear of chance by a good margin."""
+        return self.best.score > _AMPLE
+
+    @property
     def invites_a_field(self) -> bool:
-        """Whether no one kernel is clear of chance by a good margin. Streaks that recur show that one serves."""
-        return self.best.score < _AMPLE and not (self.best.origin.startswith("streak") and self.is_credible)
+        """Whether no one kernel wins amply. Streaks that recur show that one serves."""
+        return not self.is_ample and not (self.best.origin.startswith("streak") and self.is_credible)
 
     @property
     def is_credible(self) -> bool:

@@ -51,7 +51,7 @@ def dark_level(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
 def background(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
     """A volume's haze must be removed, down to the dark level. But a floor below a true background digs a moat."""
     model = recipe.model
-    open_to_choice = model.offset is not None and model.lower_bound is None and model.mu is None
+    open_to_choice = model.offset is not None and model.lower_bound is None and None in (model.mu, model.kernel_error)
     if not (
         open_to_choice and blur.beyond and "bounds" in recipe.solver.supports and seen.extremes()[0] > model.offset
     ):
@@ -92,7 +92,7 @@ def kernel_error(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice
     if not readable or model.noise == "impulse" or model.legacy:
         return None
     subject = for_estimation(_middle(seen, blur), model), bool(model.linear_light), blur.at(_place(seen)).kernel
-    if inexact or (model.mask_saturated and _is_clipped(seen)):
+    if inexact or (model.mask_saturated and not model.local_sky and _is_clipped(seen)):
         return "kernel_error", cached(mismatch.read_error, *subject), "It is read from the dips in the spectrum."
     plain = model.noise_sigma is None and model.offset is None and not isinstance(blur, VaryingBlur)
     if isinstance(blur, VaryingBlur) and (error := round(_CELL_SHARE * cell_error(blur), 3)) > _NEGLIGIBLE:

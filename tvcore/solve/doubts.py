@@ -24,8 +24,9 @@ _ECHOING = 3.5  # growth of the total variation. See `psf.mismatch.echo_growth`
 _GRAINY = 4.0, 0.03  # times the picture's noise, and as a share of its span
 _COMBED = 1.5  # by which rows one apart differ more than rows two apart
 _STRAY_PLANE = 4.0  # times the residual of the median plane
+_LEFT_ALONE = ", so it was left alone"  # only if the kernel is inexact, when a frozen preset is checked too
 UNEXPLAINED_STACK = (
-    "Throughout the stack the kernel explains the light badly, so it was left alone; check the optics and the kind of "
+    f"Throughout the stack the kernel explains the light badly{_LEFT_ALONE}; check the optics and the kind of "
     "microscope, or measure the kernel from beads."
 )
 
@@ -146,7 +147,7 @@ def _by_plane(problem: Problem, residual: np.ndarray) -> list[str]:
     noise = np.array([np.square(np.diff(plane)).mean() / 2 for plane in residual[0]]) ** 0.5
     excess = misfit / np.maximum(noise, max(np.median(noise) / 2, FLOOR))
     if np.median(excess) > _BEYOND_NOISE and np.median(misfit) > _UNEXPLAINED / 3 * problem.f.std():
-        return [UNEXPLAINED_STACK]
+        return [UNEXPLAINED_STACK if problem.error_ratio else UNEXPLAINED_STACK.replace(_LEFT_ALONE, "")]
     stray = np.flatnonzero(excess > _STRAY_PLANE * max(np.median(excess), 1)) + 1
     return [
         f"Plane{'s' * (stray.size > 1)} {', '.join(map(str, stray[:6]))} cannot be explained by the others, as after "

@@ -70,6 +70,13 @@ class Plan(Generic[R]):
     def follows_sky(self) -> bool:
         return self.recipe.model.local_sky and "bounds" in self.recipe.solver.supports and len(self.blur.shape) == 2
 
+    def led_by(self, leader: "Plan[R] | None") -> "Plan[R]":
+        """With the account of another frame's plan, whose recipe this one was made from."""
+        if leader is None:
+            return self
+        doubts = tuple(dict.fromkeys(leader.doubts + self.doubts))
+        return replace(self, reasons={**leader.reasons, **self.reasons}, estimate=leader.estimate, doubts=doubts)
+
     def window(self, region: Region, shape: tuple[int, ...]) -> Window:
         """What must be solved to restore this region of a frame of this shape."""
         return Window.round(region, shape, self.blur.shape)

@@ -36,7 +36,7 @@ class Stack(Generic[R]):
         self._alpha = image.alpha if isinstance(image, ImageFile) else None
         self._mask = None if mask is None else real_array(mask, "The mask")
         self._plans: dict[Piece[R], Plan[R]] = {}
-        self._shared: dict[int, R | None] = {}
+        self._shared: dict[int, Plan[R] | None] = {}
         self._seen: dict[Piece[R], Observation] = {}
         if (
             is_by_channel(recipe)
@@ -140,8 +140,9 @@ class Stack(Generic[R]):
     def _plan(self, piece: Piece[R]) -> Plan[R]:
         if piece not in self._plans:
             if self._recipe.model.shared_weight and len(self.pieces) > 1 and piece.channel not in self._shared:
-                self._shared[piece.channel] = shared_recipe(self.pieces, piece.channel, self._plan_if_shown)
-            self._plans[piece] = plan(self._shared.get(piece.channel) or piece.recipe, self._observed(piece))
+                self._shared[piece.channel] = shared_plan(self.pieces, piece.channel, self._plan_if_shown)
+            leader = self._shared.get(piece.channel)
+            self._plans[piece] = plan((leader or piece).recipe, self._observed(piece)).led_by(leader)
         return self._plans[piece]
 
     def _plan_if_shown(self, piece: Piece[R]) -> Plan[R] | None:
@@ -171,14 +172,17 @@ def needs_parting(recipe: Recipe, seen: Observation) -> bool:
     return automatic and not one_norm and not are_one_picture(seen)
 
 
-def shared_recipe(pieces: Sequence[Piece[R]], channel: int, planned: Callable[[Piece[R]], Plan[R] | None]) -> R | None:
-    """The choices of the channel's frame that is nearest its middle and shows something.
+def shared_plan(
+    pieces: Sequence[Piece[R]], channel: int, planned: Callable[[Piece[R]], Plan[R] | None]
+) -> Plan[R] | None:
+    """That of the channel's frame that is nearest its middle and shows something. The others take its recipe.
 
-    They leave out its dark level. As their floor, that would flatten frames that have bleached.
+    That leaves out its dark level. As their floor, it would flatten frames that have bleached.
     """
     own = [piece for piece in pieces if piece.channel == channel]
     for n in sorted(range(len(own)), key=lambda n: abs(n - len(own) // 2)):
         if leader := planned(own[n]):
             model = leader.recipe.model.replace(offset="auto") if "offset" in leader.reasons else leader.recipe.model
-            return replace(leader.recipe, model=model, solver=own[n].recipe.solver)
+            model = model.replace(lower_bound=None) if "lower_bound" in leader.reasons else model
+            return replace(leader, recipe=replace(leader.recipe, model=model, solver=own[n].recipe.solver))
     return None

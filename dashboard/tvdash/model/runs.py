@@ -82,8 +82,12 @@ class Run:
 
     @cached_property
     def residual(self) -> Pyramid:
-        box = self.restored.box
-        return Pyramid(self.plan.residual(self.restored.picture, self.scene.file.pixels[box.slices], box.slices), box)
+        box, plans = self.restored.box, self.planner.plans(self.scene.place)
+        restored, observed = self.restored.picture, self.scene.file.pixels[box.slices]
+        if restored.shape[2:] != (len(plans),):
+            return Pyramid(self.plan.residual(restored, observed, box.slices), box)
+        each = [plan.residual(restored[..., n], observed[..., n], box.slices) for n, plan in enumerate(plans)]
+        return Pyramid(np.mean(each, axis=0), box)
 
     @property
     def differences(self) -> list[str]:

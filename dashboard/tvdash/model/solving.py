@@ -37,7 +37,7 @@ def solve(
     goes block by block, in far less memory. `strength` raises the weight by that many octaves.
     """
     if strength:
-        preset = preset.varied("mu", float(f"{_usual_weight(scene, preset) * 2**strength:.4g}"))
+        preset = _stronger(scene, preset, strength)
     box, due = region or scene.box, 0.0
 
     def snapshot(image: np.ndarray, history: History, result: Result | None = None) -> Run:
@@ -64,10 +64,15 @@ def solve(
     return replace(snapshot(result.image, result.history, result), notes=tuple(notes), stack=result if is_all else None)
 
 
-def _usual_weight(scene: Scene, preset: Preset) -> float:
-    with collected_warnings():  # the run itself will give them
-        chosen = preset.model.mu or (planner := scene.stack(preset)).plans(scene.place)[0].recipe.model.mu
-        return chosen or planner.restore(frame=scene.place).mu  # the solver has its own rule
+def _stronger(scene: Scene, preset: Preset, octaves: float) -> Preset:
+    """A weight that is given would take the kernel to be exact, so an error that came with the automatic one stays."""
+    if (mu := preset.model.mu) is None:
+        with collected_warnings():  # the run itself will give them
+            model = (planner := scene.stack(preset)).plans(scene.place)[0].recipe.model
+            mu = model.mu or planner.restore(frame=scene.place).mu  # the solver has its own rule
+        if preset.model.kernel_error == 0:
+            preset = preset.varied("kernel_error", model.kernel_error)
+    return preset.varied("mu", float(f"{mu * 2**octaves:.4g}"))
 
 
 def _showing(run: Run, image: np.ndarray, box: Box) -> Run:
