@@ -39,6 +39,14 @@ def volume_score(cases):
     return np.mean([tvcore.metrics.isnr(restore(microscope(stack)).image, stack, truth) for stack, truth, _ in cases])
 
 
+def plane_score(cases):
+    def gain(image, truth):
+        result = tvcore.restore(image, "gaussian:1.6", noise="poisson", kernel_error=0.03)
+        return tvcore.metrics.isnr(result.image, image, truth)
+
+    return np.mean([gain(made.image, made.truth) for made in cases])
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--volumes", action="store_true")
@@ -46,6 +54,9 @@ if __name__ == "__main__":
     if parser.parse_args().volumes:
         stacks = [drawn(24, 64, photons, seed) for seed, photons in enumerate((1000, 5000, 30_000))]
         refit({volumes: ["_STRENGTH", "_STRAY", "_LOUDNESS", "_FINE"]}, lambda: volume_score(stacks))
+        scenes = [*(picture[:256, :256] for picture in GREY[:2]), tvcore.phantoms.cells((12, 192, 192)).max(axis=0)]
+        planes = [tvcore.degrade(scene, "gaussian:1.5", photons=n) for scene in scenes for n in (100, 1000, 10_000)]
+        refit({variance: ["_IN_A_PLANE"]}, lambda: plane_score(planes))
     else:
         pictures = list(flat_cases())
         names = {variance: ["_STRENGTH", "_CAUTION", "_LOUDNESS", "_STRAY"], mismatch: ["_ERROR_SCALE", "_ERROR_POWER"]}

@@ -16,7 +16,7 @@ from skimage import data
 import tvcore
 import tvdash
 from scenes import OPTICS, drawn, face, microscope, noisy_face
-from tvcore.solve import planning
+from tvcore.solve import planning, weights
 from tvdash.export import files
 from tvdash.hosts import visits
 from tvdash.model import saving, state
@@ -150,21 +150,19 @@ def test_ended_visits_are_kept_within_a_time_and_a_size(monkeypatch):
     assert [n for _, n in visits._left] == [0, 1, 2]
 
 
-def counted(monkeypatch, name):
-    calls, function = [], getattr(planning, name)
-    monkeypatch.setattr(planning, name, lambda *arguments: calls.append(name) or function(*arguments))
-    return calls
-
-
-def test_nothing_known_is_estimated_again(monkeypatch):
-    searches, weights = counted(monkeypatch, "find_blur"), counted(monkeypatch, "choose_mu")
+@pytest.mark.parametrize(
+    ("blur", "module", "search"), [("auto", planning, "find_blur"), ("disc:3", weights, "choose_mu")]
+)
+def test_nothing_known_is_estimated_again(monkeypatch, blur, module, search):
+    calls, function = [], getattr(module, search)
+    monkeypatch.setattr(module, search, lambda *arguments: calls.append(search) or function(*arguments))
     image = tvcore.degrade(face(128), "disc:3", noise_sigma=0.005).image
-    dashboard = tvdash.Dashboard(image)
+    dashboard = tvdash.Dashboard(image, blur)
     for mu in (None, 500, None):
         dashboard._state.inputs.model.mu = mu
         result = dashboard.result
-    assert (len(searches), len(weights)) == (1, 1)
-    np.testing.assert_array_equal(result.image, tvcore.restore(image, "auto").image)
+    assert len(calls) == 1
+    np.testing.assert_array_equal(result.image, tvcore.restore(image, blur).image)
 
 
 def test_a_preview_has_the_weight_of_the_whole(monkeypatch):

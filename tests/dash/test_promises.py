@@ -38,6 +38,14 @@ def settled(*arguments, **options):
     return bench
 
 
+def hurried(stack):
+    """A stack on the page, with the few iterations that a test of its handling needs."""
+    bench = tvdash.Dashboard(stack)._state
+    bench.inputs.solvers["admm"].max_iterations = 12
+    bench.settle()
+    return bench
+
+
 def two_channels():
     channels = OPTICS | {"name": "DAPI", "wavelength": 460.0}, OPTICS | {"name": "Red", "wavelength": 600.0}
     return microscope(np.stack([drawn(6, 24, seed=seed)[0] for seed in (0, 1)]), "CZ", channels)
@@ -77,7 +85,7 @@ def test_a_voxel_size_and_named_axes_reach_the_download_and_the_scripts(tmp_path
 
 def test_each_channel_repeats_when_frozen(tmp_path, monkeypatch):
     tvcore.write_image(tmp_path / "a.ome.tif", two_channels())
-    bench = settled(tmp_path / "a.ome.tif")
+    bench = hurried(tmp_path / "a.ome.tif")
     bench.restore(whole=True)
     bench.settle()
     assert "stay automatic" in assert_the_scripts_give_the_download(bench, tmp_path, monkeypatch, frozen=True)[1]
@@ -201,7 +209,7 @@ def test_a_picked_volume_is_stepped_through_and_stays_in_the_report():
 
 
 def test_looking_round_and_a_bad_file_let_the_work_go_on(monkeypatch):
-    bench, release, with_stack = settled(two_channels()), threading.Event(), solving.with_stack
+    bench, release, with_stack = hurried(two_channels()), threading.Event(), solving.with_stack
     monkeypatch.setattr(solving, "with_stack", lambda run: release.wait(60) and with_stack(run))
     bench.restore(whole=True)
     while bench.activity != "Restoring all":

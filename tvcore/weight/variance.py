@@ -19,6 +19,7 @@ from tvcore.problem import Problem
 from tvcore.weight.volumes import for_volume
 
 _STRENGTH, _CAUTION, _LOUDNESS, _STRAY = 2.5, 1.4, 6.0, 18.0
+_IN_A_PLANE = 0.3  # of a volume's mu, since no neighbouring planes share the noise out
 _SMOOTHING = 1.2  # pixels, so that the noise has little slope
 _MOST_READ = 2**18  # pixels
 _FLATTEST = 1e-4
@@ -39,6 +40,7 @@ def by_variance(problem: Problem, kernel_error: float) -> Variance:
     elif problem.noise == "poisson" and len(problem.f) == 1:  # spots on a dark ground, whose mean slope says little
         plane = replace(problem, f=problem.f[np.newaxis], blur=Convolution(problem.blur.kernel[np.newaxis]))
         mu, ratio = for_volume(replace(plane, trusted=None), kernel_error)
+        mu *= _IN_A_PLANE
     else:
         error = _LOUDNESS * kernel_error**2
         quiet = _CAUTION * problem.sigma**2 + _STRAY * error * slope**2
