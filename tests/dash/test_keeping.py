@@ -94,7 +94,7 @@ def brought(kind, folder):
         tags = [(50706, "B", 4, (1, 4, 0, 0), True), (33421, "H", 2, (2, 2), True), (33422, "B", 4, (0, 1, 1, 2), True)]
         tifffile.imwrite(path, (200 * pixels[..., 1].clip(0)).astype(np.uint16), photometric="cfa", extratags=tags)
     else:
-        stack = np.stack([drawn(6, 24, seed=seed)[0] for seed in (0, 1)])
+        stack = np.stack([drawn(6, 48, seed=seed)[0] for seed in (0, 1)])
         channels = OPTICS | {"name": "DAPI", "wavelength": 460.0}, OPTICS | {"name": "Red", "wavelength": 600.0}
         tvcore.write_image(path, microscope(stack, "CZ", channels))
     return path

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 
 from tvcore.operators.blur import Convolution
 from tvcore.prepare.noise import noise_level
@@ -12,6 +13,7 @@ from tvcore.psf.canvas import Grey
 SHARP_WIDTH = 0.9  # pixels: the `edge_widths` of sharp photographs stay under this
 _SHARP_STEP = 0.6  # and the widths of their steps under this
 _THINNEST = 7  # pixels across something whose side counts as a step
+_LONGEST_PITCH, _RECURRING = 48, 0.2  # of a pattern: pixels, and its correlation with itself one step on
 _FINE, _COARSE = 0.8, 2.4  # pixels of smoothing under which slopes are compared
 
 
@@ -57,6 +59,21 @@ def has_sharp_steps(grey: Grey) -> bool:
 
     steps = ndimage.grey_closing(ndimage.grey_opening(grey.values, _THINNEST), _THINNEST)
     return edge_widths(Grey(steps, np.ones_like(grey.usable))).most < _SHARP_STEP
+
+
+def is_crisp_pattern(grey: Grey, edges: EdgeWidths) -> bool:
+    """Whether one sharp thing recurs in rows and columns, as lit windows do. Its own shape would pass for a kernel."""
+    if edges.most >= _SHARP_STEP:
+        return False
+    corners = np.diff(np.diff(grey.values, axis=0), axis=1)
+    size = [scipy.fft.next_fast_len(n + _LONGEST_PITCH) for n in corners.shape]
+    power = np.square(np.abs(scipy.fft.rfft2(corners, size)))
+    lags = np.mgrid[: _LONGEST_PITCH + 1, -_LONGEST_PITCH : _LONGEST_PITCH + 1].reshape(2, -1)
+    lags = lags[:, np.abs(lags).max(axis=0) > _THINNEST]
+    likeness = (correlation := scipy.fft.irfft2(power, size))[*lags] / (correlation[0, 0] + 1e-30)
+    down, across = lags[:, likeness.argmax()]
+    aside = np.abs(down * lags[1] - across * lags[0]) > _THINNEST * math.hypot(down, across)
+    return bool(likeness[aside].max() > _RECURRING)
 
 
 def _width(ratio: float) -> float:

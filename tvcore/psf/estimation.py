@@ -13,7 +13,7 @@ from tvcore.prepare.noise import is_drawn
 from tvcore.prepare.observation import Observation, Picture, observe
 from tvcore.psf import sources, stars
 from tvcore.psf.canvas import trimmed
-from tvcore.psf.edges import EdgeWidths, edge_widths, has_sharp_steps
+from tvcore.psf.edges import EdgeWidths, edge_widths, has_sharp_steps, is_crisp_pattern
 from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import USUAL_ERROR, fitting_light, kernel_error
@@ -25,6 +25,9 @@ from tvcore.psf.subject import Region, Subject, checked_region
 from tvcore.windows import Window, whole
 
 _ASKED = "auto", *FAMILIES, "shake", "streak", "stars"
+_PATTERN = (
+    'The picture is a regular pattern with sharp edges, in which a blur cannot be told. If it has one, ask for "shake".'
+)
 _SHARP = "The picture looks sharp already."
 _POINTING = 'give the blur "streak" and the region of a light\'s streak'
 _UNEVEN_DOUBT = (
@@ -138,12 +141,14 @@ def find_blur(
     sparse = is_sparse(plain.values)
     if points := sparse and shows_points(plain.values):  # squaring a star only narrows it, so either light would fit
         subject = Subject(seen, subject.lights[0], region)
-    is_crisp = family == "auto" and not points and edges.sharp
-    is_crisp = is_crisp and (is_drawn(plain.values[np.newaxis]) or has_sharp_steps(plain))
+    may_be_sharp = family == "auto" and not points and edges.sharp
+    is_pattern = may_be_sharp and is_crisp_pattern(plain, edges)
+    is_crisp = is_pattern or (may_be_sharp and (is_drawn(plain.values[np.newaxis]) or has_sharp_steps(plain)))
     families = FAMILIES if family == "auto" else (family,) * (family in FAMILIES)
     fits = sources.formulas(subject, families, points) if families and (sparse or not is_crisp) else []
-    if is_crisp and not any(is_borne_out(fit.kernel, fit.floor) for fit in fits):  # a defocused light has a crisp rim
-        return _nothing(_SHARP)
+    witnesses = [fit for fit in fits if fit.family == "disc" or not is_pattern]  # a window has the zeros of a line
+    if is_crisp and not any(is_borne_out(fit.kernel, fit.floor) for fit in witnesses):  # defocused lights have rims
+        return _nothing(_PATTERN if is_pattern else _SHARP)
     if points and fits:
         edges = EdgeWidths.of_points(fits[0].kernel)
     if family == "auto" and (defocus := _defocus(subject, edges, fits)):
@@ -223,7 +228,9 @@ def _turned(subject: Subject, selection: Selection) -> Estimate | None:
 
 
 def _across(kernel: np.ndarray) -> int:
-    return int(max(np.ptp(np.nonzero(kernel > kernel.max() / 10), axis=1))) + 1
+    """The span of all but a few strays of its light."""
+    shares = (np.cumsum(kernel.sum(axis=axis)) / kernel.sum() for axis in (0, 1))
+    return int(max(np.ptp(np.searchsorted(share, (0.01, 0.99))) for share in shares)) + 1
 
 
 def from_stars(

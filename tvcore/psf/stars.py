@@ -2,7 +2,8 @@
 
 Each pixel of the kernel is a polynomial over the frame, fitted to all isolated, unclipped stars by weighted least
 squares. Their neighbours are modelled and taken off, and whatever then fits badly, such as a galaxy or a double, is
-left out. Cross-validation chooses the degree, which is 0 where one kernel serves.
+left out. Cross-validation tells whether one kernel serves. If not, the degree is the highest that the stars support,
+since the corners need it, and have too few stars to win a vote.
 """
 
 import itertools
@@ -23,8 +24,9 @@ from tvcore.windows import Region
 _DETECTED, _MEASURED = 5.0, 12.0  # a peak's height over the noise
 _MOST_STARS = 1500
 _REACHES = 2.6, 6, 32  # a stamp's reach over the stars' width, and its limits
-_STARS_PER_TERM, _HIGHEST_DEGREE = 5, 4
+_STARS_PER_TERM, _HIGHEST_DEGREE = 7, 4
 _ROUNDS = 3
+_FOLDS, _EACH_DEGREE = 8, 0.01  # of cross-validation, and what a degree must gain in the logarithm of its error
 _OWN_ERROR = 0.01  # of a star's own light at each pixel, so that the brightest do not rule
 _PLACES = 9
 
@@ -186,17 +188,16 @@ class _Fit:
             )[..., 0]
 
         def held_out_error(degree: int) -> float:
-            basis, folds = self._basis(self._stamps.places[used], degree), np.arange(len(shapes)) % 3
-            errors = [
-                (weights * np.square(shapes - np.einsum("sa,pa->sp", basis, solved(basis, folds != n))))[
-                    folds == n
-                ].mean(axis=1)
-                for n in range(3)
-            ]
-            return float(np.log(np.concatenate(errors) + 1e-9).mean()) + 0.004 * degree
+            basis, folds = self._basis(self._stamps.places[used], degree), np.arange(len(shapes)) % _FOLDS
+            errors = np.empty(len(shapes))
+            for held in (folds == n for n in range(_FOLDS)):
+                misfits = shapes[held] - np.einsum("sa,pa->sp", basis[held], solved(basis, ~held))
+                errors[held] = (weights[held] * np.square(misfits)).mean(axis=1)
+            return float(np.average(np.log(errors + 1e-9), weights=fluxes[:, 0] ** 0.5)) + _EACH_DEGREE * degree
 
         degrees = [d for d in range(_HIGHEST_DEGREE + 1) if (d + 1) * (d + 2) / 2 * _STARS_PER_TERM <= len(shapes)]
-        self._degree = min(degrees, key=held_out_error) if len(degrees) > 1 else 0
+        varies = len(degrees) > 1 and min(map(held_out_error, degrees[1:3])) < held_out_error(0)
+        self._degree = degrees[-1] if varies else 0
         self._terms = solved(self._basis(self._stamps.places[used], self._degree), np.ones(len(shapes), bool))
 
     def _kernels(self, places: np.ndarray) -> np.ndarray:

@@ -92,8 +92,15 @@ def lit_windows():
     return exposed(0.01 + np.kron(lit, np.pad(np.ones((7, 4)), ((4, 5), (4, 4)))), "gaussian:0.5")
 
 
+def clipped_windows():
+    lit = 3.0 * (np.random.default_rng(0).random((26, 35)) < 0.4)
+    return exposed(night()[:312, :315] + np.kron(lit, np.pad(np.ones((5, 3)), ((3, 4), (3, 3)))), None)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("make", [with_rays, lit_windows, lambda: exposed(star_field(None, 256) / 3e4, "gaussian:0.6")])
+@pytest.mark.parametrize(
+    "make", [with_rays, lit_windows, clipped_windows, lambda: exposed(star_field(None, 256) / 3e4, "gaussian:0.6")]
+)
 def test_a_sharp_night_scene_comes_back_as_it_was(make):
     with collected_warnings():
         result = Preset.builtin("photo").restore(image := make())
