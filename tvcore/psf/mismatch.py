@@ -6,6 +6,8 @@ slopes is modelled as ``level * (|F k|^2 + floor * mean |F k|^2) + noise``, and 
 Whittle likelihood. It is the error's power over the kernel's own.
 """
 
+import math
+
 import numpy as np
 import scipy.fft
 
@@ -16,6 +18,7 @@ from tvcore.prepare.camera_noise import brightness_noise
 from tvcore.prepare.noise import shows_jpeg_grid
 from tvcore.prepare.observation import Observation
 from tvcore.psf.canvas import SMOOTHINGS, Canvas, Grey
+from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.subject import Subject
 from tvcore.windows import spaced
 
@@ -23,7 +26,8 @@ _RINGS = 0.04, 0.06, 0.09, 0.135, 0.2  # cycles a pixel. Below, few kernels have
 _SECTORS = 6
 _FLOORS = np.geomspace(0.003, 10, 22)
 _MOST_ACROSS = 5
-_FAVOUR, _POOR = 1.5, 0.1
+_FAVOUR, _POOR, _CLOSE = 1.5, 0.1, 0.7
+_LIKELIHOODS_SAY, _UNEVEN_NOISE = 12, 0.01  # the second is what light loses for its noise alone
 _CHECKED_SIDE = 320
 _FILLED, _FILLED_BY_JPEG, _ECHOING = 0.2, 1.5, 2.3
 """None of 112 exact kernels, on twelve scenes with and without JPEG, passed both its floor and that growth."""
@@ -38,15 +42,22 @@ def kernel_error(floor: float) -> float:
     return float(f"{min(_ERROR_SCALE * floor**_ERROR_POWER, _GREATEST_ERROR):.3g}")
 
 
-def fitting_light(subject: Subject, kernel: np.ndarray) -> tuple[bool, float]:
-    """Whether the blur acted on light, and the floor of its dips there.
+def fitting_light(subject: Subject, *kernels: np.ndarray) -> tuple[bool, float]:
+    """Whether the blur acted on light, and the floor of its dips there. A kernel favours the light it was found in.
 
-    In the other domain the blur is no convolution, which fills its dips. Lenses blur light, so that wins a close
-    call. But undoing a poor kernel in light digs black holes, so the poorer it is, the more light must fit better.
+    In the other domain the blur is no convolution, which fills its dips. Lenses blur light, so that is presumed. But
+    undoing a poor kernel in light digs black holes, so the poorer it is, the more light must fit better. In a close
+    call, the likelihood has a say too.
     """
-    floors = side_by_side(lambda grey: dip_floor(grey, kernel), subject.greys.values())
-    index = int(len(floors) > 1 and floors[1] * (1 + floors[1] / _POOR) < _FAVOUR * floors[0])
-    return subject.lights[index], floors[index]
+    greys = list(subject.greys.values())
+    floors = side_by_side(lambda grey: math.prod(dip_floor(grey, k) for k in kernels) ** (1 / len(kernels)), greys)
+    if len(greys) == 1:
+        return subject.lights[0], floors[0]
+    odds = math.log(_FAVOUR * floors[0] / floors[1] / (1 + floors[1] / _POOR))
+    if abs(odds) < _CLOSE:
+        stored, light = side_by_side(lambda grey: np.mean(list(map(Likelihood(grey).ratio, kernels))), greys)
+        odds += _LIKELIHOODS_SAY * (light - stored + _UNEVEN_NOISE)
+    return subject.lights[index := int(odds > 0)], floors[index]
 
 
 def read_error(seen: Observation, linear_light: bool, kernel: np.ndarray) -> float:

@@ -30,7 +30,7 @@ _LAST_PENALTY = 1.5
 _RIDGE = 0.02
 _FAINT = 0.1  # share of the peak. Fainter light must touch brighter, or it grows into a haze
 _OWN_SOFTNESS = 0.4  # pixels. A latent image's edges are harder than a photograph's, which the kernel must not make up
-_POLISHINGS, _POLISHED_SIDE, _FAINTEST = 4, 512, 0.06
+_POLISHINGS, _POLISHED_SIDE, _POLISHED_SOFTNESS, _FAINTEST = 4, 512, 0.3, 0.06
 _MARGIN = 2  # pixels by which the kernel may grow at a step
 _SEEDED_LEVEL = 1
 _SIDES = 400, 256  # of the part worked on, at full size and below
@@ -134,7 +134,7 @@ def polished(grey: Grey, kernel: np.ndarray) -> np.ndarray:
         checkpoint()
         kernel = trimmed(kernel, 2 * _MARGIN, np.maximum(np.array(grey.shape) // 5, np.array(kernel.shape) // 2))
         edges = latent_edges(canvas, kernel, max(_WEIGHTS[1], least_weight(canvas)), 0)
-        kernel = _fitted(canvas, edges, kernel, _OWN_SOFTNESS / 2)
+        kernel = _fitted(canvas, edges, kernel, _POLISHED_SOFTNESS)
         kernel = without_haze(kernel, ndimage.gaussian_filter(kernel, 1), _FAINTEST)
     return trimmed(kernel)
 

@@ -30,7 +30,7 @@ def first_search(subject: Subject, widest: int) -> tuple[Search, bool, float]:
     searches = side_by_side(lambda grey: Search(Pyramid(grey, widest), FIRST_START).descend(1), greys)
     if len(searches) == 1:
         return searches[0], subject.lights[0], dip_floor(subject.plain, searches[0].at_full_size())
-    light, floor = fitting_light(subject, searches[0].at_full_size())
+    light, floor = fitting_light(subject, *(one.at_full_size() for one in searches))
     return searches[light], light, floor
 
 
