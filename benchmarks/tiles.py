@@ -32,7 +32,7 @@ def seconds_for(frames):
 
 
 if __name__ == "__main__":
-    _, few, many = map(seconds_for, (3, 30, 300))
+    few, many = np.min([[seconds_for(frames) for frames in (30, 300)] for _ in range(3)], axis=0)
     table("Frames", ("300 over 30",), [(f"{many / few:.1f}x",)])
     made = tvcore.degrade(60_000 * photograph(512) + 2000, "disc:4", noise_sigma=300, boundary="periodic")
     with tempfile.TemporaryDirectory() as folder, local_cluster(2) as cluster, Client(cluster) as client:

@@ -20,6 +20,7 @@ from tvcore.limits import available_memory
 from tvcore.operators.compiled import thread_limit
 
 _PATIENCE = 30  # seconds
+_LARGE_JOBS = {"distributed.admin.large-graph-warning-threshold": "1GB"}  # a brick's job carries its kernel
 _BYTES_PER_WORKER = 5e9  # what a 24-megapixel colour photograph needs
 
 
@@ -81,7 +82,10 @@ def _threads(count: int) -> Iterator[Workers]:
 def _cluster(scheduler: Any, count: int) -> Iterator[Workers]:
     """Dask reruns the jobs of a worker that dies. They are safe to repeat, since outputs appear whole."""
     distributed = optional("distributed", "dask", "A scheduler")
+    import dask.config
+
     with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_LARGE_JOBS))
         if isinstance(scheduler, distributed.Client):
             client = scheduler
         elif isinstance(scheduler, distributed.deploy.Cluster):

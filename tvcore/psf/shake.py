@@ -30,7 +30,7 @@ _LAST_PENALTY = 1.5
 _RIDGE = 0.02
 _FAINT = 0.1  # share of the peak. Fainter light must touch brighter, or it grows into a haze
 _OWN_SOFTNESS = 0.4  # pixels. A latent image's edges are harder than a photograph's, which the kernel must not make up
-_POLISHINGS, _POLISHED_SIDE, _POLISHED_SOFTNESS, _FAINTEST = 4, 512, 0.3, 0.06
+_POLISHED_SIDE, _POLISHED_SOFTNESS, _FAINTEST = 512, 0.3, 0.06
 _MARGIN = 2  # pixels by which the kernel may grow at a step
 _SEEDED_LEVEL = 1
 _SIDES = 400, 256  # of the part worked on, at full size and below
@@ -123,14 +123,14 @@ class Search:
         self.kernel = trimmed(kernel if self.level > _SEEDED_LEVEL + 1 else _one_path(kernel))
 
 
-def polished(grey: Grey, kernel: np.ndarray) -> np.ndarray:
+def polished(grey: Grey, kernel: np.ndarray, steps: int) -> np.ndarray:
     """A few more steps on more of the picture. Faint arms, which the search drops as haze, may now grow back."""
     from scipy import ndimage
 
     grey, kernel = grey[grey.busiest(max(_POLISHED_SIDE, 5 * max(kernel.shape)))], kernel.astype(np.float32)
     canvas = Canvas(grey, max(kernel.shape) + 20)
     canvas.settle(kernel / kernel.sum(), 2)
-    for _ in range(_POLISHINGS):
+    for _ in range(steps):
         checkpoint()
         kernel = trimmed(kernel, 2 * _MARGIN, np.maximum(np.array(grey.shape) // 5, np.array(kernel.shape) // 2))
         edges = latent_edges(canvas, kernel, max(_WEIGHTS[1], least_weight(canvas)), 0)

@@ -18,6 +18,7 @@ from tvcore.psf.subject import Subject
 _FINALISTS = 2
 _PATCH = 200
 _LAMPS_SHARE = 0.55
+_POLISHES = {"polished": (1, 4), "flattened": (0.5, 2)}  # a power of the kernel, and steps, which pile light up again
 _UNFINISHED, _POLISHED = 0.01, 0.003  # the last steps sharpen a kernel more than its likelihood shows
 
 
@@ -87,14 +88,15 @@ def add_polished(selection: Selection, subject: Subject, widest: int) -> None:
     best = selection.best
     if best.family != "shake" or best.score <= 0:
         return
-    grey, powers = subject.greys[fitting_light(subject, best.kernel)[0]], {"polished": 1, "flattened": 0.5}
+    grey = subject.greys[fitting_light(subject, best.kernel)[0]]
 
     def scored(way: str) -> Candidate:
-        kernel = centred(polished(grey, best.kernel ** powers[way]).astype(np.float64))
+        power, steps = _POLISHES[way]
+        kernel = centred(polished(grey, best.kernel**power, steps).astype(np.float64))
         found = selection.scored(f"{best.source}, {way}", kernel)
         return replace(found, score=found.score + (_POLISHED if way == "polished" else -_POLISHED))
 
-    selection.candidates += [one for one in side_by_side(scored, powers) if max(one.kernel.shape) <= widest]
+    selection.candidates += [one for one in side_by_side(scored, _POLISHES) if max(one.kernel.shape) <= widest]
 
 
 def turning_fields(subject: Subject, rival: np.ndarray) -> tuple[list[FieldCandidate], FieldSelection]:

@@ -24,6 +24,8 @@ from tvcore.solve.recipe import R, Recipe
 from tvcore.solve.weights import with_weights
 from tvcore.solvers import resolve_boundary
 
+_LARGEST_BRICK = 128, 384, 384  # a kernel that is planned on a part of a stack must span the bricks that it will serve
+
 
 def plan(recipe: R, seen: Observation, overview: Callable[[Convolution], Observation | None] | None = None) -> Plan[R]:
     """Decide whatever the recipe leaves to the picture.
@@ -82,7 +84,8 @@ def _operator(recipe: Recipe, seen: Observation) -> Convolution:
     if is_optical and not model.legacy:
         microscope.warn_of_depth(recipe.blur.values())
     spacing = model.spacing if seen.is_volume else (model.spacing or seen.spacing) if is_optical else None
-    kernel = recipe.blur.array(spacing, None if model.legacy else seen.shape)
+    solved = tuple(np.minimum(seen.frame, np.maximum(seen.shape, _LARGEST_BRICK[-len(seen.shape) :])).tolist())
+    kernel = recipe.blur.array(spacing, None if model.legacy else solved)
     if seen.is_volume and is_optical and recipe.solver.precision == "single" and not model.legacy:
         kernel = kernel.astype(np.float32)  # it is often larger than the stack
     return Convolution(
