@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, signal
 
 import tvcore
 from scenes import OPTICS, SPACING, drawn, microscope
@@ -143,3 +143,16 @@ def test_a_real_nucleus_agrees_with_deconwolf(evaluation_data):
     result = Preset(optics, VOLUME.model.replace(spacing=(0.3, 0.13, 0.13))).restore(stack)
     ours, theirs = (ndimage.gaussian_filter(one.astype(float), 1) for one in (result.image, theirs.pixels))
     assert np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] > 0.95
+
+
+@pytest.mark.slow
+def test_a_ball_is_as_bright_in_a_deep_stack_as_in_a_shallow_one():
+    down, rows, columns = np.mgrid[-8:9, -16:17, -16:17]
+    ball = 1e5 * ((2.5 * down) ** 2 + rows**2 + columns**2 < 100)
+    kernel = tvcore.psf.widefield(**OPTICS, spacing=SPACING, shape=(121, 129, 129))
+    counts = 100 + np.random.default_rng(0).poisson(signal.fftconvolve(kernel, ball, "same").clip(0) + 5)
+    levels = []
+    for half in (20, 50):
+        stack = microscope(counts[60 - half : 60 + half, 32:96, 32:96].astype(np.uint16))
+        levels.append(tvcore.Preset.builtin("volume").restore(stack).image[half - 2 : half + 3, 27:38, 27:38].mean())
+    assert levels[1] == pytest.approx(levels[0], rel=0.1)

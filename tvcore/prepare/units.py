@@ -29,6 +29,9 @@ class Units:
     curve: Curve = "sRGB"
     slope: float = 1.0
     """How much `light` stretches the noise, as a root mean square over the picture."""
+    excess: float = 1.0
+    """How many times too bright the solver makes what rises above the `ground`. See `microscope.excess_light`."""
+    ground: float = 0.0
 
     @property
     def noise_span(self) -> float:
@@ -51,17 +54,19 @@ class Units:
 
     def scene(self, planes: np.ndarray, real: type) -> np.ndarray:
         """The same for a sharp picture, such as the truth."""
-        return self._scaled(planes, self.offset / self.gain, real)
+        return self._scaled(self._about_ground(planes, self.excess), self.offset / self.gain, real)
 
     def level(self, value: float) -> float:
         """One value of the scene, such as a bound."""
-        return float(self.light(np.array(value, np.float64)) - self.offset / self.gain) / self.span
+        own = np.array(value, np.float64)
+        own = np.maximum(own, self._about_ground(own, self.excess))  # a floor under the ground stays where it is
+        return float(self.light(own) - self.offset / self.gain) / self.span
 
     def planes(self, u: np.ndarray, real: type = np.float64) -> np.ndarray:
         """A solver's picture in the user's units, still with channels first."""
         values = np.multiply(u, self.span, dtype=real)
         values += self.offset / self.gain
-        return self.stored(values)
+        return self._about_ground(self.stored(values), 1 / self.excess)
 
     def picture(self, u: np.ndarray, seen: Observation, bounds: tuple[float, float] | None = None) -> np.ndarray:
         """The same as the user's array is laid out. `bounds` undoes the rounding that may have overstepped them."""
@@ -79,6 +84,9 @@ class Units:
         if seen.void is not None:
             np.copyto(planes, seen.planes, where=seen.void)
         return picture
+
+    def _about_ground(self, values: np.ndarray, factor: float) -> np.ndarray:
+        return values if factor == 1 else self.ground + factor * (values - self.ground)
 
     def _scaled(self, planes: np.ndarray, offset: float, real: type) -> np.ndarray:
         def scale(values: np.ndarray) -> np.ndarray:

@@ -37,6 +37,7 @@ _KERNELS: dict[str, Callable[..., np.ndarray]] = {
 _OPTIONAL = "specimen_index", "depth"
 _STOKES_SHIFT = 30  # nm, of a usual dye
 _USUAL_PINHOLES = {"confocal": 1.0, "spinningdisc": 2.0}
+_ORDINARY_PLANES = 61  # of the kernel of a stack of about 45
 _FURTHEST = 257, 385, 385
 
 
@@ -85,6 +86,19 @@ def kernel_for(values: Mapping[str, Any], spacing: Sequence[float] | None, stack
         sides = zip(scene_shape(tuple(stack), _FURTHEST), optics.widefield_shape(**values), _FURTHEST, strict=True)
         shape = [min(max(needed // 2 * 2 + 1, usual), most) for needed, usual, most in sides]
     return _KERNELS[family](**values, shape=shape)
+
+
+def excess_light(values: Mapping[str, Any], spacing: Sequence[float], kernel: np.ndarray) -> float:
+    """A widefield kernel's light, over that in the planes which it has for an ordinary stack.
+
+    Spread over more planes, a sum of 1 leaves less in focus, so the same thing would come out brighter in a deeper stack.
+    """
+    values = dict(values)
+    if values.pop("family") != "widefield":
+        return 1
+    usual = optics.widefield_shape(**values | {"depth": values["depth"] or 0, "spacing": spacing})[0]
+    beyond = max(len(kernel) - max(usual, _ORDINARY_PLANES), 0) // 2
+    return float(kernel.sum(dtype=np.float64) / kernel[beyond : len(kernel) - beyond].sum(dtype=np.float64))
 
 
 def warn_of_depth(values: Mapping[str, Any]) -> None:

@@ -60,6 +60,12 @@ def background(seen: Observation, recipe: Recipe, blur: Convolution) -> Choice:
     return "lower_bound", floor, "Much of the stack is an even background."
 
 
+def ground(seen: Observation, model: Model, blur: Convolution) -> float:
+    """The level on which a volume's specimen stands: its even background, or else the dark level."""
+    (low, high), dark = seen.extremes(), model.offset or 0
+    return dark + blur.beyond * (low + darkest_level(_scaled(seen), seen.trusted) * (high - low) - dark)
+
+
 def evenness(seen: Observation) -> float:
     """From 0 to 1, how surely a volume's darkest level is an even background and not haze, which has no one level."""
     f = _scaled(seen)

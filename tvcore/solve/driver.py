@@ -122,7 +122,7 @@ _Gauge = Callable[[np.ndarray], dict[str, float]]
 def _isnr_gauge(units: Units, watched: Watched) -> _Gauge:
     observed, truth = watched.seen.planes, watched.seen.layout.planes(np.asarray(watched.truth))
     finite, inner = np.isfinite(observed) & np.isfinite(truth), (slice(None), *watched.inner)
-    if finite.all() and not units.linear_light:
+    if finite.all() and not units.linear_light and units.excess == 1:
         # The common case, without leaving the solver's units.
         scene = units.scene(truth, np.float32)
         before = float(np.square((observed.astype(np.float64) - truth) / units.span).sum())

@@ -63,7 +63,11 @@ def plan(recipe: R, seen: Observation, overview: Callable[[Convolution], Observa
     flat = model if len(seen.planes) == 3 or model.colour_weight == 1 else model.replace(colour_weight=1)
     boundary = resolve_boundary(solver, flat, blur, seen.masked)
     check_memory(seen.planes.shape, blur, boundary, solver)
-    draft = Plan(recipe, blur, boundary, _units(seen, model, *extremes, blur.gain), extremes, reasons, found)
+    units = _units(seen, model, *extremes, blur.gain)
+    if seen.is_volume and model.spacing and not model.legacy:
+        excess = microscope.excess_light(recipe.blur.values(), model.spacing, blur.kernel)
+        units = replace(units, excess=excess, ground=choices.ground(seen, model, blur)) if excess > 1 else units
+    draft = Plan(recipe, blur, boundary, units, extremes, reasons, found)
     draft = with_weights(draft, seen)
     seam = boundary == "periodic" and blur.blurs and not seen.is_volume and has_seam(seen.planes, np.ptp(extremes))
     if seam and model.boundary == "auto":
