@@ -44,14 +44,15 @@ def test_indices_that_differ_ask_for_the_depth():
     assert planned(watery, VOLUME.varied("depth", 5))[1] == ""
 
 
-def test_a_single_plane_with_known_optics_is_restored():
+@pytest.mark.parametrize("axes", ["", "Z"])
+def test_a_single_plane_with_known_optics_is_restored(axes):
     scene = np.full((64, 64), 100.0)
     scene[30, [28, 32]] += 2e4
     airy = psf.widefield(**OPTICS, spacing=(1, 0.06, 0.06), shape=(1, 41, 41))[0]
     counts = np.random.default_rng(0).poisson(ndimage.convolve(scene, airy))
-    metadata = tvcore.io.image_file.Metadata(spacing=(None, 0.06, 0.06), channels=(OPTICS,))
+    metadata = tvcore.io.image_file.Metadata(axes=axes, spacing=(None, 0.06, 0.06), channels=(OPTICS,))
     with collected_warnings():
-        row = VOLUME.restore(tvcore.ImageFile(counts, metadata=metadata)).image[30]
+        row = VOLUME.restore(tvcore.ImageFile(counts[(None,) * len(axes)], metadata=metadata)).image.squeeze()[30]
     assert counts[30, 30] > 0.65 * counts[30, 28]  # about Rayleigh's limit
     assert row[30] < 0.45 * min(row[28], row[32])
 

@@ -91,12 +91,12 @@ def kernel_for(values: Mapping[str, Any], spacing: Sequence[float] | None, stack
 def excess_light(values: Mapping[str, Any], spacing: Sequence[float], kernel: np.ndarray) -> float:
     """A widefield kernel's light, over that in the planes which it has for an ordinary stack.
 
-    Spread over more planes, a sum of 1 leaves less in focus, so the same thing would come out brighter in a deeper stack.
+    Spread over more planes, a sum of 1 leaves less in focus, so a thing would come out brighter in a deeper stack.
     """
-    values = dict(values)
+    values = {**values, "depth": values.get("depth") or 0, "spacing": spacing}
     if values.pop("family") != "widefield":
         return 1
-    usual = optics.widefield_shape(**values | {"depth": values["depth"] or 0, "spacing": spacing})[0]
+    usual = optics.widefield_shape(**values)[0]
     beyond = max(len(kernel) - max(usual, _ORDINARY_PLANES), 0) // 2
     return float(kernel.sum(dtype=np.float64) / kernel[beyond : len(kernel) - beyond].sum(dtype=np.float64))
 

@@ -57,7 +57,8 @@ def labelled(image: Picture, channel_axis: int | None, volume: bool) -> tuple[np
 
 def pieces_of(recipe: R, shape: tuple[int, ...], axes: str, metadata: Metadata, apart: bool = False) -> list[Piece[R]]:
     """The pieces in the order of the file. With `apart`, as always in a volume, colours are separate channels too."""
-    volume = recipe.is_volume and ("Z" in axes or recipe.blur.family not in recipe.blur.OPTICS)
+    is_deep = "Z" in axes and (shape[axes.index("Z")] > 1 or recipe.model.legacy)
+    volume = recipe.is_volume and (is_deep or recipe.blur.family not in recipe.blur.OPTICS)
     apart = apart or is_by_channel(recipe)
     if volume and "Z" not in axes:
         raise InputError(

@@ -20,6 +20,7 @@ from tvcore.weight.volumes import for_volume
 
 _STRENGTH, _CAUTION, _LOUDNESS, _STRAY = 2.5, 1.4, 6.0, 18.0
 _IN_A_PLANE = 0.3  # of a volume's mu, since no neighbouring planes share the noise out
+_SKEW_OF_POINTS = 8, 11  # bare points need all of it, or neighbours merge
 _SMOOTHING = 1.2  # pixels, so that the noise has little slope
 _MOST_READ = 2**18  # pixels
 _FLATTEST = 1e-4
@@ -40,7 +41,8 @@ def by_variance(problem: Problem, kernel_error: float) -> Variance:
     elif problem.noise == "poisson" and len(problem.f) == 1:  # spots on a dark ground, whose mean slope says little
         plane = replace(problem, f=problem.f[np.newaxis], blur=Convolution(problem.blur.kernel[np.newaxis]))
         mu, ratio = for_volume(replace(plane, trusted=None), kernel_error)
-        mu *= _IN_A_PLANE
+        skewness = float(np.mean((problem.f - problem.f.mean()) ** 3) / max(problem.f.std(), _FLATTEST) ** 3)
+        mu *= float(np.interp(skewness, _SKEW_OF_POINTS, (_IN_A_PLANE, 1)))
     else:
         error = _LOUDNESS * kernel_error**2
         quiet = _CAUTION * problem.sigma**2 + _STRAY * error * slope**2
