@@ -38,7 +38,8 @@ class YourPicture(PictureView):
         help = "Find the blur again, from the part that you have zoomed in on."
         self._here = self.button("Find the blur in view", help, state.find_blur_in_view)
         help = "Take the shake from the trail that a small light has drawn."
-        look = FIELD | snug | {"variant": "outlined", "sx": {"textTransform": "none"}}
+        like_a_button = {"textTransform": "none", "color": "primary.main", "borderColor": "primary.main", "py": "3px"}
+        look = FIELD | snug | {"variant": "outlined", "sx": like_a_button}
         self._pointing = pmui.Toggle(label="Point at a streak", description=help, **look)
         self._pointer = Pointer([self._swipe.before, self._swipe.after])
         self._presets = Presets(state, everyday=True, width=150, **snug)
