@@ -38,9 +38,9 @@ def settled(*arguments, **options):
     return bench
 
 
-def hurried(stack):
+def hurried(*arguments):
     """A stack on the page, with the few iterations that a test of its handling needs."""
-    bench = tvdash.Dashboard(stack)._state
+    bench = tvdash.Dashboard(*arguments)._state
     bench.inputs.solvers["admm"].max_iterations = 12
     bench.settle()
     return bench
@@ -72,7 +72,7 @@ def assert_the_scripts_give_the_download(bench, folder, monkeypatch, frozen=Fals
 
 def test_a_voxel_size_and_named_axes_reach_the_download_and_the_scripts(tmp_path, monkeypatch):
     tvcore.write_image(tmp_path / "a.tif", np.stack([drawn(6, 24)[0]] * 2))
-    bench = settled(tmp_path / "a.tif", "none")
+    bench = hurried(tmp_path / "a.tif", "none")
     bench.inputs.name_axes(bench.inputs.picture.readings()["2 times, 6 planes"])
     assert bench.inputs.picture.index(bench.inputs.frame) == (0, 3)
     bench.inputs.choose_blur({"family": "widefield"} | OPTICS)
@@ -196,7 +196,7 @@ def test_a_sweep_runs_what_was_typed():
 
 
 def test_a_picked_volume_is_stepped_through_and_stays_in_the_report():
-    bench = settled(microscope(drawn(6, 24)[0]))
+    bench = hurried(microscope(drawn(6, 24)[0]))
     bench.pin("kept")
     bench.inputs.model.mu = 5
     bench.settle()
@@ -264,6 +264,7 @@ def test_a_3d_kernel_brings_the_model_for_volumes():
     assert (bench.inputs.model.values(), bench.tab) == (tvcore.Preset.builtin("volume").model.values(), "Volume")
 
 
+@pytest.mark.slow
 def test_a_run_far_below_zero_is_in_view_and_a_diverged_row_is_of_one_iterate():
     bench = State(Inputs())
     bench.open(EXPERIMENTS[-1])

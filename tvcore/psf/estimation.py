@@ -26,7 +26,7 @@ from tvcore.windows import Window, whole
 
 _ASKED = "auto", *FAMILIES, "shake", "streak", "stars"
 _PATTERN = (
-    'The picture is a regular pattern with sharp edges, in which a blur cannot be told. If it has one, ask for "shake".'
+    'The picture looks sharp already, but a regular pattern can hide a blur. If it has one, ask for the blur "shake".'
 )
 _SHARP = "The picture looks sharp already."
 _POINTING = 'give the blur "streak" and the region of a light\'s streak'

@@ -20,6 +20,11 @@ SHAKEN = exposed(night(), KERNEL)
 ROUND_A_LAMP = tuple(np.r_[LAMPS[3] - 12, LAMPS[3] + 12].tolist())
 
 
+def test_a_small_shaken_photograph_gives_its_kernel():
+    made = tvcore.degrade(color.rgb2gray(data.astronaut())[40:240, 120:320], kernel := shake(11, 1), noise_sigma=0.004)
+    assert likeness(psf.estimate(made.image).kernel, kernel) > 0.9
+
+
 def test_streaks_alone_give_the_shake():
     found = psf.estimate(SHAKEN, "streak")
     assert likeness(found.kernel, KERNEL) > 0.9
