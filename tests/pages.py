@@ -55,6 +55,7 @@ class Visitor:
         self.errors, self.outside = [], []
         page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
         page.on("pageerror", lambda error: self.errors.append(f"{error}\n{error.stack}"))
+        page.on("filechooser", lambda _: None)  # from the start, or a key can open one before it is watched for
         page.on("dialog", lambda dialog: (self.errors.append("a script opened a dialog"), dialog.dismiss()))
         self.context.route(
             lambda url: not (urlsplit(url).hostname or "localhost").endswith(("127.0.0.1", "localhost")), self._refuse

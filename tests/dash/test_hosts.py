@@ -1,6 +1,7 @@
 """Where the dashboard runs: the command, `panel serve`, JupyterLab and a file."""
 
 import http.client
+import logging
 import os
 import re
 import shutil
@@ -8,11 +9,13 @@ import signal
 import socket
 import time
 from pathlib import Path
+from unittest import mock
 from urllib.parse import urlsplit
 
 import numpy as np
 import psutil
 import pytest
+from bokeh.server.connection import ServerConnection
 from playwright.sync_api import expect
 from skimage import data
 
@@ -21,6 +24,7 @@ import tvdash
 from pages import Visitor, server
 from scenes import drawn, microscope
 from tvdash.cli import main
+from tvdash.hosts.server import _is_news
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
@@ -232,3 +236,18 @@ def test_the_command_opens_a_saved_experiment(visit):
         expect(visitor.page.locator("tbody tr")).to_contain_text(["Current", "first"])
         expect(visitor.figure("mu")).to_have_text("900")
         visitor.page.close()
+
+
+def test_a_closed_tabs_last_messages_are_not_logged_but_other_faults_are():
+    def record_of(fail):
+        with pytest.raises(AssertionError) as caught:
+            fail()
+        return logging.makeLogRecord({"exc_info": (caught.type, caught.value, caught.tb)})
+
+    def broken():
+        raise AssertionError
+
+    (connection := ServerConnection(None, None, None, mock.Mock())).detach_session()
+    assert not _is_news(record_of(lambda: connection.session))
+    assert _is_news(record_of(broken))
+    assert _is_news(logging.makeLogRecord({}))

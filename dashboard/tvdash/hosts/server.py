@@ -1,13 +1,16 @@
 """The server behind the `tvdash` command."""
 
+import logging
 import signal
 import socket
+import traceback
 import webbrowser
 from collections.abc import Callable
 from typing import Any
 
 import panel as pn
 from bokeh.server.auth_provider import AuthProvider
+from bokeh.server.connection import ServerConnection
 from tornado import web, websocket
 
 from tvcore import InputError
@@ -34,6 +37,14 @@ def _unless_tab_closed(loop: Any, context: dict[str, Any]) -> None:
         loop.default_exception_handler(context)
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """Bokeh fails an assertion for each message that it reads after the tab has closed, which harms nothing."""
+    if not record.exc_info or record.exc_info[0] is not AssertionError:
+        return True
+    frames = [frame for frame, _ in traceback.walk_tb(record.exc_info[2])]
+    return not (frames and isinstance(frames[-1].f_locals.get("self"), ServerConnection))
+
+
 def _free_port(address: str) -> int:
     with socket.create_server((address, 0), family=socket.AF_INET6 if ":" in address else socket.AF_INET) as listener:
         return listener.getsockname()[1]
@@ -54,6 +65,8 @@ def serve(dashboard: Callable[[], Dashboard], address: str, port: int, browser: 
     url = f"http://{f'[{address}]' if ':' in address else address}:{server.port}{prefix}/"
     print(f"tvdash is at {url} (Ctrl-C stops it)", flush=True)
     server.io_loop.asyncio_loop.set_exception_handler(_unless_tab_closed)
+    for name in ("bokeh.server.protocol_handler", "tornado.application"):
+        logging.getLogger(name).addFilter(_is_news)
     server.start()
     if browser:
         server.io_loop.add_callback(webbrowser.open, url)
