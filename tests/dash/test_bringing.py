@@ -105,9 +105,11 @@ def test_work_outlasts_a_reload_for_that_browser_alone_and_can_be_saved(visit, s
         visitor.choose("Picture", "shapes")
     with visitor.rerun():
         visitor.type("Added noise", 0.02)
-    visitor.press("Pin")
+    with visitor.rerun():  # a pin counts as a result, which the next step must not take for its own
+        visitor.press("Pin")
     with visitor.rerun():
         visitor.type("Data weight mu", 123)
+    expect(visitor.figure("mu")).to_have_text("123")
     gain = visitor.number("ISNR (dB)")
 
     def check(who):
