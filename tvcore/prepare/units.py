@@ -53,8 +53,8 @@ class Units:
         return self._scaled(planes, self.offset, real)
 
     def scene(self, planes: np.ndarray, real: type) -> np.ndarray:
-        """The same for a sharp picture, such as the truth."""
-        return self._scaled(self._about_ground(planes, self.excess), self.offset / self.gain, real)
+        """The same for a sharp picture, such as the truth, where there is no `excess`."""
+        return self._scaled(planes, self.offset / self.gain, real)
 
     def level(self, value: float) -> float:
         """One value of the scene, such as a bound."""

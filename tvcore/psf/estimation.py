@@ -181,11 +181,13 @@ def find_blur(
 
 def _defocus(subject: Subject, edges: EdgeWidths, fits: list[sources.Formula]) -> Selection | None:
     """No shake cuts rings of zeros, so a disc that is borne out spares the search. A line may be one arm of many."""
-    lights = {fit.floor: light for light, fit in zip(subject.lights, fits, strict=True)}
-    discs = [fit for fit in fits if fit.family == "disc" and is_borne_out(fit.kernel, fit.floor)]
-    if (best := min(discs, key=lambda fit: fit.floor, default=None)) is None:
+    pairs = zip(subject.lights, fits, strict=True)
+    discs = {light: fit for light, fit in pairs if fit.family == "disc" and is_borne_out(fit.kernel, fit.floor)}
+    if not discs:
         return None
-    sources.add_formulas(selection := Selection(subject.greys[lights[best.floor]], edges, best.floor), [best])
+    light = min(discs, key=lambda light: discs[light].floor)
+    selection = Selection(subject.greys[light], edges, discs[light].floor)
+    sources.add_formulas(selection, [discs[light]])
     selection.credit_formulas()
     return selection if selection.is_credible else None
 
