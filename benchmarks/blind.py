@@ -17,7 +17,7 @@ import tvcore
 from common import GREY, hardware, table
 from scenes import aligned_psnr, shake, through_jpeg
 
-SHARP = "astronaut brick camera chelsea coffee coins grass gravel horse page rocket text"
+SHARP = "astronaut tile camera chelsea coffee coins grass gravel horse page rocket text"
 
 
 def simulated(extents, quality=None):

@@ -69,23 +69,3 @@ def hardware():
     lines = info.read_text().splitlines() if info.exists() else []
     name = next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), platform.machine())
     return f"{name}, {os.cpu_count()} cores, Python {platform.python_version()}"
-
-
-def refit(constants, score):
-    """One round of coordinate search over `constants`, which maps modules to names. It prints what it finds."""
-
-    def rows():
-        best = score()
-        yield "As they stand", "", "", f"{best:.2f}"
-        for module, names in constants.items():
-            for name in names:
-                own, scores = getattr(module, name), {1: best}
-                for factor in (0.7, 1.4):
-                    setattr(module, name, factor * own)
-                    scores[factor] = score()
-                factor = max(scores, key=scores.get)
-                setattr(module, name, factor * own)
-                best = scores[factor]
-                yield f"{module.__name__}.{name}", f"{own:.3g}", f"{factor * own:.3g}", f"{best:.2f}"
-
-    table("Constants", ("Name", "Now", "Fitted", "Score, dB"), rows())

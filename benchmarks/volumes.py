@@ -1,8 +1,8 @@
-"""Volumes: gain, time beside scikit-image's Richardson-Lucy, memory, and bricks. Linux only.
+"""Volumes: gain, time beside scikit-image's Richardson-Lucy, memory, and tiles. Linux only.
 
     python benchmarks/volumes.py [--large]
 
-With --large it also restores ten times the timed volume, in bricks on two Dask workers.
+With --large it also restores ten times the timed volume, in tiles on two Dask workers.
 """
 
 import argparse
@@ -60,16 +60,16 @@ def costs(folder, large):
     yield "Peak memory of the process", f"{peak / 1e9:.1f} GB, or {peak / grid:.0f} bytes a voxel of the padded grid"
 
     with local_cluster(2) as cluster, Client(cluster) as client:
-        whole, bricks = results[0], Path(folder, "bricks.tif")
-        tvcore.batch.restore_tiled(source, bricks, PRESET.varied("mu", whole.mu), tile=256, scheduler=client)
-        agreement = psnr(tvcore.read_image(bricks).pixels, whole.image, data_range=float(np.ptp(whole.image)))
-        yield "PSNR of four bricks against the whole", f"{agreement:.0f} dB"
+        whole, tiles = results[0], Path(folder, "tiles.tif")
+        tvcore.batch.restore_tiled(source, tiles, PRESET.varied("mu", whole.mu), tile=256, scheduler=client)
+        agreement = psnr(tvcore.read_image(tiles).pixels, whole.image, data_range=float(np.ptp(whole.image)))
+        yield "PSNR of four tiles against the whole", f"{agreement:.0f} dB"
         if large:
             tvcore.write_image(source, tenfold := np.tile(stack, (1, 2, 5)), like=microscope(tenfold))
             started = time.perf_counter()
             tvcore.batch.restore_tiled(source, Path(folder, "out.zarr"), PRESET, scheduler=client)
             worker = peak_of_workers(client)
-            yield "64x1024x2560 in bricks", f"{time.perf_counter() - started:.0f} s, and {worker / 1e9:.1f} GB a worker"
+            yield "64x1024x2560 in tiles", f"{time.perf_counter() - started:.0f} s, and {worker / 1e9:.1f} GB a worker"
 
 
 if __name__ == "__main__":

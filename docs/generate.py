@@ -20,7 +20,7 @@ INTRODUCTION = """\
 Each name is a key in a [preset](presets.md) and an argument of the class in the heading. With hyphens for
 underscores it is also an option of `tvcore restore`, except that a blur is given by `--psf`, `--psf-clean`,
 `--psf-normalize` and `--psf-region`. `tvcore.restore` takes the model's settings as arguments, with the two bounds
-joined as `bounds=(low, high)`; `local_sky` and `legacy` are set in a `Model` only.
+joined as `bounds=(low, high)`; those that it lacks are set in a `Model`.
 `null`, or `None` in Python, means automatic or unset.
 """
 

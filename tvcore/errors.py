@@ -10,6 +10,8 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from types import FrameType, ModuleType
 
+from tvcore.messages import Message, Term
+
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 _abandon: ContextVar[threading.Event | None] = ContextVar("abandon", default=None)
 _listener: ContextVar[Callable[[float], object] | None] = ContextVar("listener", default=None)
@@ -17,6 +19,14 @@ _listener: ContextVar[Callable[[float], object] | None] = ContextVar("listener",
 
 class InputError(ValueError):
     """Input was refused. The message names the cause and, where there is one, the fix."""
+
+    def __init__(self, *parts: str | Term) -> None:
+        super().__init__(Message(*parts))
+
+    @property
+    def message(self) -> Message:
+        """The text, with the terms that an interface may put in its own words."""
+        return self.args[0]
 
 
 def warn(message: str) -> None:
@@ -29,7 +39,7 @@ def warn(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith("tvcore."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(str(message), UserWarning, stacklevel=level)
 
 
 @contextmanager
@@ -77,7 +87,8 @@ def checkpoint(done: float | None = None) -> None:
     """Long work calls this often, so that it can be abandoned, and says how much of it is `done` if it knows."""
     if done is not None and (listener := _listener.get()):
         listener(done)
-    if (event := _abandon.get()) and event.is_set():
+    event = _abandon.get()
+    if event and event.is_set():
         raise AbandonedError
 
 

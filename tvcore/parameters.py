@@ -6,12 +6,13 @@ Widgets, command-line options, the preset schema and the settings reference are 
 import functools
 import math
 from collections.abc import Mapping
-from typing import Any, Self, TypeGuard
+from typing import Any, ClassVar, Self, TypeGuard
 
 import numpy as np
 import param
 
 from tvcore.errors import InputError, suggestion
+from tvcore.messages import setting
 
 EXPERT = 1
 """The `precedence` of a setting that most users never need."""
@@ -38,13 +39,39 @@ class Level(param.Parameter):
 
 
 class Settings(param.Parameterized):
-    """A group of settings. Any refused name or value raises `InputError`."""
+    """A group of settings. Any refused name or value raises `InputError`.
+
+    It remembers which settings were given. Planning may decide one that was not, and never touches one that was.
+    Two groups are equal if their values are.
+    """
+
+    OPEN_DEFAULTS: ClassVar[tuple[str, ...]] = ()
+    """The settings whose default a picture may overrule, so that giving that value differs from not giving it."""
+    _given: frozenset[str] = frozenset()
+    _is_read_only = False
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**{key: self._checked(key, value) for key, value in values.items()})
+        self._given = frozenset(values)
 
     def __setattr__(self, key: str, value: object) -> None:
-        super().__setattr__(key, value if key.startswith("_") or key == "name" else self._checked(key, value))
+        if key.startswith("_") or key == "name":
+            super().__setattr__(key, value)
+            return
+        if self._is_read_only:
+            raise AttributeError(f"These settings record a decision. For a copy with another {key}, use replace.")
+        value = self._checked(key, value)
+        self._given = self._given | {key}
+        super().__setattr__(key, value)
+
+    def __eq__(self, other: object) -> bool:
+        if not (isinstance(other, Settings) and type(other) is type(self)):
+            return NotImplemented
+        own, others = self.values(), other.values()
+        return own.keys() == others.keys() and all(np.array_equal(own[key], others[key]) for key in own)
+
+    def __hash__(self) -> int:
+        return hash(type(self))  # the values may change
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self.changed().items())})"
@@ -74,15 +101,41 @@ class Settings(param.Parameterized):
         """The settings that apply."""
         return {key: getattr(self, key) for key in self.declared() if self.applies(key)}
 
+    def is_given(self, key: str) -> bool:
+        """Return whether a value was set. None and "auto" are no values: they leave the choice to the picture."""
+        value = getattr(self, key)
+        return key in self._given and value is not None and not (isinstance(value, str) and value == "auto")
+
     def changed(self) -> dict[str, Any]:
-        """The settings that apply and differ from their defaults."""
+        """Return the settings that must be named to make this group again."""
         declared = self.declared()
-        return {key: value for key, value in self.values().items() if not np.array_equal(value, declared[key].default)}
+        return {
+            key: value
+            for key, value in self.values().items()
+            if not np.array_equal(value, declared[key].default) or (key in self.OPEN_DEFAULTS and self.is_given(key))
+        }
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some settings changed."""
-        kept = {key: value for key, p in self.declared().items() if (value := getattr(self, key)) is not p.default}
-        return type(self)(**kept | changes)
+        """Return a copy in which these settings are given."""
+        return type(self)(**{key: getattr(self, key) for key in self._given} | changes)
+
+    def without(self, *keys: str) -> Self:
+        """Return a copy in which these settings have their defaults, and are not given."""
+        return type(self)(**{key: getattr(self, key) for key in self._given.difference(keys)})
+
+    def read_only(self) -> Self:
+        """Return a copy that cannot be changed, and whose arrays cannot be written to."""
+        arrays = {key: value.copy() for key, value in self.values().items() if isinstance(value, np.ndarray)}
+        for array in arrays.values():
+            array.flags.writeable = False
+        copy = self.replace(**arrays)
+        copy._is_read_only = True
+        return copy
+
+    def copy_from(self, other: "Settings") -> None:
+        """Take all of another group's values, and give exactly those that it gives."""
+        self.assign({key: getattr(other, key) for key in other.declared()})
+        self._given = other._given
 
     def assign(self, values: Mapping[str, Any]) -> None:
         """Change several settings at once, or none of them if any is refused."""
@@ -93,27 +146,29 @@ class Settings(param.Parameterized):
         declared = cls.declared()
         if key not in declared:
             raise InputError(f"{cls.__name__} has no setting {key!r}. {suggestion(key, declared)}")
-        parameter = declared[key]
+        parameter, name = declared[key], setting(key, cls.__name__)
         if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
             value = value.item()
         if value is None and parameter.allow_None:
             return None
         if isinstance(parameter, param.Selector):
             if not isinstance(value, str) or value not in parameter.objects:
-                raise InputError(f"{key} cannot be {value!r:.40}. {suggestion(value, filter(None, parameter.objects))}")
+                raise InputError(
+                    name, f" cannot be {value!r:.40}. {suggestion(value, filter(None, parameter.objects))}"
+                )
         elif isinstance(parameter, param.Boolean):
             if not isinstance(value, bool):
-                raise InputError(f"{key} must be true or false, not {value!r:.40}.")
+                raise InputError(name, f" must be true or false, not {value!r:.40}.")
         elif isinstance(parameter, param.Number):
             if not _within(parameter, value):
-                raise InputError(f"{key} must be {describe_range(parameter)}, not {value!r:.40}.")
+                raise InputError(name, f" must be {describe_range(parameter)}, not {value!r:.40}.")
             return int(value) if isinstance(parameter, param.Integer) else float(value)
         elif isinstance(parameter, Numbers):
             parts = value if isinstance(value, list | tuple | np.ndarray) else [value]
             listed = [part.item() if isinstance(part, np.generic) else part for part in parts]
             counted = len(listed) in parameter.counts if parameter.counts else listed
             if not (counted and all(_is_number(number) and number >= 0 for number in listed)):
-                raise InputError(f"{key} must be {parameter.describe()}, none below 0, not {value!r:.40}.")
+                raise InputError(name, f" must be {parameter.describe()}, none below 0, not {value!r:.40}.")
             return float(listed[0]) if len(listed) == 1 else tuple(map(float, listed))
         elif isinstance(parameter, Level):
             if isinstance(value, list | tuple | np.ndarray) and len(value) > 1:
@@ -121,10 +176,10 @@ class Settings(param.Parameterized):
                 if all(map(_is_number, levels)):
                     return tuple(map(float, levels))
             if not (_is_number(value) or (isinstance(value, str) and value == "auto")):
-                raise InputError(f"{key} must be a number or 'auto', or a number for each channel, not {value!r:.40}.")
+                raise InputError(name, f" must be a number or 'auto', or a number for each channel, not {value!r:.40}.")
             return value if isinstance(value, str) else float(value)
         elif isinstance(parameter, param.Array) and not isinstance(value, np.ndarray):
-            raise InputError(f"{key} must be an array of numbers, not {value!r:.40}.")
+            raise InputError(name, f" must be an array of numbers, not {value!r:.40}.")
         return value
 
 
@@ -160,3 +215,17 @@ def positive(default: float | None, slider: tuple[float, float] | None, **declar
 def choice(**declaration: Any) -> Any:
     """Declare one word out of several. Before param 2.4 a `Selector` cannot be annotated with its type."""
     return param.Selector(**declaration)
+
+
+class NotGiven:
+    """Stands for a default in a signature, so that a function can tell it from the same value passed on purpose."""
+
+    def __init__(self, value: object) -> None:
+        self._value = value
+
+    def __repr__(self) -> str:
+        return repr(self._value)
+
+
+def not_given(value: object) -> Any:
+    return NotGiven(value)

@@ -40,8 +40,8 @@ class Problem:
     isotropic: bool = True
     second_order: float = 0.0
     bounds: tuple[float, float] = (-math.inf, math.inf)
-    floor: np.ndarray | None = None
-    """A lower bound for each pixel, besides."""
+    sky: np.ndarray | None = None
+    """A further lower bound, which differs from pixel to pixel."""
     wavelet: float = 0.0
     colour_weight: float = 1.0
     """How much more the regulariser counts what sets three channels apart than their mean."""
@@ -69,7 +69,7 @@ class Problem:
 
     @property
     def bounded(self) -> bool:
-        return self.floor is not None or any(map(math.isfinite, self.bounds))
+        return self.sky is not None or any(map(math.isfinite, self.bounds))
 
     @property
     def quadratic(self) -> bool:
@@ -84,10 +84,8 @@ class Problem:
 
         trusted = None if self.trusted is None or self.trusted[:, *region].all() else cut(self.trusted)
         saturated = None if trusted is None or self.saturated is None else cut(self.saturated)
-        floor = None if self.floor is None else cut(self.floor)
-        return replace(
-            self, f=cut(self.f), blur=self.blur.part(region), trusted=trusted, saturated=saturated, floor=floor
-        )
+        sky = None if self.sky is None else cut(self.sky)
+        return replace(self, f=cut(self.f), blur=self.blur.part(region), trusted=trusted, saturated=saturated, sky=sky)
 
     def in_precision(self, precision: str) -> "Problem":
         real = np.float64 if precision == "double" else np.float32

@@ -1,6 +1,6 @@
 """Cutting a frame into overlapping windows, and putting their results together again.
 
-Cache blocks, tiles on disk, previews and the weight's samples are all cut here.
+Blocks, cells, tiles, previews and patches are all cut here. The manual's glossary defines them.
 """
 
 import itertools
@@ -17,6 +17,11 @@ _WIDEST_IN_VOLUMES = 24, 48, 48  # a microscope's haze reaches across the whole 
 
 def whole(shape: Sequence[int]) -> Region:
     return tuple(slice(0, n) for n in shape)
+
+
+def middle(shape: Sequence[int], size: Sequence[int]) -> Region:
+    """Return the middle part of a frame, of this size or as much of it as there is."""
+    return tuple(slice(max(n - side, 0) // 2, min((n + side) // 2, n)) for n, side in zip(shape, size, strict=True))
 
 
 def sides(region: Region) -> tuple[int, ...]:

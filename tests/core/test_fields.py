@@ -142,4 +142,4 @@ def test_a_camera_that_turns_gets_a_field():
 def test_clipped_stars_do_not_make_astronomy_dim_the_rest():
     counts = starry(Field([[psf.gaussian(1.5, 15)]], [0], [0]), 160, 40)[0].clip(max=4000)
     (plan,) = Stack(Preset.builtin("astronomy"), counts).plans()
-    assert (plan.recipe.blur.family, plan.recipe.model.kernel_error) == ("custom", 0)
+    assert (plan.preset.blur.family, plan.preset.model.kernel_error) == ("custom", 0)

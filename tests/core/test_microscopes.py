@@ -27,7 +27,7 @@ def test_each_channel_gets_the_kernel_of_its_mode():
     modes = {"widefield": {}, "confocal": laser, "spinningdisc": laser, "lightsheet": {"sheet": 2.0}}
     channels = tuple(OPTICS | {"mode": mode} | more for mode, more in modes.items())
     plans, _ = planned(microscope(np.array([STACK] * 4), "CZ", channels))
-    assert [plan.recipe.blur.family for plan in plans] == list(modes)
+    assert [plan.preset.blur.family for plan in plans] == list(modes)
     assert plans[0].blur.shape[0] >= 2 * len(STACK) - 1
 
 
@@ -97,7 +97,7 @@ def test_each_channel_can_have_its_own_beads_and_offset(tmp_path):
         np.save(tmp_path / f"{name}.npy", ndimage.gaussian_filter(np.pad(np.ones((1, 1, 1)), 8), sigma))
     preset = Preset(Blur.of([tmp_path / "a.npy", tmp_path / "b.npy"]), tvcore.Model(offset=(90, 101), mu=10))
     plans, _ = planned(microscope(np.array([STACK] * 2), "CZ", ()), preset)
-    assert [plan.recipe.model.offset for plan in plans] == [90, 101]
+    assert [plan.preset.model.offset for plan in plans] == [90, 101]
     assert plans[0].blur.peak == pytest.approx(8 * plans[1].blur.peak, rel=0.02)
 
 

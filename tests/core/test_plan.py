@@ -1,7 +1,8 @@
 """Every route makes the same plan, and every window of a plan agrees with the whole."""
 
-import dataclasses
+import ast
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import tvdash
 from scenes import shake
 from tvcore.cli import main
 from tvcore.metrics import psnr
+from tvcore.prepare.observation import observe
 from tvcore.solve import blocks
 from tvcore.solve.stacks import Stack
 
@@ -34,7 +36,8 @@ def test_every_route_gives_one_picture_of_a_clipped_shaken_photograph(tmp_path):
         tvcore.restore(image, tvcore.psf.estimate(image)).image,
         tvcore.Preset.from_json(result.preset.to_json()).restore(image).image,
         np.load(tmp_path / "b.npy"),
-        tvdash.Dashboard(image, preset=tvcore.Preset("auto", tvcore.Model(linear_light=None))).result.image,
+        tvdash.Dashboard(image, preset=tvcore.Preset("auto")).result.image,
+        tvcore.Preset("auto").restore(image).image,
     ):
         np.testing.assert_array_equal(other, result.image)
 
@@ -54,15 +57,15 @@ def test_the_whole_its_blocks_its_tiles_and_a_preview_agree(model, tmp_path, mon
     assert psnr(preset.restore(image).image, whole, data_range=255) > 48
 
 
-def test_a_plan_is_immutable_small_and_gives_its_reasons():
-    image = clipped_photograph()
-    (plan,) = Stack(tvcore.Preset("disc:1", tvcore.Model(kernel_error=0.1, linear_light=None)), image).plans()
-    assert plan.reasons.keys() == {"linear_light", "mask_saturated", "noise_sigma", "mu"}
-    assert pickle.loads(sent := pickle.dumps(plan)).recipe == plan.recipe
-    assert len(sent) < image.nbytes / 4
-    with pytest.raises(dataclasses.FrozenInstanceError):
-        plan.boundary = "periodic"
+def test_a_plan_holds_no_pixels_and_solves_alike_after_pickling():
+    preset, image = tvcore.Preset("disc:1", tvcore.Model(kernel_error=0.1)), clipped_photograph()
+    small, large = (Stack(preset, one).plans()[0] for one in (image, np.tile(image, (3, 3, 1))))
+    assert len(pickle.dumps(large)) == pytest.approx(len(pickle.dumps(small)), abs=16)
+    sent = pickle.loads(pickle.dumps(small))
+    np.testing.assert_array_equal(sent.solve(observe(image)).image, preset.restore(image).image)
 
 
-def test_the_page_needs_few_private_names():
-    assert len(tvcore.frontend.__all__) < 25
+def test_the_page_uses_every_private_name_that_it_is_offered():
+    source = "".join(path.read_text(encoding="utf-8") for path in Path(tvdash.__file__).parent.rglob("*.py"))
+    imports = [node for node in ast.walk(ast.parse(source)) if getattr(node, "module", None) == "tvcore.frontend"]
+    assert {alias.name for node in imports for alias in node.names} == set(tvcore.frontend.__all__)

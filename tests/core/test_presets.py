@@ -93,7 +93,7 @@ def test_a_description_stays_text():
     [
         ('"second_order"', '"second_ordre"', "In \"model\".*'second_ordre'. Did you mean 'second_order'"),
         ('"model"', '"modle"', "Did you mean 'model'"),
-        ('"version": 1', '"version": 4', "newer tvcore"),
+        ('"version": 1', '"version": 5', "newer tvcore"),
         ('"version": 1', '"version": "1"', "whole number"),
         ('"tvcore-preset"', '"other"', "not a preset"),
         ("37.5", "true", "mu must be"),

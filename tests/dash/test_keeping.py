@@ -16,7 +16,7 @@ from skimage import data
 import tvcore
 import tvdash
 from scenes import OPTICS, drawn, face, microscope, noisy_face
-from tvcore.solve import planning, weights
+from tvcore.solve.planning import measurements, weights
 from tvdash.export import files
 from tvdash.hosts import visits
 from tvdash.model import saving, state
@@ -151,7 +151,7 @@ def test_ended_visits_are_kept_within_a_time_and_a_size(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("blur", "module", "search"), [("auto", planning, "find_blur"), ("disc:3", weights, "choose_mu")]
+    ("blur", "module", "search"), [("auto", measurements, "find_blur"), ("disc:3", weights, "choose_mu")]
 )
 def test_nothing_known_is_estimated_again(monkeypatch, blur, module, search):
     calls, function = [], getattr(module, search)
@@ -194,5 +194,5 @@ def test_a_new_picture_starts_afresh_unless_asked(keep, blur):
 def test_messages_name_the_pages_controls(image, psf, options, control):
     with pytest.raises(tvcore.InputError) as refusal:
         tvcore.restore(image, psf, **options)
-    assert control in (words := for_the_page(str(refusal.value)))
+    assert control in (words := for_the_page(refusal.value.message))
     assert not any(mark in words for mark in ("_", "=", "tvcore"))

@@ -25,6 +25,7 @@ from tvdash.model.pyramid import Box
 from tvdash.model.state import State
 from tvdash.model.words import for_the_page
 from tvdash.plots import charts
+from tvdash.plots.decisions import decisions_table
 from tvdash.views.export import Export
 from tvdash.views.looking import Looking
 from tvdash.views.sweep import SweepView
@@ -224,7 +225,7 @@ def test_looking_round_and_a_bad_file_let_the_work_go_on(monkeypatch):
     monkeypatch.setattr(state, "LARGEST_LIVE", 100)
     monkeypatch.setattr(state, "_PREVIEW_SIDE", 16)
     bench = tvdash.Dashboard(noisy_face(300), "box:3")._state
-    bench.errand(lambda: Picture.decode(b"%PDF-1.4", "a.pdf"), bench.show)
+    bench.in_background(lambda: Picture.decode(b"%PDF-1.4", "a.pdf"), bench.show)
     bench.view = Box(0, 0, 20, 20)
     bench.settle()
     assert ("a.pdf" in bench.error, bench.shown.whole.image.shape) == (True, (300, 300))
@@ -284,5 +285,18 @@ def test_the_report_tells_the_true_blur_and_a_forced_boundary():
 
 
 def test_sizes_have_units_and_hidden_controls_are_pointed_to():
-    assert for_the_page("Motion blur: length 14.9, angle 30.0.").endswith("14.9 pixels, angle 30.0 degrees.")
-    assert "Press Workbench" in for_the_page("Name the blur instead.", sidebar=False)
+    assert for_the_page(tvcore.Blur.of("motion:15,30").described()).endswith("15 pixels, angle 30 degrees.")
+    with pytest.raises(tvcore.InputError) as refusal:
+        tvcore.restore(face(20), "auto")
+    assert "Press Workbench" in for_the_page(refusal.value.message, sidebar=False)
+
+
+def test_a_race_drops_what_was_measured_and_a_racer_cannot_honour():
+    image = (300 * noisy_face(48)).clip(0, 255).astype(np.uint8)
+    bench = tvdash.Dashboard(image, preset=tvcore.Preset("disc:1", tvcore.Model(kernel_error=0.1)))._state
+    bench.settle()
+    assert bench.result.decisions["mask_saturated"].value
+    assert 'data-decision="mask_saturated" data-origin="measured"' in decisions_table(bench.current)
+    bench.race(racers := [name for name in bench.racers() if name in ("admm", "ftvd", "wiener")])
+    bench.settle()
+    assert (bench.error, [run.name for run in bench.pins], len(racers)) == ("", racers, 3)

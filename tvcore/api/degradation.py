@@ -10,13 +10,14 @@ from tvcore.arrays import Layout, default_range, real_array, result_type
 from tvcore.errors import InputError
 from tvcore.io.image_file import ImageFile
 from tvcore.io.tones import decode_light, encode_light
+from tvcore.messages import Term, setting
 from tvcore.operators.blur import Convolution, VaryingBlur
 from tvcore.operators.grid import fully_seen
 from tvcore.parameters import EXPERT, Settings, choice, positive
 from tvcore.prepare.units import check_white
 from tvcore.settings import Blur, BlurLike, Model
 from tvcore.solve.pieces import with_colour_kernels
-from tvcore.solve.recipe import Recipe
+from tvcore.solve.request import Request
 
 
 class Degraded(NamedTuple):
@@ -131,13 +132,14 @@ def degrade(
     noise = {"noise_sigma": noise_sigma, "bsnr": bsnr, "impulses": impulses, "photons": photons, "seed": seed}
     Degradation(boundary=boundary, linear_light=linear_light, **noise)
     if noise_sigma and bsnr is not None:
-        raise InputError("Give the noise as noise_sigma or as bsnr, not both.")
+        sigma_name, bsnr_name = setting("noise_sigma", "Degradation"), setting("bsnr", "Degradation")
+        raise InputError("Give the noise as ", sigma_name, " or as ", bsnr_name, ", not both.")
     if isinstance(image, ImageFile):
         channel_axis, image = image.channel_axis if channel_axis is None else channel_axis, image.pixels
     clean = real_array(image, "The image")
     if not np.isfinite(clean).all():
         raise InputError("The clean picture holds NaN or infinite values, which blurring would spread. Replace them.")
-    blur = with_colour_kernels(Recipe(Blur.of(psf)), clean, channel_axis).blur
+    blur = with_colour_kernels(Request(Blur.of(psf)), clean, channel_axis).blur
     kernel = np.atleast_3d(blur.array())[..., 0] if blur.family == "field" else blur.array()
     layout = Layout.of_volume(clean.shape) if kernel.ndim == clean.ndim == 3 else Layout.of(clean.shape, channel_axis)
     if kernel.ndim > 2 and kernel.ndim != layout.planes(clean).ndim - 1:
@@ -160,7 +162,8 @@ def degrade(
     blurred = encode_light(blurred, white) if linear_light else blurred
     if boundary == "unknown" and (blur.family != "field" or np.size(blur.rows) * np.size(blur.columns) == 1):
         if any(k > n for k, n in zip(kernel.shape, planes.shape[1:], strict=True)):
-            raise InputError(f"A {kernel.shape} kernel leaves nothing of the picture. Use boundary='reflect'.")
+            advice = Term("spoil with a mirror", "Use boundary='reflect'")
+            raise InputError(f"A {kernel.shape} kernel leaves nothing of the picture. ", advice, ".")
         inside = fully_seen(planes.shape[1:], kernel.shape)
         planes, blurred = planes[:, *inside], blurred[:, *inside]
         clean = clean[inside] if layout.has_alpha else clean

@@ -13,17 +13,17 @@ from tvcore.presets import document
 from tvcore.psf import Estimate
 from tvcore.settings import Blur, Model
 from tvcore.solve.driver import Callback
-from tvcore.solve.planning import with_estimate
-from tvcore.solve.recipe import Recipe
+from tvcore.solve.request import Request
 from tvcore.solve.result import Result
 from tvcore.solve.stacks import Stack
-from tvcore.solvers import as_solver
+from tvcore.solvers import as_solver, idle_settings
+from tvcore.solvers.base import Solver
 
 _BUILTIN = resources.files("tvcore.presets") / "builtin"
 
 
 @dataclass(frozen=True, eq=False)
-class Preset(Recipe):
+class Preset(Request):
     """Everything about a restoration but the picture. A setting of None is chosen anew for each picture.
 
     Examples
@@ -43,11 +43,11 @@ class Preset(Recipe):
             raise InputError(f"A preset's description must be text, not {self.description!r:.40}.")
         object.__setattr__(self, "solver", as_solver(self.solver))
         if isinstance(found := cast(object, self.blur), Estimate):
-            object.__setattr__(self, "model", with_estimate(Recipe(model=self.model, solver=self.solver), found).model)
+            object.__setattr__(self, "model", _with_findings(self.model, found, self.solver))
         object.__setattr__(self, "blur", self.blur if isinstance(self.blur, Blur) else Blur.of(self.blur))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Preset) and self.to_json() == other.to_json()
+        return isinstance(other, Preset) and vars(self) == vars(other)
 
     def restore(
         self,
@@ -78,7 +78,8 @@ class Preset(Recipe):
         Parameters
         ----------
         setting
-            A name such as ``"mu"``, ``"radius"`` or ``"beta"``. It must apply to this blur and solver.
+            A name such as ``"mu"``, ``"radius"`` or ``"beta"``. It must apply to this blur and solver. The blur
+            ``"stars"`` becomes a Gaussian if it is given a ``"sigma"``.
         value
             Its new value.
 
@@ -87,12 +88,12 @@ class Preset(Recipe):
         Preset
             The copy. This preset is left as it is.
         """
+        if self.blur.family == "stars" and setting in Blur.SHAPES["gaussian"]:  # a width that is given is not measured
+            return replace(self, blur=self.blur.replace(family="gaussian", **{setting: value}))
         groups = {"blur": self.blur, "model": self.model, "solver": self.solver}
         for name, group in groups.items():
             if setting in group.values():
                 return replace(self, **{name: group.replace(**{setting: value})})  # type: ignore[arg-type]
-        if setting == "size" and self.blur.family == "stars":
-            return replace(self, blur=self.blur.replace(size=value))
         for family, keys in Blur.SHAPES.items():
             if setting in keys:
                 raise InputError(f"{setting} is a setting of {family} blur, but the blur is {self.blur.family!r}.")
@@ -195,3 +196,15 @@ class Preset(Recipe):
             raise InputError(f"A preset is a tvcore.Preset, a file or a built-in name, not {preset!r:.40}.")
         is_name = isinstance(preset, str) and preset.replace("-", "").isalnum() and not os.path.isfile(preset)  # noqa: PTH113
         return cls.builtin(str(preset)) if is_name else cls.load(preset)
+
+
+def _with_findings(model: Model, found: Estimate, solver: Solver) -> Model:
+    """Return the model with what an `Estimate` knows besides its kernel, where the model does not say otherwise."""
+    findings: dict[str, Any] = {"linear_light": found.linear_light}
+    if found.family:
+        findings["kernel_error"] = found.error
+    if found.points and "bounds" in solver.supports and not model.bounds_the_ground:
+        findings |= {"offset": "auto", "local_sky": True}
+    findings = {key: value for key, value in findings.items() if not model.is_given(key)}
+    completed = model.replace(**findings)
+    return completed.without(*findings.keys() & idle_settings(solver, completed, is_volume=False))

@@ -12,6 +12,7 @@ from tvcore.errors import InputError, collected_warnings
 from tvcore.prepare.observation import checked_truth, observe
 from tvcore.settings import Blur, Model
 from tvcore.solve.clock import Clock
+from tvcore.solve.decisions import Decision
 from tvcore.solve.driver import Callback, Watched, check_callback
 from tvcore.solve.planning import plan
 from tvcore.solve.result import Result
@@ -20,7 +21,9 @@ from tvcore.solvers.base import Solver
 from tvcore.windows import whole
 
 _LEAST_NOISE = 1e-4  # of the span: samples that show no noise are fitted this closely
-_MU_TIMES_SIGMA = 6.0
+_MU_TIMES_SIGMA = 6.0  # set by trial on the Shepp-Logan phantom
+_FROM_PAIRS = "It is read from samples at opposite frequencies, which must be conjugate."
+_FROM_NOISE = "It is inversely proportional to the noise."
 
 
 def reconstruct(
@@ -96,14 +99,19 @@ def reconstruct(
     preset = Preset(Blur(family="custom", kernel=kernel), model, settings)
     truth = None if truth is None else checked_truth(truth, picture)
     check_callback(callback)
+    seen = observe(picture)
     with collected_warnings():  # they are about blurs that a camera made
-        planned = plan(preset, seen := observe(picture))
+        planned = plan(preset, seen)
+    for name, given, reason in (("noise_sigma", noise_sigma, _FROM_PAIRS), ("mu", mu, _FROM_NOISE)):
+        if given is None:
+            decision = Decision(getattr(model, name), "measured", reason)
+            planned = replace(planned, decisions=planned.decisions.with_decision(name, decision))
     clock, problem, units = Clock(planned.seconds), planned.pose(seen), planned.units
     if wavelet:  # unlike TV, this term changes with an offset
         problem = replace(problem, f=problem.f + units.offset / units.span, wavelet=wavelet)
         planned = replace(planned, units=replace(units, offset=0.0))
     zero_filled = replace(seen, array=scipy.fft.ifft2(spectrum, norm="ortho").real)
-    return planned.run(problem, Watched(zero_filled, whole(seen.shape), truth, callback), clock)
+    return planned.run(problem, Watched(zero_filled, whole(seen.shape), truth, callback), clock, is_checked=False)
 
 
 def _checked(samples: ArrayLike, mask: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ from typing import Any, Literal, cast
 
 from tvcore.api.preset import Preset
 from tvcore.errors import InputError
+from tvcore.parameters import NotGiven, not_given
 from tvcore.prepare.observation import Picture
 from tvcore.psf import Estimate
 from tvcore.settings import Blur, BlurLike, Model
@@ -20,20 +21,20 @@ def restore(
     *,
     mu: float | None = None,
     noise_sigma: float | None = None,
-    noise: str = "gaussian",
-    tv: str = "isotropic",
-    second_order: float = 0.0,
+    noise: str = not_given("gaussian"),
+    tv: str = not_given("isotropic"),
+    second_order: float = not_given(0.0),
     boundary: str = "auto",
     bounds: tuple[float | None, float | None] | None = None,
     mask: Picture | None = None,
-    mask_saturated: bool = False,
-    mask_outliers: bool = False,
+    mask_saturated: bool = not_given(False),
+    mask_outliers: bool = not_given(False),
     linear_light: bool | Literal["auto"] | None = None,
-    colour_weight: float | Literal["auto"] = 1.0,
-    kernel_error: float | Literal["auto"] = 0.0,
+    colour_weight: float | Literal["auto"] = not_given(1.0),
+    kernel_error: float | Literal["auto"] = not_given(0.0),
     offset: float | Sequence[float] | Literal["auto"] | None = None,
     spacing: Sequence[float] | None = None,
-    shared_weight: bool = False,
+    shared_weight: bool = not_given(False),
     region: Sequence[int] | None = None,
     channel_axis: int | None = None,
     data_range: float | None = None,
@@ -45,6 +46,9 @@ def restore(
 
     TV is the sum over pixels of the norm of forward differences, with colour channels in one norm. K is convolution
     with `psf`, and f is ``image / data_range``.
+
+    An argument that is passed stands, or is refused. One that is left out may be decided from the picture, and
+    ``result.decisions`` says which were, and why.
 
     Parameters
     ----------
@@ -88,7 +92,7 @@ def restore(
         and ``"auto"`` raises that for blotches of colour noise.
     kernel_error
         The share of the kernel that may be wrong, or ``"auto"`` to read it from the picture. Pixels near strong
-        contrast are then trusted less. A blur that is estimated sets it.
+        contrast are then trusted less. If it is left out, a blur that is estimated sets it.
     offset
         The camera's reading in the dark, or one for each channel, or ``"auto"``. Poisson counts start there, and it is
         the lower bound unless `bounds` has one. The result keeps it.
@@ -135,27 +139,27 @@ def restore(
         if not blur.applies("region"):
             raise InputError("A region says where to find the blur, so psf must be 'auto', 'shake' or 'streak'.")
         blur = blur.replace(region=region)
-    if linear_light is None and not (blur.is_unknown or isinstance(psf, Estimate)):
-        linear_light = False
-    model = Model(
-        mu=mu,
-        noise_sigma=noise_sigma,
-        noise=noise,
-        tv=tv,
-        second_order=second_order,
-        boundary=boundary,
-        lower_bound=lower,
-        upper_bound=upper,
-        mask_saturated=mask_saturated,
-        mask_outliers=mask_outliers,
-        linear_light=None if linear_light == "auto" else linear_light,
-        colour_weight=None if colour_weight == "auto" else colour_weight,
-        kernel_error=None if kernel_error == "auto" else kernel_error,
-        offset=offset,
-        spacing=spacing,
-        shared_weight=shared_weight,
-        data_range=data_range,
-    )
+    settings = {
+        "mu": mu,
+        "noise_sigma": noise_sigma,
+        "noise": noise,
+        "tv": tv,
+        "second_order": second_order,
+        "boundary": boundary,
+        "lower_bound": lower,
+        "upper_bound": upper,
+        "mask_saturated": mask_saturated,
+        "mask_outliers": mask_outliers,
+        "colour_weight": None if colour_weight == "auto" else colour_weight,
+        "kernel_error": None if kernel_error == "auto" else kernel_error,
+        "offset": offset,
+        "spacing": spacing,
+        "shared_weight": shared_weight,
+        "data_range": data_range,
+    }
+    if linear_light is not None:
+        settings["linear_light"] = None if linear_light == "auto" else linear_light
+    model = Model(**{name: value for name, value in settings.items() if not isinstance(value, NotGiven)})
     preset = Preset(cast(Blur, psf) if isinstance(psf, Estimate) else blur, model, as_solver(solver))
     return preset.restore(image, mask=mask, channel_axis=channel_axis, truth=truth, callback=callback)
 

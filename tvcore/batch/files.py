@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,6 +13,7 @@ from tvcore.api.preset import Preset
 from tvcore.batch.paths import PathLike, check_output, for_series, identities, outputs_for
 from tvcore.batch.saving import Output
 from tvcore.batch.workers import start_workers
+from tvcore.doubts import Doubt
 from tvcore.errors import InputError, collected_warnings
 from tvcore.io.atomic import AppearedError
 from tvcore.io.image_file import ImageFile
@@ -37,12 +38,14 @@ class Outcome:
     iterations: int | None = None
     stop_reason: str | None = None
     seconds: float | None = None
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
     """Those of the result. They are among the warnings too."""
     findings: tuple[str, ...] = ()
     """What was found of the blur: by a search, from the stars or from beads."""
     other_outputs: tuple[str, ...] = ()
     """Those of the file's further series."""
+    decisions: dict[str, dict[str, Any]] = field(default_factory=dict, compare=False, repr=False)
+    """Those of the result, or of the first series': a `value`, an `origin` and a `reason` for each name."""
 
 
 def restore_files(
@@ -163,11 +166,8 @@ class _Task:
             outcome,
             status="failed" if errors else "restored",
             error=errors or None,
-            warnings=(*warnings, *(f"Series {n}: {note}" for n, one in enumerate(others, 2) for note in one.warnings)),
-            doubts=(
-                *outcome.doubts,
-                *(f"Series {n}: {note}" for n, one in enumerate(others, 2) for note in one.doubts),
-            ),
+            warnings=(*warnings, *(note for one in others for note in one.warnings)),
+            doubts=(*outcome.doubts, *(doubt for one in others for doubt in one.doubts)),
             other_outputs=tuple(one.output for one in others if not one.error),
             seconds=round(time.perf_counter() - started, 3),
         )
@@ -181,7 +181,9 @@ class _Task:
                 outcome = self._restored(source, read_image(source, axes=self.axes, series=series), target)
         except InputError as error:
             return failure(source, target, error)
-        return replace(outcome, warnings=tuple(warnings))
+        notes = [note for note in warnings if note not in outcome.doubts]
+        doubts = tuple(doubt.narrowed(series=series) for doubt in outcome.doubts)
+        return replace(outcome, warnings=(*(f"Series {series}: {note}" for note in notes), *doubts), doubts=doubts)
 
     def _restored(self, source: Path, image: ImageFile, target: Path) -> Outcome:
         output, stack = Output(image, target, self.preset, self.dtype), Stack(self.preset, image, self.mask)
@@ -202,4 +204,5 @@ class _Task:
             stop_reason=result.stop_reason,
             doubts=result.doubts,
             findings=stack.findings,
+            decisions=result.decisions.plain(),
         )

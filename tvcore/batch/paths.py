@@ -47,7 +47,8 @@ def outputs_for(inputs: Iterable[PathLike], output: PathLike, suffix: str | None
     names = {
         source: place.with_name(_stem(place, suffixes[source]) + suffixes[source]) for source, place in places.items()
     }
-    if resume and (unclear := next((source for source in sources if names[source] == source), None)):
+    unclear = next((source for source in sources if names[source] == source), None)
+    if resume and unclear:
         raise InputError(
             f"{unclear} may be an input or an earlier result, so this cannot resume. "
             "Name the inputs with a pattern that leaves results out, or choose another output folder."
@@ -55,7 +56,8 @@ def outputs_for(inputs: Iterable[PathLike], output: PathLike, suffix: str | None
     taken = Counter(map(_folded, names.values()))
     for source in [source for source, name in names.items() if taken[_folded(name)] > 1]:
         for count in itertools.count(1):
-            spare = places[source].with_name(places[source].name + f"-{count}" * (count > 1) + suffixes[source])
+            number = f"-{count}" if count > 1 else ""
+            spare = places[source].with_name(places[source].name + number + suffixes[source])
             if _folded(spare) not in taken:
                 names[source], taken[_folded(spare)] = spare, 1
                 break
@@ -96,7 +98,8 @@ def check_output(target: Path, inputs: set[object], overwrite: bool, can_resume:
     if identities([target]) <= inputs:
         raise InputError(f"The output {target} is an input. Choose another place.")
     if target.exists() and not overwrite:
-        raise InputError(f"{target} exists. Use --overwrite to replace it{' or --resume to skip it' * can_resume}.")
+        other_way = " or --resume to skip it" if can_resume else ""
+        raise InputError(f"{target} exists. Use --overwrite to replace it{other_way}.")
 
 
 def identities(paths: Iterable[PathLike]) -> set[object]:

@@ -25,34 +25,38 @@ from tvcore.batch.paths import PathLike, check_output, identities
 from tvcore.batch.saving import as_restored, default_type, make_folder
 from tvcore.batch.tiling import Tiling
 from tvcore.batch.workers import Workers, start_workers
+from tvcore.doubts import Doubt
 from tvcore.errors import InputError, collected_warnings, warn
 from tvcore.io.depth import as_dtype
 from tvcore.io.formats import Format, format_for
 from tvcore.io.image_file import ImageFile
 from tvcore.io.large import TILED_SUFFIXES, LargeImage, write_tiles
 from tvcore.io.output import for_writing, warn_of_losses
-from tvcore.operators.blur import Convolution, VaryingBlur
+from tvcore.operators.blur import VaryingBlur
 from tvcore.prepare.observation import NothingTrustedError, Observation
-from tvcore.psf.estimation import from_stars
-from tvcore.solve.pieces import Piece, is_by_channel, pieces_of
+from tvcore.solve.decisions import Decisions
+from tvcore.solve.pieces import Piece, gathered, leader_of, pieces_of
 from tvcore.solve.plan import Plan
-from tvcore.solve.planning import plan, with_estimate
-from tvcore.solve.stacks import needs_parting, shared_plan
+from tvcore.solve.planning import plan
+from tvcore.solve.planning.draft import Survey
+from tvcore.solve.stacks import findings_of
 from tvcore.solvers import ADMM
 from tvcore.windows import Region, Window, whole
 
 
 class _Picture(NamedTuple):
-    """One picture or volume of the file, and what its tiles share."""
+    """One piece of the file, and what its tiles share."""
 
+    piece: Piece
     tiling: Tiling
     preset: Preset
     extremes: tuple[float, float]
     busiest: Region
+    """The tile with the widest range of values."""
     leader: Plan[Preset] | None = None
-    """That of the frame whose weight it shares."""
+    """The plan of the frame whose weight it shares."""
     plan: Plan[Preset] | None = None
-    """None if it is all holes."""
+    """It is None if the piece is all holes."""
     stop_reason: str = "converged"
 
 
@@ -82,7 +86,7 @@ def restore_tiled(
     preset, scheduler, workers
         As for `restore_files`.
     tile
-        Side of a tile in pixels, a multiple of 16. A worker's memory grows with its square. A volume's bricks are
+        Side of a tile in pixels, a multiple of 16. A worker's memory grows with its square. A volume's tiles are
         made smaller if they would need over about 3 GB.
     dtype, axes, overwrite
         As for `restore_files`, but an output that may not be replaced raises `InputError`.
@@ -101,7 +105,7 @@ def restore_tiled(
         warnings.
     """
     started, source, output = time.perf_counter(), Path(source).absolute(), Path(output).absolute()
-    preset = Preset.of(preset)
+    preset = Preset.of(preset).translated()
     _check_request(source, output, preset, tile)
     check_output(output, identities([source]), overwrite or resume, can_resume=True)
     if resume and output.exists():
@@ -121,13 +125,14 @@ def restore_tiled(
             raise InputError("To write tiles of floats as integers, give data_range, the value of white.")
         make_folder(output.parent)
         with journal_for(output, resume) as journal, start_workers(scheduler, workers) as pool:
-            planned = _planned(pool, image, pieces, tile)
-            plans = [one.plan and (one.plan.recipe.to_json(), one.extremes) for one in planned]
+            planned = _planned(pool, image, preset, pieces, tile)
+            plans = [one.plan and (one.plan.preset.to_json(), one.extremes) for one in planned]
             journal.begin(version("tvcore"), fingerprint(source), plans, tile, dtype, axes, series)
             doubts = _write(pool, journal, planned, output, dtype, overwrite, progress)
         for doubt in doubts:
             warn(doubt)
-    first, stop_reason = next((one.plan.recipe, one.stop_reason) for one in planned if one.plan)
+    made = [one.plan for one in planned if one.plan]
+    first, stop_reason = next((one.plan.preset, one.stop_reason) for one in planned if one.plan)
     return Outcome(
         str(source),
         str(output),
@@ -140,9 +145,8 @@ def restore_tiled(
         stop_reason=stop_reason,
         seconds=round(time.perf_counter() - started, 3),
         doubts=doubts,
-        findings=tuple(
-            dict.fromkeys(one.plan.reasons["blur"] for one in planned if one.plan and "blur" in one.plan.reasons)
-        ),
+        findings=findings_of(made),
+        decisions=Decisions.of_pieces([one.decisions for one in made]).plain(),
     )
 
 
@@ -154,19 +158,19 @@ def _write(
     dtype: DTypeLike | None,
     overwrite: bool,
     progress: Callable[[int, int], None] | None,
-) -> tuple[str, ...]:
+) -> tuple[Doubt, ...]:
     """Restore the tiles that the journal lacks, then write all in order. Returns the doubts."""
     stored_together = [list(own) for _, own in itertools.groupby(planned, lambda one: one.tiling.index)]
     jobs = [(own, region) for own in stored_together for region in own[0].tiling.regions()]
     missing, format = [n for n in range(len(jobs)) if not journal.has(n)], format_for(output)
     task = functools.partial(_restore_tile, format=format, dtype=dtype)
-    doubted: dict[str, list[Region]] = {}
+    doubted: dict[str, list[Doubt]] = {}
     for done, (n, (tile, doubts)) in enumerate(
         zip(missing, _heard(pool, task, [jobs[n] for n in missing]), strict=True), 1
     ):
         journal.keep(n, tile.samples())
         for doubt in doubts:
-            doubted.setdefault(doubt, []).append(jobs[n][1])
+            doubted.setdefault(doubt.kind, []).append(doubt)
         if progress:
             progress(len(jobs) - len(missing) + done, len(jobs))
     tiling = planned[0].tiling
@@ -177,15 +181,15 @@ def _write(
         ).metadata
     tiles = ((own[0].tiling.placed(region), journal.read(n)) for n, (own, region) in enumerate(jobs))
     write_tiles(output, replace(tiling.image, metadata=metadata), tiling.sides[-1], tiles, overwrite)
-    own = (doubt for one in planned if one.plan for doubt in one.plan.doubts)
-    return (*dict.fromkeys(own), *(_placed(doubt, regions, len(jobs)) for doubt, regions in list(doubted.items())[:3]))
+    of_plans = ((one.piece, doubt) for one in planned if one.plan for doubt in one.plan.doubts)
+    of_tiles = (_of_all_tiles(doubts, len(jobs)) for doubts in doubted.values())
+    return (*gathered(of_plans, [one.piece for one in planned]), *of_tiles)
 
 
-def _placed(doubt: str, regions: list[Region], total: int) -> str:
-    row, column = (span.start for span in regions[0][-2:])
-    return (
-        f"In {len(regions)} of {total} tiles, the first at row {row} and column {column}: {doubt[0].lower()}{doubt[1:]}"
-    )
+def _of_all_tiles(doubts: list[Doubt], total: int) -> Doubt:
+    """Return one doubt that stands for those of one kind, which single tiles have raised."""
+    boxes = tuple(box for doubt in doubts for box in doubt.place.boxes)
+    return doubts[0].narrowed(boxes=boxes, tiles=(min(len(doubts), total), total))
 
 
 def _check_request(source: Path, output: Path, preset: Preset, tile: int) -> None:
@@ -200,23 +204,24 @@ def _check_request(source: Path, output: Path, preset: Preset, tile: int) -> Non
     preset.varied("boundary", "unknown").boundary()
 
 
-def _pieces(image: LargeImage, preset: Preset, tile: int) -> list[Piece[Preset]]:
-    """Channels that are stored together are parted as they would be in memory, judged by the file's middle."""
+def _pieces(image: LargeImage, preset: Preset, tile: int) -> list[Piece]:
     if image.metadata.mosaic:
         raise InputError("Tiling cannot part a Bayer mosaic into its colours. Demosaic it first.")
-    axes = image.metadata.frame_axes(len(image.shape) - 2, preset.is_volume) + "YX"
-    if image.channels == 1 or (image.metadata.coloured and not (preset.is_volume or is_by_channel(preset))):
-        pieces = pieces_of(preset, image.shape, axes, image.metadata)
-        if image.channels == 1 or not _needs_parting(Tiling(image, pieces[len(pieces) // 2].index, tile), preset):
-            return pieces
-    return pieces_of(preset, (*image.shape, image.channels), axes + "C", image.metadata)
+
+    def look(piece: Piece) -> Observation:
+        tiling = _tiling(image, piece, tile)
+        return tiling.trial(whole(tiling.shape))
+
+    shape, axes = image.shape, image.metadata.frame_axes(len(image.shape) - 2, preset.is_volume) + "YX"
+    if image.channels > 1:
+        shape, axes = (*shape, image.channels), axes + ("S" if image.metadata.coloured else "C")
+    return pieces_of(preset, shape, axes, image.metadata, look)
 
 
-def _needs_parting(tiling: Tiling, preset: Preset) -> bool:
-    try:
-        return needs_parting(preset, tiling.trial(whole(tiling.shape)))
-    except NothingTrustedError:
-        return False
+def _tiling(image: LargeImage, piece: Piece, tile: int) -> Tiling:
+    """Channels that are stored together are read together, even if they are restored apart."""
+    index, last = piece.index[: len(image.shape)], piece.index[len(image.shape) :]
+    return Tiling(image, index, tile, last[0] if last and isinstance(last[0], int) else None)
 
 
 def _heard(pool: Workers, function: Callable[[Any], Any], jobs: list[Any]) -> Iterator[Any]:
@@ -232,32 +237,27 @@ def _with_warnings(function: Callable[[Any], Any], job: Any) -> tuple[Any, list[
         return function(job), notes
 
 
-def _planned(pool: Workers, image: LargeImage, pieces: list[Piece[Preset]], tile: int) -> list[_Picture]:
-    """Survey every tile, then plan each picture. With a shared weight, a channel's middle frame chooses it first."""
-    spanned = len(image.shape)
-    tilings = [
-        Tiling(image, piece.index[:spanned], tile, piece.channel if piece.index[spanned:] else None) for piece in pieces
-    ]
+def _planned(pool: Workers, image: LargeImage, preset: Preset, pieces: list[Piece], tile: int) -> list[_Picture]:
+    """Survey every tile, then plan each piece on a worker."""
+    tilings = [_tiling(image, piece, tile) for piece in pieces]
     windows = tilings[0].regions()
     surveyed = np.array(list(_heard(pool, _survey, [(tiling, window) for tiling in tilings for window in windows])))
     if not np.isfinite(surveyed[:, 0]).any():
         raise InputError("No pixel can be trusted: all are NaN or infinite.")
     if holes := int(surveyed[:, 2].sum()):
         warn(f"{holes} values are NaN or infinite, and treated as masked.")
-    pictures = [
-        _Picture(tiling, piece.recipe, (float(low.min()), float(high.max())), windows[int(np.argmax(high - low))])
+    pictures = {
+        piece: _Picture(piece, tiling, preset, (float(low.min()), float(high.max())), windows[np.argmax(high - low)])
         for tiling, piece, (low, high, _) in zip(tilings, pieces, surveyed.reshape(len(pieces), -1, 3).mT, strict=True)
-    ]
-    if pieces[0].recipe.model.shared_weight:
-        of_piece = dict(zip(pieces, pictures, strict=True))
+    }
 
-        def plan_if_shown(piece: Piece[Preset]) -> Plan[Preset] | None:
-            low, high = of_piece[piece].extremes
-            return next(_heard(pool, _with_plan, [of_piece[piece]])).plan if low < high else None
+    def plan_if_shown(piece: Piece) -> Plan[Preset] | None:
+        low, high = pictures[piece].extremes
+        return next(_heard(pool, _with_plan, [pictures[piece]])).plan if low < high else None
 
-        shared = {n: shared_plan(pieces, n, plan_if_shown) for n in {piece.channel for piece in pieces}}
-        pictures = [one._replace(leader=shared[piece.channel]) for piece, one in of_piece.items()]
-    return list(_heard(pool, _with_plan, pictures))
+    leaders = [leader_of(preset, pieces, channel, plan_if_shown) for channel in range(pieces[0].channel.count)]
+    led = [picture._replace(leader=leaders[piece.channel.number]) for piece, picture in pictures.items()]
+    return list(_heard(pool, _with_plan, led))
 
 
 def _survey(job: tuple[Tiling, Region]) -> tuple[float, float, int]:
@@ -277,29 +277,27 @@ def _with_plan(picture: _Picture) -> _Picture:
         return picture
 
     @functools.cache
-    def overview(blur: Convolution) -> Observation:
-        return replace(picture.tiling.overview(blur.shape) or part, span=picture.extremes)
+    def overview(reach: tuple[int, ...]) -> Observation:
+        return replace(picture.tiling.overview(reach) or part, span=picture.extremes)
 
     part = replace(picture.tiling.trial(picture.busiest), span=picture.extremes, holes=0)
-    preset, found = picture.leader.recipe if picture.leader else picture.preset, None
-    if preset.blur.family == "stars" and part.frame != part.shape:
-        found = from_stars(picture.tiling.samples(), part.frame, picture.extremes)
-        preset = with_estimate(preset, found) if found.family else preset
-    planned = plan(preset, part, overview).led_by(picture.leader)
-    if found and found.family:
-        planned = replace(planned, reasons={**planned.reasons, "blur": found.message})
-    if planned.recipe.blur.family == "microscope" or isinstance(planned.blur, VaryingBlur):
+    planned = plan(
+        picture.preset, part, picture.piece.channel, picture.leader, Survey(overview, picture.tiling.samples)
+    )
+    if planned.preset.blur.has_no_kernel or isinstance(planned.blur, VaryingBlur):
         return picture._replace(plan=planned)  # nothing is solved, or the cells stop by themselves
-    trial = part if overview(planned.blur).masked else overview(planned.blur)  # a mosaic's gutters converge slowly
-    assert isinstance(planned.recipe.solver, ADMM)
-    solver, converged = planned.recipe.solver.fixed_for(planned.pose(trial))
-    planned = replace(planned, recipe=replace(planned.recipe, solver=solver))
+    trial = overview(planned.blur.shape)
+    if trial.masked:  # the gutters between its patches converge slowly
+        trial = part
+    assert isinstance(planned.preset.solver, ADMM)
+    solver, converged = planned.preset.solver.fixed_for(planned.pose(trial))
+    planned = replace(planned, preset=replace(planned.preset, solver=solver))
     return picture._replace(plan=planned, stop_reason="converged" if converged else "max_iterations")
 
 
 def _restore_tile(
     job: tuple[list[_Picture], Region], format: Format, dtype: DTypeLike | None
-) -> tuple[ImageFile, list[str]]:
+) -> tuple[ImageFile, list[Doubt]]:
     """The tile as it is to be written, and its doubts. There is one picture, or one for each channel."""
     pictures, region = job
     reach = np.max([one.plan.blur.shape if one.plan else (1,) * len(region) for one in pictures], axis=0)
@@ -314,10 +312,13 @@ def _restore_tile(
     )
 
 
-def _restored(picture: _Picture, part: ImageFile, window: Window) -> tuple[np.ndarray, list[str]]:
+def _restored(picture: _Picture, part: ImageFile, window: Window) -> tuple[np.ndarray, list[Doubt]]:
     # A part's warnings would only repeat, or misjudge, what was said of the whole. One that is all holes stays so.
     with suppress(NothingTrustedError), collected_warnings():
         if picture.plan:
-            result = picture.plan.solve(picture.tiling.observed(part), window)
-            return result.image, list(result.doubts[len(picture.plan.doubts) :])
+            result = picture.plan.solve(picture.tiling.observed(part), window, picture.tiling.shape)
+            rows, columns = window.kept[-2:]
+            tile = ((rows.start, columns.start, rows.stop, columns.stop),)
+            own = result.doubts[len(picture.plan.doubts) :]
+            return result.image, [doubt.narrowed(boxes=doubt.place.boxes or tile) for doubt in own]
     return picture.tiling.own(part).pixels[window.inner].astype(result_type(part.pixels.dtype)), []

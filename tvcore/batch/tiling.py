@@ -1,4 +1,4 @@
-"""How a large picture is cut into overlapping tiles, or a volume into bricks, and what stands for the whole."""
+"""How a large picture is or volume is cut into overlapping tiles, and what stands for the whole."""
 
 import math
 from collections.abc import Iterator
@@ -13,10 +13,10 @@ from tvcore.prepare.observation import NothingTrustedError, Observation, observe
 from tvcore.windows import Region, mosaic, regions, spaced
 
 _OVERVIEW = 2048  # side of the picture, or of the mosaic, from which the shared settings are chosen
-_SAMPLE, _SAMPLES_ACROSS = 1024, 6
-_TRIAL_BRICK = 48, 192, 192
-_BRICK_VOXELS = 12e6  # before its overlap and margin, which about double it
-_BRICK_DEPTH = 96
+_SAMPLE, _SAMPLES_ACROSS = 1024, 6  # pixels a side of the parts in which stars are measured, and their number each way
+_TRIAL_VOLUME = 48, 192, 192  # voxels of the part on which a volume is planned
+_TILE_VOXELS = 12e6  # before its overlap and margin, which about double it
+_TILE_DEPTH = 96  # planes, at most
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class Tiling:
     def sides(self) -> tuple[int, ...]:
         if len(self.shape) == 2:
             return self.tile, self.tile
-        depth = math.ceil(self.shape[0] / math.ceil(self.shape[0] / _BRICK_DEPTH))
-        side = min(self.tile, int((_BRICK_VOXELS / depth) ** 0.5) // 16 * 16)
+        depth = math.ceil(self.shape[0] / math.ceil(self.shape[0] / _TILE_DEPTH))
+        side = min(self.tile, int((_TILE_VOXELS / depth) ** 0.5) // 16 * 16)
         return depth, side, side
 
     def regions(self) -> list[Region]:
@@ -60,7 +60,7 @@ class Tiling:
 
     def trial(self, window: Region) -> Observation:
         """A part that starts about there, on which to find the blur and count the steps."""
-        sides = (_OVERVIEW,) * 2 if len(window) == 2 else _TRIAL_BRICK
+        sides = (_OVERVIEW,) * 2 if len(window) == 2 else _TRIAL_VOLUME
         middles = ((part.start + part.stop) // 2 for part in window)
         starts = [
             max(0, min(at - side // 2, n - side)) // 8 * 8

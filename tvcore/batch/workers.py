@@ -20,7 +20,7 @@ from tvcore.limits import available_memory
 from tvcore.operators.compiled import thread_limit
 
 _PATIENCE = 30  # seconds
-_LARGE_JOBS = {"distributed.admin.large-graph-warning-threshold": "1GB"}  # a brick's job carries its kernel
+_LARGE_JOBS = {"distributed.admin.large-graph-warning-threshold": "1GB"}  # a tile's job carries its kernel
 _BYTES_PER_WORKER = 5e9  # what a 24-megapixel colour photograph needs
 
 

@@ -33,7 +33,7 @@ def report_beads(arguments: argparse.Namespace) -> int:
         beads = average_bead(stack)
         optics = Blur.of(arguments.psf or "microscope").for_channel(n, len(stacks), (*recorded[n:], {})[0])
         theory = optics.array(spacing) if arguments.psf else theory_for(optics, spacing)
-        print(f"Channel {n + 1}: " * (len(stacks) > 1) + beads.report(spacing, theory))
+        print((f"Channel {n + 1}: " if len(stacks) > 1 else "") + beads.report(spacing, theory))
         for name, view in zip(("xy", "xz"), _sections(beads.kernel, _REACH), strict=True):
             print(name, *("".join(2 * _SHADES[int(9.99 * v)] for v in row).rstrip() for row in view), sep="\n")
         kernels.append(beads.kernel)

@@ -17,6 +17,7 @@ from tvcore.cli.console import Parser, one_line, progress_bar
 from tvcore.cli.options import add_settings, numbers, preset_from
 from tvcore.errors import InputError, reporting_to, warn
 from tvcore.io.formats import SUFFIXES
+from tvcore.solve.decisions import as_table
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,9 +42,8 @@ def parser() -> Parser:
         "--resume", action="store_true", help="skip pictures whose result exists, and tiles that are done"
     )
     restore.add_argument("--json", action="store_true", help="print a line of JSON for each picture")
-    restore.add_argument(
-        "--tile", type=int, metavar="SIDE", help="work in tiles, or bricks, for one file larger than memory"
-    )
+    restore.add_argument("--explain", action="store_true", help="print what was given, what was measured, and why")
+    restore.add_argument("--tile", type=int, metavar="SIDE", help="work in tiles, for one file larger than memory")
 
     sweep = commands.add_parser(
         "sweep",
@@ -100,7 +100,7 @@ def _restore(arguments: argparse.Namespace) -> int:
         with progress_bar("tiles") as show:
             options |= {"tile": arguments.tile, "progress": show}
             outcomes = [tvcore.batch.restore_tiled(arguments.images[0], arguments.output, preset, **options)]
-        _report(outcomes[0], arguments.json)
+        _report(outcomes[0], arguments)
     else:
         targets = outputs_for(arguments.images, arguments.output, arguments.format, arguments.resume).values()
         for target in targets:
@@ -113,7 +113,7 @@ def _restore(arguments: argparse.Namespace) -> int:
 
             def progress(outcome: Outcome, total: int) -> None:
                 outcomes.append(outcome)
-                _report(outcome, arguments.json)
+                _report(outcome, arguments)
                 show(len(outcomes), total)
 
             tvcore.batch.restore_files(
@@ -135,14 +135,14 @@ def _warn_of_passed_over(paths: list[Path]) -> None:
     kinds = {False: ("is not a picture", "are not pictures"), True: ("is a link to a folder", "are links to folders")}
     for are_links, words in kinds.items():
         if names := [path.name for path in paths if path.is_dir() == are_links]:
-            listed = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
+            listed = ", ".join(names if len(names) <= 5 else [*names[:5], "..."])
             warn(f"Passed over {len(names)} that {words[len(names) > 1]}: {listed}")
 
 
 def _checked_preset(arguments: argparse.Namespace) -> tvcore.Preset:
     """Settings that no picture could satisfy are refused once, not once for each file."""
     preset = preset_from(arguments)
-    preset.boundary()
+    preset.translated().boundary()
     return preset
 
 
@@ -153,7 +153,7 @@ def _other_inputs(arguments: argparse.Namespace) -> set[object]:
     return identities(name for name in names if name and Path(name).exists())
 
 
-def _report(outcome: Outcome, as_json: bool) -> None:
+def _report(outcome: Outcome, arguments: argparse.Namespace) -> None:
     name = Path(outcome.input).name
     warnings = list(outcome.warnings)
     if outcome.stop_reason == "max_iterations":
@@ -163,8 +163,10 @@ def _report(outcome: Outcome, as_json: bool) -> None:
     if outcome.error:
         message = outcome.error if name in outcome.error else f"{name}: {outcome.error}"
         print(one_line(f"tvcore: error: {message}"), file=sys.stderr)
-    if as_json:
+    if arguments.json:
         print(json.dumps(dataclasses.asdict(outcome)), flush=True)
+    elif arguments.explain and outcome.decisions:
+        print(one_line(name), *map(one_line, as_table(outcome.decisions).splitlines()), sep="\n  ", flush=True)
 
 
 def _summary(outcomes: list[Outcome]) -> str:

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from tvcore.errors import InputError, collected_warnings
 
-_QUIET_SECONDS = 15
+_QUIET_SECONDS = 15  # between lines of progress, where there is no terminal
 
 
 class Parser(argparse.ArgumentParser):

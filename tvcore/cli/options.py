@@ -19,7 +19,7 @@ _SOLVER_SETTINGS = {key: p for solver in reversed(SOLVERS.values()) for key, p i
 
 
 def flag(key: str) -> str:
-    return f"--{'psf-' * (key in _KERNEL_SETTINGS)}{key.replace('_', '-')}"
+    return ("--psf-" if key in _KERNEL_SETTINGS else "--") + key.replace("_", "-")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +45,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     solver.add_argument("--solver", choices=SOLVERS, metavar="NAME", help=", ".join(SOLVERS))
     for key, parameter in reversed(_SOLVER_SETTINGS.items()):
         owners = [name for name, owner in SOLVERS.items() if key in owner.declared()]
-        _add_setting(solver, key, parameter, f"{', '.join(owners)}: " * (len(owners) < len(SOLVERS)))
+        _add_setting(solver, key, parameter, f"{', '.join(owners)}: " if len(owners) < len(SOLVERS) else "")
 
 
 def _add_setting(group: argparse._ArgumentGroup, key: str, parameter: param.Parameter, prefix: str = "") -> None:
@@ -80,27 +80,20 @@ def preset_from(arguments: argparse.Namespace) -> Preset:
     def overridden(settings: _S, keys: Iterable[str]) -> _S:
         declared = settings.declared()
         changes = {key: given[key] for key in keys if key in given}
-        return settings.replace(
-            **{
-                key: new if new is not None or declared[key].allow_None else declared[key].default
-                for key, new in changes.items()
-            }
-        )
+        to_default = [key for key, new in changes.items() if new is None and not declared[key].allow_None]
+        return settings.without(*to_default).replace(**{key: changes[key] for key in changes.keys() - to_default})
 
     blur = preset.blur if arguments.psf is None else Blur.of(arguments.psf)
     solver = preset.solver if arguments.solver in (None, preset.solver.key) else SOLVERS[arguments.solver]()
-    if key := next((key for key in _SOLVER_SETTINGS if key in given and key not in solver.declared()), None):
-        owners = ", ".join(name for name, owner in SOLVERS.items() if key in owner.declared())
-        raise InputError(f"{flag(key)} is a setting of {owners}, not of {solver.key}. Choose one with --solver.")
-    if key := next((key for key in _KERNEL_SETTINGS if key in given and not blur.applies(key)), None):
-        kind = (
-            "a blur that is found from the picture. Give --psf auto"
-            if key == "region"
-            else "a kernel file. Give one with --psf"
-        )
-        raise InputError(f"{flag(key)} applies to {kind}.")
-    if blur.is_unknown and arguments.preset is None:
-        given = {"linear_light": None} | given
+    for key in _SOLVER_SETTINGS:
+        if key in given and key not in solver.declared():
+            owners = ", ".join(name for name, owner in SOLVERS.items() if key in owner.declared())
+            raise InputError(f"{flag(key)} is a setting of {owners}, not of {solver.key}. Choose one with --solver.")
+    for key in _KERNEL_SETTINGS:
+        if key in given and not blur.applies(key):
+            if key == "region":
+                raise InputError(f"{flag(key)} applies to a blur that is found from the picture. Give --psf auto.")
+            raise InputError(f"{flag(key)} applies to a kernel file. Give one with --psf.")
     return replace(
         preset,
         blur=overridden(blur, _KERNEL_SETTINGS),
@@ -113,10 +106,9 @@ def options_for(preset: Preset) -> Sequence[str]:
     """The options that `preset_from` turns back into this preset. Its blur must have a spec."""
     words = [] if preset.blur.family == "none" else ["--psf", str(preset.blur.spec())]
     words += [] if preset.solver.key == "admm" else ["--solver", preset.solver.key]
-    light = {"linear_light": preset.model.linear_light} if preset.blur.is_unknown else {}
-    for key, value in (preset.model.changed() | light | preset.solver.changed()).items():
+    for key, value in (preset.model.changed() | preset.solver.changed()).items():
         if key == "linear_light" and value is None:
-            words += ["--auto-linear-light"] * (not preset.blur.is_unknown)
+            words += [] if preset.blur.is_unknown else ["--auto-linear-light"]
         elif isinstance(value, bool):
             words.append(flag(key) if value else flag(key).replace("--", "--no-", 1))
         else:

@@ -5,6 +5,7 @@ from numpy.typing import DTypeLike
 
 from tvcore.arrays import default_range
 from tvcore.errors import InputError, warn
+from tvcore.messages import setting
 
 
 def as_dtype(dtype: DTypeLike) -> np.dtype:
@@ -40,7 +41,9 @@ def factor_for(values: np.ndarray, source: np.ndarray, target: np.dtype, data_ra
         raise InputError(f"The values go down to {source.min()}, which {target} cannot hold. Ask for float32.")
     white = guess_white(values) if floats else float(source.max())
     if white > default_range(target) and np.nanmax(source) > default_range(target):
-        raise InputError(f"The values are too large for {target}. Give data_range, the value of white.")
+        raise InputError(
+            f"The values are too large for {target}. Give ", setting("data_range"), ", the value of white."
+        )
     return default_range(target) if floats and white == 1 else 1.0
 
 

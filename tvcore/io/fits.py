@@ -93,7 +93,8 @@ def _encoded(image: ImageFile) -> list[bytes]:
     if native.get("after") and not extension:
         units[0].header.set("EXTEND", True, after=f"NAXIS{data.ndim}")
     units[-1].header.add_history(image.metadata.history)
-    if data.dtype.kind in "iu" and (blank := image.metadata.nodata) is not None and not math.isnan(blank):
+    blank = image.metadata.nodata
+    if data.dtype.kind in "iu" and blank is not None and not math.isnan(blank):
         units[-1].header["BLANK"] = int(blank - units[-1].header.get("BZERO", 0))
     written = io.BytesIO()
     fits.HDUList(units).writeto(written, output_verify="silentfix+ignore")

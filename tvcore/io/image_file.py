@@ -11,9 +11,6 @@ from tvcore.errors import InputError
 from tvcore.io.depth import guess_white
 from tvcore.io.tones import Curve, curve_of
 
-NAME_THE_AXES = "Name the axes"
-"""How a reader's warning that it has guessed them offers the remedy."""
-
 
 @dataclass(frozen=True, eq=False)
 class Metadata:

@@ -14,9 +14,10 @@ from tvcore.arrays import default_range, real_array
 from tvcore.errors import InputError, collected_warnings, warn
 from tvcore.io.atomic import atomic_file
 from tvcore.io.formats import FORMATS, TIFF, ZARR, Format, as_path, format_for, identify, named_by, sniff
-from tvcore.io.image_file import NAME_THE_AXES, ImageFile
+from tvcore.io.image_file import ImageFile
 from tvcore.io.microscopy import as_volume
 from tvcore.io.output import for_writing
+from tvcore.messages import NAME_THE_AXES, keys_in
 
 CHOOSE_A_SERIES = "Choose another with series."
 
@@ -47,7 +48,7 @@ def read_image(path: str | os.PathLike[str], *, axes: str | None = None, series:
         with collected_warnings() as notes:
             image = read_image(path, series=series)
         for note in notes:
-            if NAME_THE_AXES not in note:  # the reader's guess at them is overruled
+            if NAME_THE_AXES.key not in keys_in(note):  # the reader's guess at them is overruled
                 warn(note)
         return image.with_axes(axes)
     if sniff(as_path(path)) is ZARR:
@@ -97,7 +98,7 @@ def series_number(names: Sequence[str], series: int | str | None, file: str) -> 
     }
     if series is not None and str(series) not in choices:
         listed = ", ".join(f"{n} {name}".strip() for n, name in enumerate(names[:20], 1))
-        raise InputError(f"{file} has no series {series!r:.40}. It has: {listed}{', ...' * (len(names) > 20)}.")
+        raise InputError(f"{file} has no series {series!r:.40}. It has: {listed}{', ...' if len(names) > 20 else ''}.")
     return choices.get(str(series), 0)
 
 

@@ -168,7 +168,7 @@ def _opened_tiff(path: Path, number: int) -> tuple[Any, str, bool, Metadata]:
 
     with tifffile.TiffFile(path, _multifile=False) as file:
         series, *others = (picture := tiff.opened(file, number, path)).stacked
-        page, axes = series.keyframe, "I" * bool(others) + series.axes
+        page, axes = series.keyframe, "I" + series.axes if others else series.axes
         indexed = file.is_imagej and page.photometric == tifffile.PHOTOMETRIC.PALETTE
         if not (tiff.stores_light(page) or indexed) or page.tags.valueof("Orientation", 1) != 1:
             raise InputError(f"Tiling takes upright grey or RGB pictures, and {path} is not one. Convert it first.")

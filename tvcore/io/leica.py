@@ -27,7 +27,7 @@ def read(file: BinaryIO, format: str, wanted: int = 0) -> ImageFile:
         places = [(image, tile) for image in leica.images for tile in range(image.sizes.get("M", 1))]
         if not places:
             raise InputError("It holds no picture.")
-        names = [image.name + f" {tile + 1}" * ("M" in image.sizes) for image, tile in places]
+        names = [f"{image.name} {tile + 1}" if "M" in image.sizes else image.name for image, tile in places]
         image, tile = places[min(wanted, len(places) - 1)]
         check_picture(image.shape, 2 * image.dtype.itemsize)
         pixels = np.array(image.asarray())

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from tvcore.errors import InputError, warn
-from tvcore.io.image_file import NAME_THE_AXES, ImageFile, Metadata, looks_like_alpha
+from tvcore.io.image_file import ImageFile, Metadata, looks_like_alpha
 from tvcore.limits import check_picture
+from tvcore.messages import NAME_THE_AXES, Message
 
 
 def read(file: BinaryIO, format: str) -> ImageFile:
@@ -27,7 +28,11 @@ def ends_in_alpha(array: np.ndarray) -> bool:
     """Whether the last of four channels is transparency. A warning says so if it is not."""
     if not (is_alpha := looks_like_alpha(array[..., 3])):
         warn(
-            f"The fourth channel does not look like transparency, so it is restored too. {NAME_THE_AXES} YXS if it is."
+            Message(
+                "The fourth channel does not look like transparency, so it is restored too. ",
+                NAME_THE_AXES,
+                " YXS if it is.",
+            )
         )
     return is_alpha
 

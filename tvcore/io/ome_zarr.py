@@ -13,10 +13,11 @@ import numpy as np
 from tvcore.errors import InputError, optional, warn
 from tvcore.io import text
 from tvcore.io.atomic import atomic_folder
-from tvcore.io.image_file import NAME_THE_AXES, ImageFile, Metadata, looks_like_alpha
+from tvcore.io.image_file import ImageFile, Metadata, looks_like_alpha
 from tvcore.io.microscopy import LENGTHS, SECONDS, described, seconds_of, spacing_of
 from tvcore.io.ome_xml import Ome
 from tvcore.limits import check_picture
+from tvcore.messages import NAME_THE_AXES, Message
 
 _ORDER = "TCZYX"
 _MOVES = "coordinateTransformations"
@@ -124,7 +125,11 @@ def read(path: Path, format: str, number: int = 0) -> ImageFile:
 
 def warn_if_not_alpha(plane: np.ndarray) -> None:
     if not looks_like_alpha(plane):
-        warn(f"The fourth channel is taken for transparency, and left as it is. {NAME_THE_AXES} YXC if it is not.")
+        warn(
+            Message(
+                "The fourth channel is taken for transparency, and left as it is. ", NAME_THE_AXES, " YXC if it is not."
+            )
+        )
 
 
 def arranged(image: ImageFile) -> tuple[np.ndarray, str]:
@@ -136,7 +141,7 @@ def arranged(image: ImageFile) -> tuple[np.ndarray, str]:
 
 def letters(metadata: Metadata, frames: int, sampled: bool) -> str:
     """OME's name for each axis. Those that have none are taken for depth, time and channels, and keep their order."""
-    axes = (metadata.axes if len(metadata.axes) == frames else "Q" * frames) + "YX" + "C" * sampled
+    axes = (metadata.axes if len(metadata.axes) == frames else "Q" * frames) + "YX" + ("C" if sampled else "")
     free = [letter for letter in "ZTC" if letter not in axes][: sum(letter not in _ORDER for letter in axes)]
     spare = iter(sorted(free, key=_ORDER.index))
     named = "".join(letter if letter in _ORDER else next(spare, "?") for letter in axes)

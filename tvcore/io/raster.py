@@ -146,7 +146,7 @@ def _plain_mode(picture: Image.Image) -> str:
     grey = picture.mode in ("1", "L", "LA")
     if picture.mode == "P":
         grey = not np.ptp(np.reshape(picture.getpalette() or [0, 0, 0], (-1, 3)), axis=1).any()
-    return ("L" if grey else "RGB") + "A" * picture.has_transparency_data
+    return ("L" if grey else "RGB") + ("A" if picture.has_transparency_data else "")
 
 
 def made_upright(exif: Image.Exif) -> int:

@@ -12,7 +12,7 @@ from tvcore.limits import check_picture
 
 _CLIPPED = 1e-12  # share of the pixels that may be made white: none, so that the brightest sets the brightness
 _ORIENTATIONS = {1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # EXIF's, by LibRaw's
-_CROP_ORIGIN, _CROP_SIZE = 50719, 50720
+_CROP_ORIGIN, _CROP_SIZE = 50719, 50720  # the DNG tags DefaultCropOrigin and DefaultCropSize
 
 
 def read(file: BinaryIO, format: str) -> ImageFile:

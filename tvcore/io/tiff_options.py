@@ -15,7 +15,7 @@ from tvcore.io.microscopy import MICROMETRES
 from tvcore.io.ome_writing import document
 from tvcore.io.ome_zarr import letters
 
-NODATA_TAG = 42113
+NODATA_TAG = 42113  # GDAL_NODATA
 _LARGEST = 2**32 - 2**25  # bytes in a classic TIFF
 
 
@@ -63,7 +63,7 @@ def write_options(
     sampled = channels + has_alpha > 1
     if len(metadata.axes) != len(shape) - 2 - sampled:
         return options
-    axes = metadata.axes + "YX" + "S" * sampled
+    axes = metadata.axes + ("YXS" if sampled else "YX")
     if "imagej" in native:
         stack = axes.replace("I", "Z").replace("Q", "Z")
         fits = dtype == np.uint8 or (channels == 1 and dtype in (np.uint16, np.int16, np.float32))

@@ -15,7 +15,7 @@ Curve = Literal["sRGB", "linear", "PQ", "HLG"] | float
 _CODES: dict[int, Curve] = {4: 2.2, 5: 2.8, 8: "linear", 16: "PQ", 18: "HLG"}  # of ITU-T H.273
 _M1, _M2, _C1, _C2, _C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128  # SMPTE ST 2084
 _A, _B, _C = 0.17883277, 0.28466892, 0.55991073  # ITU-R BT.2100
-_KNEE = 0.04045
+_KNEE = 0.04045  # where sRGB's straight part ends (IEC 61966-2-1)
 
 
 def unusual_cicp(primaries: int, curve: int) -> tuple[int, int] | None:

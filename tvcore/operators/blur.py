@@ -20,7 +20,9 @@ class Convolution:
 
     kernel: np.ndarray
     beyond: float = 0
-    """See `Grid`."""
+    """From 0 to 1, how much of the light that is cropped off a volume's kernel comes back evenly. See `Grid`."""
+    excess: float = 1
+    """How many times too bright a specimen comes out under this kernel. See `microscope.excess_light`."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -32,9 +32,9 @@ _OPTIONS: dict[str, Any] = {
     "forceinline": True,
     "no_cfunc_wrapper": True,
 }
-_VALUES_PER_THREAD = 200_000
-_VALUES_PER_LANE = 40_000
-_MOST_BANDS = 32
+_VALUES_PER_THREAD = 200_000  # with fewer, timing showed that starting a thread costs what it saves
+_VALUES_PER_LANE = 40_000  # the same for two unrelated passes that run at once
+_MOST_BANDS = 32  # of rows, which bounds the number of threads that a pass can use
 
 _Job = TypeVar("_Job")
 _Answer = TypeVar("_Answer")

@@ -55,9 +55,9 @@ class ConstraintSplit:
     """The splitting ``w = u`` for bounds, and for a mirrored margin, stored as ``v = w + multiplier``."""
 
     def __init__(
-        self, grid: Grid, bounds: tuple[float, float], first: np.ndarray, floor: np.ndarray | None = None
+        self, grid: Grid, bounds: tuple[float, float], first: np.ndarray, sky: np.ndarray | None = None
     ) -> None:
-        low = bounds[0] if floor is None else grid.extend(floor.clip(*bounds)).astype(first.dtype)
+        low = bounds[0] if sky is None else grid.extend(sky.clip(*bounds)).astype(first.dtype)
         self._grid, self._bounds = grid, (low, bounds[1])
         self._copies = grid.fold(np.ones(grid.shape, first.dtype)) if grid.mirrored else None
         self._v = self._feasible = first.clip(*self._bounds)

@@ -14,7 +14,7 @@ from numba import uintp
 from tvcore.operators.compiled import compiled, inlined
 from tvcore.operators.stencils import Stencil
 
-_TINY = 1e-30
+_TINY = 1e-30  # it keeps a norm of 0 from being divided by
 
 
 @inlined

@@ -4,7 +4,7 @@ import numpy as np
 
 from tvcore.errors import InputError, optional
 
-_MAX_LEVELS = 4
+_MAX_LEVELS = 4  # of the Haar transform
 
 
 class WaveletSplit:

@@ -10,7 +10,7 @@ from tvcore.operators.bases import laplacian_eigenvalues
 from tvcore.operators.grid import Grid
 
 _REACH = 0.8  # pixels by which the kernel is smoothed, since its error also lies just beside its light
-_LIGHTEST = 1e-6
+_LIGHTEST = 1e-6  # weight, so that no pixel drops out of the problem
 
 
 def local_contrast(grid: Grid, u: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ a clipped sky or an empty background fades in at the pace of the blur.
 
 import numpy as np
 
+# The limits here were set by trial, on simulated pictures and on real ones from cameras and microscopes.
 _SHORTEST = 8  # pixels of the frame that a border must cover
 _ABRUPT = 4.0  # the jump into a border, over the steps beside it
 _NEARLY_FLAT = 0.05  # share of the range by which compression can ripple a border

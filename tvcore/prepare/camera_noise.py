@@ -9,6 +9,7 @@ import numpy as np
 
 from tvcore.prepare.noise import noise_covariance
 
+# The limits here were set by trial, on simulated pictures and on real ones from cameras and microscopes.
 _LARGEST = 1024  # side of the part that is read
 _FEWEST_BINS = 24  # along each axis
 _DEAD_ZONE = 0.25  # share of uniform rounding's variance that a smooth picture's coefficients get, being mostly 0

@@ -7,6 +7,7 @@ import numpy as np
 from tvcore.prepare.noise import noise_covariance
 from tvcore.prepare.observation import Observation
 
+# The limits here were set by trial, on simulated pictures and on real ones from cameras and microscopes.
 _UNEQUAL_NOISE = 3.0  # one weight serves noise levels that differ by less than this
 _SHARED_EDGES = 0.3  # a photograph's colours have edges that correlate by over 0.6
 

@@ -7,7 +7,7 @@ import numpy as np
 from tvcore.operators.norms import by_block
 from tvcore.problem import Problem
 
-_SMALLEST_BLOCK = 4
+_SMALLEST_BLOCK = 4  # pixels a side
 CAMERA_MARGIN, EXACT_MARGIN = 0.03, 0.005
 """Shares of the range. A camera's curve and its compression smear a clipped level, far more than rounding does."""
 

@@ -8,17 +8,18 @@ import scipy.fft
 
 from tvcore.operators.compiled import as_rows
 
-_SIDE = 8
+# The limits here were set by trial, on simulated pictures and on real ones from cameras and microscopes.
+_SIDE = 8  # pixels of a block, as in JPEG
 _DOWN, _ACROSS = np.divmod(np.arange(1, _SIDE**2), _SIDE)  # of a block's cosine coefficients, less its mean
 _FREQUENCIES, _ODD = np.hypot(_DOWN, _ACROSS) / (2 * _SIDE), (_DOWN + _ACROSS) % 2 == 1
-_MOST_BLOCKS = 768
-_QUIET_COEFFICIENTS = 12
-_LEVELS = 6
+_MOST_BLOCKS = 768  # that are read. They give the level to a few percent
+_QUIET_COEFFICIENTS = 12  # of a block's 63, from which the noise is read
+_LEVELS = 6  # of brightness, at which the noise is read apart
 _RINGS = (0.135, 0.2, 0.28, 0.36, 0.46, 1)  # cycles a pixel; below the first, shading outweighs the noise
 _TEXTURED = 2.0  # fall from the first ring to the second: noise shows up to 1.7, and texture from 2.4
 _COLOURED = 2.7  # fall from the third ring to the last
 _LOST_TO_MEAN = 0.2  # share of correlated noise that a block's coefficients miss, as it moves the block as a whole
-FLOOR = 1e-5
+LEAST_NOISE = 1e-5
 """The least noise ever assumed, relative to the picture's span."""
 
 Spectrum = Callable[[np.ndarray], np.ndarray]
@@ -50,7 +51,7 @@ def noise_covariance(f: np.ndarray, trusted: np.ndarray | None = None, span: flo
 
 def noise_level(f: np.ndarray, trusted: np.ndarray | None = None, span: float = 1) -> float:
     """The noise's standard deviation over all channels, as a share of `span`."""
-    return max(float(np.sqrt(np.trace(noise_covariance(f, trusted, span)) / len(f))), FLOOR)
+    return max(float(np.sqrt(np.trace(noise_covariance(f, trusted, span)) / len(f))), LEAST_NOISE)
 
 
 def variance_map(f: np.ndarray, trusted: np.ndarray | None = None) -> np.ndarray:

@@ -1,23 +1,23 @@
 """A user's picture, checked and laid out once. Everything after this works on an `Observation`."""
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tvcore import limits
 from tvcore.arrays import Layout, default_range, real_array
+from tvcore.doubts import Place
 from tvcore.errors import InputError, warn
 from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.io.tones import Curve
 from tvcore.operators.blur import Convolution
 from tvcore.prepare.borders import find_border
 from tvcore.prepare.outliers import find_outliers
-from tvcore.windows import Region, sides
+from tvcore.windows import Region, sides, whole
 
 _BYTES_TO_LOOK = 10  # for each pixel, to find a border
 Picture = ArrayLike | ImageFile
@@ -52,8 +52,6 @@ class Observation:
     """If it is planned as a part of a larger picture: where it lies, and that picture's shape."""
     quantisation: float = 0
     """See `Metadata.quantisation`."""
-    recorded: Mapping[str, Any] = field(default_factory=dict)
-    """The optics that the file records of its channel."""
 
     @property
     def planes(self) -> np.ndarray:
@@ -71,7 +69,22 @@ class Observation:
 
     @property
     def frame(self) -> tuple[int, ...]:
+        """The shape of the whole picture, of which this may be a part."""
         return self.within[1] if self.within else self.shape
+
+    @property
+    def region(self) -> Region:
+        """Where it lies in that frame."""
+        return self.within[0] if self.within else whole(self.shape)
+
+    def place_of(self, regions: Iterable[Region]) -> Place:
+        """Return where these rows and columns of it lie in the whole frame."""
+        top, left = (span.start for span in self.region[-2:])
+        boxes = (
+            (top + rows.start, left + columns.start, top + rows.stop, left + columns.stop)
+            for *_, rows, columns in regions
+        )
+        return Place.of(boxes, self.frame[-2:])
 
     def part(self, region: Region) -> "Observation":
         if sides(region) == self.shape:
@@ -154,9 +167,11 @@ def observe(
                 "No pixel can be trusted: all are masked, NaN or infinite. A mask is True on good pixels."
             )
     limits.check_memory(_BYTES_TO_LOOK * planes[0].size, "Looking at this picture")
-    if volume and (blank := _blank_planes(planes)).any():
+    blank = _blank_planes(planes) if volume else np.zeros((), bool)
+    if blank.any():
         trusted = np.ascontiguousarray(~blank & (np.ones(planes.shape, bool) if trusted is None else trusted))
-    if (border := _border(planes, trusted)) is not None and not border.all():
+    border = _border(planes, trusted)
+    if border is not None and not border.all():
         void = border if void is None else void | border
         trusted = np.ascontiguousarray(~np.broadcast_to(border, planes.shape) if trusted is None else trusted & ~border)
 
@@ -173,7 +188,6 @@ def observe(
         curve=metadata.curve,
         sky_scale=metadata.sky_scale,
         quantisation=metadata.quantisation,
-        recorded=metadata.channels[0] if len(metadata.channels) == 1 else {},
     )
 
 

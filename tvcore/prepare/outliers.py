@@ -7,13 +7,14 @@ raises its surroundings too. A fault of the sensor does not.
 import numpy as np
 
 from tvcore.errors import warn
+from tvcore.messages import Message, setting
 from tvcore.operators.compiled import as_rows
 from tvcore.prepare.filling import fill_in
 from tvcore.prepare.noise import noise_covariance
 
 _NEIGHBOURS = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], bool)
 _CONTRAST = 2.0  # height over relief; a Gaussian spot of sigma 1 has 0.7
-_SIGMAS = 6.0
+_SIGMAS = 6.0  # of the noise, by which a speck must stand out too
 _RARE = 0.01  # share of the pixels that a working sensor's faults stay under
 
 
@@ -30,7 +31,8 @@ def find_outliers(planes: np.ndarray, trusted: np.ndarray, kernel: np.ndarray) -
         height, relief = _height_and_relief(plane, size)
         specks[channel] = height > contrast * relief + _SIGMAS * sigma
     if (share := specks.mean()) > _RARE:
-        warn(f"mask_outliers masked {share:.1%} of the picture. If those are photons, stars or detail, turn it off.")
+        advice = "If those are photons, stars or detail, turn it off."
+        warn(Message(setting("mask_outliers"), f" masked {share:.1%} of the picture. {advice}"))
     return specks
 
 

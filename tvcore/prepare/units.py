@@ -1,17 +1,19 @@
 """The way between a user's array and the 0-1 planes that solvers see."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tvcore.arrays import result_type
+from tvcore.arrays import default_range, result_type
 from tvcore.errors import InputError
 from tvcore.io.tones import Curve, decode_light, encode_light
+from tvcore.messages import Term, setting
 from tvcore.operators.compiled import side_by_side, threads_for
 from tvcore.prepare.observation import Observation
 
-_CHUNK = 2**17  # values converted at once
+_CHUNK = 2**17  # values converted at once, which fit the processor's cache
+_SLOPE_SAMPLE = 30_000  # pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Units:
     slope: float = 1.0
     """How much `light` stretches the noise, as a root mean square over the picture."""
     excess: float = 1.0
-    """How many times too bright the solver makes what rises above the `ground`. See `microscope.excess_light`."""
+    """How many times too bright the solver makes what rises above the `ground`. See `Convolution.excess`."""
     ground: float = 0.0
 
     @property
@@ -110,15 +112,52 @@ def _by_rows(work: Callable[[slice], None], planes: np.ndarray) -> None:
     side_by_side(lambda share: list(map(work, pieces[share::shares])), range(shares))
 
 
+def units_for(
+    seen: Observation,
+    extremes: tuple[float, float],
+    gain: float,
+    *,
+    data_range: float | None,
+    curve: Curve | None,
+    noise: str,
+    dark_level: float | None,
+) -> Units:
+    """Return the units in which the `extremes` span 0-1. With a `curve`, they are those of linear light."""
+    white = seen.white if curve else default_range(seen.array.dtype)  # only the curve heeds a file's number of bits
+    units = Units(data_range or white, curve is not None, curve=curve or "sRGB")
+    if curve:
+        check_white(extremes[1], units.data_range)
+    low, high = units.light(np.array(extremes)).tolist()
+    if noise == "poisson":
+        if low < 0 and dark_level is None:
+            raise InputError(
+                f"Poisson noise needs counts of 0 or more, but the picture goes down to {low:.4g}. ",
+                Term("give the offset", "Give the offset"),
+                ", add the subtracted background back, or use Gaussian noise.",
+            )
+        # Read noise dips below the offset. Counting from the lowest dip adds about its variance to the photons'.
+        low = min(low, float(units.light(np.array(dark_level or 0.0))))
+    elif dark_level is not None and seen.is_volume:
+        low = min(low, dark_level)  # the light that a cropped kernel loses is counted from there
+    span = high - low or abs(high) or units.data_range
+    return replace(units, offset=low, span=span, gain=gain, degree=2 if noise == "gaussian" else 1)
+
+
 def check_white(brightest: float, white: float) -> None:
     if brightest > 4 * white:
         raise InputError(
             f"Linear light needs the value of white. It is taken to be {white:g}, but the picture reaches "
-            f"{brightest:.4g}. Set data_range, to 255 for example."
+            f"{brightest:.4g}. Set ",
+            setting("data_range"),
+            ", to 255 for example.",
         )
 
 
-def light_slope(values: np.ndarray, curve: Curve) -> float:
-    """The root mean square slope of `decode_light` at these values, which are on 0-1."""
-    rise = decode_light(values + 1e-4, 1, curve) - decode_light(values, 1, curve)
-    return max(float(np.sqrt(np.mean(np.square(rise)))) / 1e-4, 1e-6)
+def light_slope(planes: np.ndarray, trusted: np.ndarray | None, units: Units) -> float:
+    """Return the root mean square slope of the tone curve, over a sample of the trusted pixels."""
+    stride = 1 + int((planes[0].size / _SLOPE_SAMPLE) ** 0.5)
+    some = np.s_[..., ::stride, ::stride]
+    known = planes[some] if trusted is None or not trusted[some].any() else planes[some][trusted[some]]
+    values, step = known.astype(np.float64) / units.data_range, 1e-4
+    rise = decode_light(values + step, 1, units.curve) - decode_light(values, 1, units.curve)
+    return max(float(np.sqrt(np.mean(np.square(rise)))) / step, 1e-6)

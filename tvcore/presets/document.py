@@ -10,16 +10,16 @@ from tvcore.arrays import real_array
 from tvcore.errors import InputError, suggestion
 from tvcore.limits import MAX_PRESET_DEPTH, MAX_TEXT_BYTES
 from tvcore.parameters import Settings
+from tvcore.presets.migration import migrated
 from tvcore.psf.measured import as_kernel
 from tvcore.settings import Blur, Model
 from tvcore.solvers import likely_blur, solver_named
 from tvcore.solvers.base import Solver
 
 FORMAT = "tvcore-preset"
-VERSION = 3
-"""Each version only added settings, whose defaults do what the one before did, but for what `_migrated` mends."""
+VERSION = 4
 
-_KEYS = ("$schema", "format", "version", "description", "blur", "model", "solver")
+_KEYS = ("$schema", "format", "version", "description", "blur", "model", "not_given", "solver")
 _STRING_OR_BRACKET = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?|[][{}]', re.DOTALL)
 _ROW = re.compile(r"^( +(?:\"\w+\": )?\[)\n([-+\d\s.,e]*\d)\n +\]", re.MULTILINE)
 
@@ -37,6 +37,7 @@ def dump(blur: Blur, model: Model, solver: Solver, description: str) -> str:
         "description": description.encode(errors="replace").decode(),
         "blur": blur_values,
         "model": model.values(),
+        "not_given": [key for key, value in model.values().items() if _is_left_at_default(model, key, value)],
         "solver": {"name": solver.key} | solver.values(),
     }
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
@@ -44,6 +45,11 @@ def dump(blur: Blur, model: Model, solver: Solver, description: str) -> str:
     if len(text.encode()) > MAX_TEXT_BYTES:
         raise InputError("The kernel is too large to keep in a preset. Crop it, for instance with tvcore.psf.clean.")
     return text
+
+
+def _is_left_at_default(model: Model, key: str, value: object) -> bool:
+    """None and "auto" say so themselves."""
+    return not model.is_given(key) and value not in (None, "auto")
 
 
 def parse(text: str) -> tuple[Blur, Model, Solver, str]:
@@ -72,14 +78,16 @@ def parse(text: str) -> tuple[Blur, Model, Solver, str]:
             )
     likely_blur(parts[0])  # refuses one that is no blur
     parts[1].bounds  # noqa: B018 - refuses reversed bounds
-    return parts[0], _migrated(*parts[:2]) if version < 3 else parts[1], parts[2], content.get("description", "")
+    model_now = migrated(int(version), parts[0], _without_defaults(parts[1], content.get("not_given", [])), parts[2])
+    return parts[0], model_now, parts[2], content.get("description", "")
 
 
-def _migrated(blur: Blur, model: Model) -> Model:
-    """A frozen preset must give its picture, though new runs treat lamps, tone curves and volumes better."""
-    frozen = model.mu is not None and not blur.is_unknown
-    differs = model.kernel_error or model.mask_saturated or model.offset == "auto" or model.spacing or blur.is_3d
-    return model.replace(legacy=True) if frozen and (differs or model.linear_light) else model
+def _without_defaults(model: Model, not_given: object) -> Model:
+    """A setting that is listed, but has since been edited to another value, is given."""
+    declared = model.declared()
+    if not (isinstance(not_given, list) and all(isinstance(key, str) and key in declared for key in not_given)):
+        raise InputError(f'"not_given" must be a list of the model\'s settings, not {not_given!r:.60}.')
+    return model.without(*(key for key in not_given if getattr(model, key) == declared[key].default))
 
 
 def _json(text: str) -> Any:

@@ -12,7 +12,7 @@ from tvcore.solvers import SOLVERS
 
 def schema() -> dict[str, Any]:
     solvers = [
-        _group(solver, name={"const": name}) | {"required": ["name"] * (name != "admm")}
+        _group(solver, name={"const": name}) | {"required": [] if name == "admm" else ["name"]}
         for name, solver in SOLVERS.items()
     ]
     return {
@@ -28,6 +28,7 @@ def schema() -> dict[str, Any]:
             "description": {"type": "string"},
             "blur": _group(Blur),
             "model": _group(Model),
+            "not_given": {"type": "array", "items": {"enum": list(Model.declared())}},
             "solver": {"oneOf": solvers},
         },
     }
@@ -51,7 +52,7 @@ def _property(parameter: param.Parameter) -> dict[str, Any]:
     elif isinstance(parameter, Numbers):
         rules |= {"items": {"type": "number", "minimum": 0}, "minItems": min(parameter.counts, default=1)}
         rules |= {"maxItems": max(parameter.counts)} if parameter.counts else {}
-        return rules | {"type": ["array", "null"] + ["number"] * (not parameter.counts)}
+        return rules | {"type": ["array", "null"] if parameter.counts else ["array", "null", "number"]}
     elif isinstance(parameter, Level):
         return rules | {
             "anyOf": [{"type": ["number", "null"]}, {"const": "auto"}, {"type": "array", "items": {"type": "number"}}]

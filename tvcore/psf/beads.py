@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tvcore.errors import InputError
+from tvcore.messages import counted
 
 _DIMMEST = 0.4  # of the usual bead. Fainter peaks are rings, or debris
 _FAINTEST_SEEN = 0.04  # of the brightest thing, which may be a clump of many beads
 _CLUMPED = 1.25, 1.8  # times the usual bead's area, or its height
 _FLAT_TOP = 3  # voxels at the stack's highest value
-_WIDEST = 64
+_WIDEST = 64  # voxels each way from a bead that are kept, at most
 
 
 class Beads(NamedTuple):
@@ -31,8 +32,8 @@ class Beads(NamedTuple):
         reasons = {"clumped": self.clumped, "clipped": self.clipped, "too near another or a side": self.crowded}
         left_out = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count)
         return (
-            f"The kernel is the mean of {self.used} bead{'s' * (self.used > 1)}"
-            f"{f' (left out: {left_out})' * bool(left_out)}. "
+            f"The kernel is the mean of {counted(self.used, 'bead')}"
+            f"{f' (left out: {left_out})' if left_out else ''}. "
             f"Its widths at half height in x, y and z are {sizes(self.kernel)} {'um' if spacing else 'voxels'}"
             + ("." if theory is None else f", where the optics should give {sizes(theory)}.")
         )

@@ -9,7 +9,7 @@ import scipy.fft
 from tvcore.operators.bases import Fourier, laplacian_eigenvalues
 
 _CONTRAST = 0.12  # standard deviation of every canvas, so that dark and pale pictures are treated like any other
-_STRIDE = 4
+_STRIDE = 4  # the factor by which a picture is reduced to find its busiest part
 SMOOTHINGS = np.geomspace(0.3, 0.005, 6).tolist()
 """Tikhonov weights of ever bolder linear restorations."""
 

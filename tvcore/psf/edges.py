@@ -10,6 +10,7 @@ from tvcore.operators.blur import Convolution
 from tvcore.prepare.noise import noise_level
 from tvcore.psf.canvas import Grey
 
+# The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 SHARP_WIDTH = 0.9  # pixels: the `edge_widths` of sharp photographs stay under this
 _SHARP_STEP = 0.6  # and the widths of their steps under this
 _THINNEST = 7  # pixels across something whose side counts as a step

@@ -3,22 +3,25 @@
 import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
+from tvcore.doubts import Doubt
 from tvcore.errors import InputError, suggestion
 from tvcore.io.image_file import ImageFile
+from tvcore.messages import Message
 from tvcore.operators.compiled import side_by_side
 from tvcore.prepare.noise import is_drawn
 from tvcore.prepare.observation import Observation, Picture, observe
-from tvcore.psf import sources, stars
+from tvcore.psf import shapes, sources, stars
 from tvcore.psf.canvas import trimmed
 from tvcore.psf.edges import EdgeWidths, edge_widths, has_sharp_steps, is_crisp_pattern
 from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import USUAL_ERROR, fitting_light, kernel_error
 from tvcore.psf.parametric import FAMILIES, is_sparse, shows_points
-from tvcore.psf.selection import Candidate, Selection, is_borne_out
+from tvcore.psf.selection import Candidate, Selection, has_its_dips
 from tvcore.psf.shake import WIDEST, Pyramid, Search
 from tvcore.psf.streaks import chosen_streak, repeated_streaks
 from tvcore.psf.subject import Region, Subject, checked_region
@@ -29,19 +32,6 @@ _PATTERN = (
     'The picture looks sharp already, but a regular pattern can hide a blur. If it has one, ask for the blur "shake".'
 )
 _SHARP = "The picture looks sharp already."
-_POINTING = 'give the blur "streak" and the region of a light\'s streak'
-_UNEVEN_DOUBT = (
-    "In part of the frame the blur is another, so that part may have echoes; if one part matters most, name that "
-    "region."
-)
-_WEAK_DOUBT = (
-    "Across the frame this kernel explains the picture hardly better than none, so blur or echoes may remain; name "
-    f"the region that matters, or {_POINTING}."
-)
-_TURNED_DOUBT = (
-    "Across the frame the camera's path was found only roughly, so some blur remains; if one part matters most, name "
-    "that region."
-)
 _SMALLEST_TURNED = 320  # pixels each way
 _ROUND_A_STREAK = 320  # pixels each way, in which a streak that is pointed at is refined
 _UNDECIDED = -0.015  # a score above which a picture with sharp edges is not called sharp
@@ -68,7 +58,7 @@ class Estimate:
     """Whether the scene is small lights on an even ground, such as stars or beads."""
     error: float = USUAL_ERROR
     """How wrong the kernel is, as far as the picture shows it. It becomes the model's `kernel_error`."""
-    doubt: str = ""
+    doubt: Doubt | Literal[""] = ""
     """If the search may have failed: where, the likely cause and what to try."""
     scores: dict[str, float] = dataclasses.field(default_factory=dict, repr=False)
     """Of every candidate, by its source, the best first. Leaving the picture alone scores 0."""
@@ -139,15 +129,16 @@ def find_blur(
         return _nothing("The picture is all noise, so no blur can be found.")
     edges = edge_widths(plain)
     sparse = is_sparse(plain.values)
-    if points := sparse and shows_points(plain.values):  # squaring a star only narrows it, so either light would fit
+    points = sparse and shows_points(plain.values)
+    if points:  # squaring a star only narrows it, so either light would fit
         subject = Subject(seen, subject.lights[0], region)
     may_be_sharp = family == "auto" and not points and edges.sharp
     is_pattern = may_be_sharp and is_crisp_pattern(plain, edges)
     is_crisp = is_pattern or (may_be_sharp and (is_drawn(plain.values[np.newaxis]) or has_sharp_steps(plain)))
     families = FAMILIES if family == "auto" else (family,) * (family in FAMILIES)
     fits = sources.formulas(subject, families, points) if families and (sparse or not is_crisp) else []
-    witnesses = [fit for fit in fits if fit.family == "disc" or not is_pattern]  # a window has the zeros of a line
-    if is_crisp and not any(is_borne_out(fit.kernel, fit.floor) for fit in witnesses):  # defocused lights have rims
+    telling = [fit for fit in fits if fit.family == "disc" or not is_pattern]  # a window has the zeros of a line
+    if is_crisp and not any(has_its_dips(fit.kernel, fit.floor) for fit in telling):  # defocused lights have rims
         return _nothing(_PATTERN if is_pattern else _SHARP)
     if points and fits:
         edges = EdgeWidths.of_points(fits[0].kernel)
@@ -171,18 +162,15 @@ def find_blur(
     if credible:
         return _chosen(subject, selection, of_all=region is None, points=sparse)
     cause = "no light streak recurs" if family == "streak" else "no kernel was found that credibly undoes a blur"
-    doubt = (
-        f"Across the frame {cause}, so any blur is still there; if it differs from place to place, name the region "
-        f"that matters, or {_POINTING}."
-    )
+    doubt = Doubt("no_streak" if family == "streak" else "no_kernel")
     looks = "is sharp, or blurred in a way that could not be found" if edges.sharp else "looks blurred, but " + cause
     return replace(_nothing(f"The picture {looks}.", selection), doubt=doubt)
 
 
 def _defocus(subject: Subject, edges: EdgeWidths, fits: list[sources.Formula]) -> Selection | None:
-    """No shake cuts rings of zeros, so a disc that is borne out spares the search. A line may be one arm of many."""
+    """No shake cuts rings of zeros, so a picture that has a disc's needs no search. A line may be one arm of many."""
     pairs = zip(subject.lights, fits, strict=True)
-    discs = {light: fit for light, fit in pairs if fit.family == "disc" and is_borne_out(fit.kernel, fit.floor)}
+    discs = {light: fit for light, fit in pairs if fit.family == "disc" and has_its_dips(fit.kernel, fit.floor)}
     if not discs:
         return None
     light = min(discs, key=lambda light: discs[light].floor)
@@ -198,7 +186,7 @@ def _search(subject: Subject, selection: Selection, begun: Search | None, can_gi
     searches = sources.Searches(selection, pyramid)
     if begun:
         searches.add_first(begun)
-    if not (begun and selection.is_confirmed and selection.is_ample):
+    if not (begun and selection.is_confirmed and selection.is_clear_winner):
         light = subject.lamplight(subject.part)
         streaks = sources.add_streaks(selection, repeated_streaks(light, min(pyramid.widest, min(light.shape) // 4), 2))
     if not selection.candidates or (can_give_up and selection.is_hopeless):
@@ -225,7 +213,7 @@ def _turned(subject: Subject, selection: Selection) -> Estimate | None:
     )
     scores = {one.source: round(bar + one.score, 4) for one in found} | _scores(selection)
     scores, error = dict(sorted(scores.items(), key=lambda pair: -pair[1])), kernel_error(judge.dip_floor(field))
-    doubt = _TURNED_DOUBT * (error > USUAL_ERROR)
+    doubt: Doubt | Literal[""] = Doubt("rough_path") if error > USUAL_ERROR else ""
     return Estimate("shake", {}, middle, message, subject.lights[-1], True, False, error, doubt, scores, field)
 
 
@@ -278,11 +266,9 @@ def _chosen(subject: Subject, selection: Selection, of_all: bool, points: bool) 
     best = selection.best
     light, floor = fitting_light(subject, best.kernel)
     uneven = of_all and _is_uneven(subject, best.kernel)
-    doubt = (
-        _WEAK_DOUBT
-        if best.family == "shake" and (selection.is_disputed or not selection.is_credible)
-        else _UNEVEN_DOUBT * uneven
-    )
+    doubt: Doubt | Literal[""] = Doubt("uneven_blur") if uneven else ""
+    if best.family == "shake" and (selection.is_disputed or not selection.is_credible):
+        doubt = Doubt("weak_kernel")
     found = best.family, best.parameters, best.kernel, _in_words(best, uneven)
     error = 0 if points and best.family != "shake" else kernel_error(floor)  # shot noise, not error, fills stars' dips
     return Estimate(*found, light, uneven, points, error, doubt, _scores(selection))
@@ -307,14 +293,14 @@ def _is_uneven(subject: Subject, kernel: np.ndarray) -> bool:
 
 
 def _in_words(found: Candidate, uneven: bool) -> str:
-    if found.family == "shake":
-        words = f"Camera shake: {_across(found.kernel)} pixels across."
-    else:
-        numbers = ", ".join(f"{key} {value:.1f}" for key, value in found.parameters.items())
-        words = f"{found.family.title()} blur: {numbers}." + " A soft subject can pass for one." * (
-            found.family == "gaussian"
-        )
-    return words + " The blur differs across the frame." * uneven
+    parts: list[str] = [f"Camera shake: {_across(found.kernel)} pixels across."]
+    if found.family != "shake":
+        parts = [f"{found.family.title()} blur: ", shapes.in_words(found.parameters, ".1f"), "."]
+    if found.family == "gaussian":
+        parts.append(" A soft subject can pass for one.")
+    if uneven:
+        parts.append(" The blur differs across the frame.")
+    return Message(*parts)
 
 
 def _is_noise(picture: np.ndarray) -> bool:

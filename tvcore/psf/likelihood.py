@@ -18,14 +18,16 @@ import numpy as np
 from tvcore.errors import checkpoint
 from tvcore.operators.compiled import side_by_side
 from tvcore.psf.canvas import Canvas, Grey
+from tvcore.psf.fitting import SpectrumModel
 from tvcore.psf.shake import rescaled
 
+# The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 _SIDE, _SMALLEST_SIDE = 352, 80  # of the part of each copy that is read
-_MOST_OCTAVES = 4
+_MOST_OCTAVES = 4  # copies of the picture, each half the size of the last
 _MIDDLE = 0.354  # of the octave, as a share of the highest frequency. Noise and compression rule the one above
-_BLOCK = 16
-_CONTRASTS = np.geomspace(0.008, 6, 5).tolist()
-_DIP_FLOORS = 0.005, 0.05
+_BLOCK = 16  # pixels a side, which share one contrast
+_CONTRASTS = np.geomspace(0.008, 6, 5).tolist()  # that a block may have, over the picture's usual one
+_DIP_FLOORS = 0.005, 0.05  # the least and the greatest that a kernel's dips are given
 _DISSENT = 2.0  # rows of windows and railings look like a blur, but only in some octaves
 _PHASE_ERROR = 0.08  # the most that undoing the phase may cost a right kernel, by spreading the lamps
 _FREE_CHOICE = 0.25  # how much it counts that each block may choose. Any wide kernel gains from that by luck
@@ -33,11 +35,10 @@ _LEAD = 0.06  # the most by which one octave may count above the next
 _GREATEST_VOTE = 0.5  # nats for each sample, so that a few blocks cannot outvote the rest
 _SHARPER = 3.0  # times the usual energy of the finest detail
 _DETAIL, _NEIGHBOURHOOD, _CALM = 4, 16, 0.6  # pixels, and the quantile below which contrast is not raised
-_SCENE = 13
-_TYPICAL = np.r_[0, -1.2, 1, np.zeros(12)]
+_SCENE = 13  # terms of the `SpectrumModel` that are the scene's
+_TYPICAL = np.r_[0, -1.2, np.zeros(8), 1, np.zeros(4)]
 _PRECISIONS = np.r_[0, 0.03, np.full(9, 1e-3), 2e-4, 2e-4, 0, 1e-3]
-"""Of the prior on the scene's level, slope, curvature, eight harmonics of direction and two ridges; and on the
-noise's level and fall."""
+"""The mean and the precision of the prior on each term of the `SpectrumModel`."""
 
 
 class Octave:
@@ -49,11 +50,8 @@ class Octave:
         self._grey, self._factor = _evened(small[small.busiest(_SIDE)], _NEIGHBOURHOOD / factor**0.5), factor
         self._canvas = canvas = Canvas(self._grey, 32)
         down, across = np.meshgrid(*(angles.astype(np.float32) for angles in canvas.basis.angles()), indexing="ij")
-        radius, angle = np.hypot(down, across) / np.pi, np.arctan2(down, across)
-        one, slope = np.ones_like(radius), np.log(canvas.laplacian.clip(1e-6))
-        harmonics = [wave(n * angle) for n in (2, 4, 6, 8) for wave in (np.cos, np.sin)]
-        ridges = [np.exp(-np.abs(along) / 0.03) for along in (down, across)]  # of upright and level lines
-        self._terms = np.array([one, slope, -np.square(radius), *harmonics, *ridges, one, -radius])
+        radius, slope = np.hypot(down, across) / np.pi, np.log(canvas.laplacian.clip(1e-6))
+        self._model = SpectrumModel(down / (2 * np.pi), across / (2 * np.pi), slope, (2, 4, 6, 8), 0.5, ridges=True)
         off_axis = 1 - np.exp(-np.minimum(np.abs(down), np.abs(across)) / 0.04)
         band = off_axis * np.exp(-2 * np.square(np.log2(radius / _MIDDLE + 1e-9)))
         weights = np.square(band) * canvas.basis.parseval()
@@ -96,24 +94,20 @@ class Octave:
         """Those of the blurred scene and of the noise, fitted to the whole by Fisher scoring."""
         stride = max(1, int(np.sqrt(squared_mtf.size / 3000)))
         some = np.s_[..., 1::stride, 1::stride]
-        terms, through = self._terms[some].reshape(len(_TYPICAL), -1), squared_mtf[some].ravel()
+        terms, through = self._model.terms[some].reshape(len(_TYPICAL), -1), squared_mtf[some].ravel()
         seen = np.square(np.abs(canvas.spectrum[some].ravel())) / canvas.values.size + 1e-20
         fit, precision, radius = _TYPICAL.copy(), _PRECISIONS * seen.size, -terms[-1]
         fit[0] = np.log(np.mean((seen / through.clip(0.1) / np.exp(fit[1] * terms[1]))[radius < 0.15]))
         fit[_SCENE] = np.log(np.median(seen[radius > 0.7]) + 1e-9)
 
-        def scene_and_noise(terms: np.ndarray) -> list[np.ndarray]:
-            parts, values = (np.s_[:_SCENE], np.s_[_SCENE:]), fit.astype(np.float32)
-            return [np.exp(np.einsum("t,t...->...", values[part], terms[part]).clip(-60, 60)) for part in parts]
-
         for _ in range(10):
-            scene, noise = scene_and_noise(terms)
+            scene, noise = self._model.powers(fit, terms)
             total = scene * through + noise
             slopes = np.r_[terms[:_SCENE] * (1 - noise / total), terms[_SCENE:] * (noise / total)]
             gradient = np.einsum("in,n->i", slopes, (seen / total - 1).clip(max=20)) - precision * (fit - _TYPICAL)
             information = np.einsum("in,jn->ij", slopes, slopes) + np.diag(precision + 1)
             fit += np.linalg.solve(information, gradient).clip(-2, 2)
-        scene, noise = scene_and_noise(self._terms)
+        scene, noise = self._model.powers(fit)
         return scene * squared_mtf, noise
 
 

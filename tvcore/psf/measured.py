@@ -11,12 +11,15 @@ from tvcore.arrays import real_array
 from tvcore.errors import InputError, warn
 from tvcore.io.kernels import KernelFile, read_kernel
 from tvcore.limits import check_kernel_side
+from tvcore.messages import CLEAN_UP, Message
 from tvcore.operators.bases import Fourier
 from tvcore.psf.beads import average_bead
 
 _SIGNIFICANT = 3.0  # standard deviations of the background
-_SAME_SIZE, _FURTHEST_SIZE = 0.02, 20
-_CLEAN_UP = "Kernel clean-up (tvcore.psf.clean)"
+_SAME_SIZE, _FURTHEST_SIZE = (
+    0.02,
+    20,
+)  # pixels that differ by less than this share are one size; by over this factor, a mistake
 
 
 def as_kernel(values: object) -> np.ndarray:
@@ -90,7 +93,9 @@ def warn_if_raw(kernel: np.ndarray) -> None:
         focus = int(np.unravel_index(kernel.argmax(), kernel.shape)[0])
         if abs(away := focus - len(kernel) // 2) > 2:
             warn(
-                f"The kernel is off centre by {away:+d} planes, which will shift the volume. {_CLEAN_UP} recentres it."
+                _needs_cleaning(
+                    f"The kernel is off centre by {away:+d} planes, which will shift the volume.", "recentres it"
+                )
             )
         kernel = kernel[focus]
     if kernel.size == 1:
@@ -102,16 +107,24 @@ def warn_if_raw(kernel: np.ndarray) -> None:
     # The centroid of a shake path need not be at its centre; a spot further off than its own width is misplaced.
     if np.hypot(*offset) > max(1.5, spread) or (noise > 0 and (kernel < 0).any() and np.hypot(*offset) > 1):
         warn(
-            f"The kernel is off centre: its light has an offset of {offset[0]:+.1f} rows and {offset[1]:+.1f} "
-            f"columns, which will shift the picture. {_CLEAN_UP} recentres it."
+            _needs_cleaning(
+                f"The kernel is off centre: its light has an offset of {offset[0]:+.1f} rows and "
+                f"{offset[1]:+.1f} columns, which will shift the picture.",
+                "recentres it",
+            )
         )
     elif min(kernel.shape) > 6 and signal.max() > kernel.max() / 2 and (share := 1 - signal.sum() / kernel.sum()) > 0.1:
         warn(
-            f"{share:.0%} of the kernel's light is an even background, such as a camera's offset. {_CLEAN_UP} "
-            "subtracts it."
+            _needs_cleaning(
+                f"{share:.0%} of the kernel's light is an even background, such as a camera's offset.", "subtracts it"
+            )
         )
     elif noise > 0 and _hot_pixels(signal, noise).any():
-        warn(f"The kernel has a hot pixel, which will put an echo beside everything. {_CLEAN_UP} removes it.")
+        warn(_needs_cleaning("The kernel has a hot pixel, which will put an echo beside everything.", "removes it"))
+
+
+def _needs_cleaning(fault: str, remedy: str) -> Message:
+    return Message(f"{fault} ", CLEAN_UP, f" {remedy}.")
 
 
 def clean(kernel: ArrayLike) -> np.ndarray:

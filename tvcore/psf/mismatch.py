@@ -18,20 +18,25 @@ from tvcore.prepare.camera_noise import brightness_noise
 from tvcore.prepare.noise import shows_jpeg_grid
 from tvcore.prepare.observation import Observation
 from tvcore.psf.canvas import SMOOTHINGS, Canvas, Grey
+from tvcore.psf.fitting import hann, periodogram
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.subject import Subject
-from tvcore.windows import spaced
+from tvcore.windows import whole
 
+# The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 _RINGS = 0.04, 0.06, 0.09, 0.135, 0.2  # cycles a pixel. Below, few kernels have dips; above, noise fills them
-_SECTORS = 6
-_FLOORS = np.geomspace(0.003, 10, 22)
-_MOST_ACROSS = 5
-_FAVOUR, _POOR, _CLOSE = 1.5, 0.1, 0.7
-_LIKELIHOODS_SAY, _UNEVEN_NOISE = 12, 0.01  # the second is what light loses for its noise alone
-_CHECKED_SIDE = 320
+_SECTORS = 6  # of direction, into which each ring is cut
+_FLOORS = np.geomspace(0.003, 10, 22)  # those that are tried
+_MOST_ACROSS = 5  # squares along each axis, over which the periodogram is averaged
+_FAVOUR = 1.5  # the factor by which the floor in linear light may be the higher one, and light still win
+_POOR = 0.1  # the floor at which half of that favour is lost
+_CLOSE = 0.7  # log odds within which the likelihood is asked too
+_ODDS_PER_NAT = 12  # what the likelihood then adds to the log odds
+_UNEVEN_NOISE = 0.01  # nats that linear light loses for its uneven noise alone
+_CHECKED_SIDE = 320  # pixels a side of the part in which a given kernel is checked
 _FILLED, _FILLED_BY_JPEG, _ECHOING = 0.2, 1.5, 2.3
 """None of 112 exact kernels, on twelve scenes with and without JPEG, passed both its floor and that growth."""
-_ERROR_SCALE, _ERROR_POWER = 0.33, 0.66  # from ``benchmarks/fit_weights.py``
+_ERROR_SCALE, _ERROR_POWER = 0.33, 0.66  # the kernel's error is this factor times this power of the floor
 _GREATEST_ERROR = 0.25  # beyond this, the result is softer than the picture was
 USUAL_ERROR = 0.15
 """That of a kernel of which the picture can tell nothing."""
@@ -56,7 +61,7 @@ def fitting_light(subject: Subject, *kernels: np.ndarray) -> tuple[bool, float]:
     odds = math.log(_FAVOUR * floors[0] / floors[1] / (1 + floors[1] / _POOR))
     if abs(odds) < _CLOSE:
         stored, light = side_by_side(lambda grey: np.mean(list(map(Likelihood(grey).ratio, kernels))), greys)
-        odds += _LIKELIHOODS_SAY * (light - stored + _UNEVEN_NOISE)
+        odds += _ODDS_PER_NAT * (light - stored + _UNEVEN_NOISE)
     return subject.lights[index := int(odds > 0)], floors[index]
 
 
@@ -64,7 +69,7 @@ def read_error(seen: Observation, linear_light: bool, kernel: np.ndarray) -> flo
     return kernel_error(dip_floor(Subject(seen, linear_light, None).plain, kernel))
 
 
-def is_gainsaid(seen: Observation, linear_light: bool, kernel: np.ndarray) -> bool:
+def is_contradicted(seen: Observation, linear_light: bool, kernel: np.ndarray) -> bool:
     """Whether the kernel's dips are not the picture's, and undoing it adds echoes. Neither alone proves it."""
     side = max(_CHECKED_SIDE, 6 * max(kernel.shape))
     if min(seen.shape) < max(_CHECKED_SIDE // 2, 3 * max(kernel.shape)):
@@ -74,33 +79,37 @@ def is_gainsaid(seen: Observation, linear_light: bool, kernel: np.ndarray) -> bo
     return dip_floor(grey, kernel) > filled and echo_growth(grey, kernel) > _ECHOING
 
 
-def echo_growth(grey: Grey, kernel: np.ndarray) -> float:
-    """The factor by which a linear restoration raises the total variation.
+def echo_slope(picture: np.ndarray, blur: Convolution, counted: np.ndarray) -> float:
+    """Return the mean slope of the `counted` pixels, at the scale of the blur's echoes.
 
-    Blur spreads an edge without changing its height, while each echo adds a whole edge. Echoes lie about a kernel's
-    width apart. Smoothing on a quarter of that scale keeps them, and hides the noise and thin lines that also grow
-    under a right kernel.
+    Blur spreads an edge without changing its height, while each echo adds a whole edge. So this grows little under a
+    right kernel, and much under a wrong one. Echoes lie about a kernel's width apart. Smoothing on a quarter of that
+    scale keeps them, and hides the noise and thin lines that also grow under a right kernel.
     """
+    from scipy import ndimage
+
+    width = max(1, float(blur.spread.trace()) ** 0.5 / 4)
+    return float(np.hypot(*np.gradient(ndimage.gaussian_filter(picture, width)))[counted].mean())
+
+
+def echo_growth(grey: Grey, kernel: np.ndarray) -> float:
+    """Return the factor by which a linear restoration raises the `echo_slope`."""
     canvas = Canvas(grey, max(kernel.shape) + 16)
     transfer = canvas.settle(kernel)
-    width = max(1, float(Convolution(kernel).spread.trace()) / 16)
-    seen = canvas.spectrum * np.exp(-width / 2 * canvas.laplacian)
-    undone = seen * transfer.conj() / (np.square(np.abs(transfer)) + SMOOTHINGS[-1] * canvas.laplacian)
-    counted = grey.interior()
-    before, after = (
-        np.hypot(*np.gradient(canvas.inverse(spectrum)[: len(counted), : counted.shape[1]]))[counted].mean()
-        for spectrum in (seen, undone)
-    )
-    return float(after / (before or 1))
+    undone = canvas.spectrum * transfer.conj() / (np.square(np.abs(transfer)) + SMOOTHINGS[-1] * canvas.laplacian)
+    counted = np.zeros(canvas.values.shape, bool)
+    counted[whole(grey.shape)] = grey.interior()
+    before, after = (echo_slope(one, Convolution(kernel), counted) for one in (canvas.values, canvas.inverse(undone)))
+    return after / (before or 1)
 
 
 def dip_floor(grey: Grey, kernel: np.ndarray) -> float:
     """From about 0.01 for a kernel that is right, to over 1 for one that has nothing to do with the picture."""
     side = min(scipy.fft.next_fast_len(max(128, 4 * max(kernel.shape)), real=True), *grey.shape)
-    basis, hann = Fourier((side, side)), np.hanning(side + 2)[1:-1]
-    window = np.outer(hann, hann).astype(np.float32) / np.float32(np.square(hann).sum())
-    power, noise = _slope_spectrum(grey, window)
-    noise = noise * np.add.outer(*laplacian_eigenvalues(basis))
+    basis, window = Fourier((side, side)), hann(side).astype(np.float32)
+    slopes = np.array([np.diff(grey.values, axis=axis, append=grey.values.take([-1], axis)) for axis in (0, 1)])
+    power = periodogram(slopes, side, [min(2 * n // side, _MOST_ACROSS) for n in grey.shape], evened=True) + 1e-30
+    noise = brightness_noise(grey.values[np.newaxis], None, 1) ** 2 * np.add.outer(*laplacian_eigenvalues(basis))
     leakage = scipy.fft.irfft2(np.square(np.abs(scipy.fft.rfft2(window))), window.shape)
     blur = scipy.fft.irfft2(np.square(np.abs(basis.transfer(kernel / kernel.sum()))), window.shape)
     squared_mtf = scipy.fft.rfft2(blur * leakage).real.clip(1e-12)
@@ -125,15 +134,3 @@ def dip_floor(grey: Grey, kernel: np.ndarray) -> float:
     # The posterior mean changes smoothly with the picture, and stays in the middle if the kernel has no dips.
     posterior = np.exp((min(costs) - np.array(costs)) * power.size)
     return float(np.exp(np.average(np.log(_FLOORS), weights=posterior)))
-
-
-def _slope_spectrum(grey: Grey, window: np.ndarray) -> tuple[np.ndarray, float]:
-    """Welch's periodogram, and the noise's variance in it. Each segment counts by its root energy, so no lamp rules."""
-    counts = [min(2 * n // len(window), _MOST_ACROSS) for n in grey.shape]
-    slopes = np.array([np.diff(grey.values, axis=axis, append=grey.values.take([-1], axis)) for axis in (0, 1)])
-    power, total = np.full((len(window), len(window) // 2 + 1), 1e-30), 1e-30
-    for region in spaced(grey.shape, window.shape, counts):
-        segment = np.square(np.abs(scipy.fft.rfft2(slopes[:, *region] * window))).sum(axis=0)
-        weight = (float(segment.mean()) + 1e-12) ** -0.5
-        power, total = power + weight * segment, total + weight
-    return power / total, brightness_noise(grey.values[np.newaxis], None, 1) ** 2

@@ -19,6 +19,7 @@ import scipy.special
 
 from tvcore.errors import InputError, suggestion
 from tvcore.limits import check_memory
+from tvcore.messages import setting
 
 _RANGES = {
     "na": (0.01, 1.8, "the numerical aperture, such as 1.4"),
@@ -33,8 +34,8 @@ _RANGES = {
 }
 """Values outside these are taken to be in the wrong unit."""
 SCANS = {"inwards": 1, "outwards": -1}
-_WIDEFIELD_DEPTHS = 16
-_MOST_NODES = 4000
+_WIDEFIELD_DEPTHS = 16  # depths of field over which a widefield kernel is sampled by default
+_MOST_NODES = 4000  # of the integral over the pupil, which bounds its time
 _Profile = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Intensity for each of some distances from focus, at each of some even steps from the axis."""
 
@@ -198,7 +199,11 @@ class _Lens:
             na=na, immersion_index=immersion_index, specimen_index=specimen_index, depth=depth, wavelength=wavelength
         )
         if na >= immersion_index:
-            raise InputError(f"An aperture of {na:g} needs an immersion_index above it, not {immersion_index:g}.")
+            raise InputError(
+                f"An aperture of {na:g} needs an ",
+                setting("immersion_index", "Blur"),
+                f" above it, not {immersion_index:g}.",
+            )
         if not isinstance(scan, str) or scan not in SCANS:
             raise InputError(f"scan cannot be {scan!r:.40}. {suggestion(scan, SCANS)}")
         self.na, self._aperture, self._index = na, min(na, specimen_index), immersion_index

@@ -6,6 +6,7 @@ import scipy.special
 from tvcore.errors import checkpoint
 from tvcore.psf.spectrum import PHOTOGRAPH, POINTS, Fit, Power, Prior, Spectrum
 
+# The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 FAMILIES = ("gaussian", "disc", "motion")
 _STRICTNESS = 1.1  # the model of points has less freedom, so it may fit this much worse
 _MIMICRY = 1.15  # straight edges in a scene look like a streak, which must therefore fit this much better

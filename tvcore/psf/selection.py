@@ -2,8 +2,8 @@
 
     score = log-likelihood ratio - complexity penalty + log prior
 
-Leaving the picture alone scores 0, and the greatest score wins. The constants were set on the benchmarks' pictures,
-and ``benchmarks/fit_selection.py`` fits them again.
+Leaving the picture alone scores 0, and the greatest score wins. The constants were set by trial, on the pictures of
+benchmarks/blind.py and benchmarks/real.py.
 """
 
 from collections.abc import Sequence
@@ -19,24 +19,41 @@ from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import dip_floor
 
-_FREE_FORM, _EACH_LIT, _EACH_ACROSS = 0.005, 4e-5, 2.5e-4
-"""The more pixels a kernel has, the more of the scene it can pass off as blur."""
-_FIELD, _EACH_LIT_IN_A_FIELD, _TURNING, _LEADING = 0.012, 2e-4, 0.015, 0.1
-_FORMULA, _CORROBORATED = 0.02, 0.055
-_FITTING, _EXACT = 0.15, 0.028  # floors of the dips
-_AS_WELL, _AS_WIDE = 1.5, 0.75  # ratios of two floors, and of two widths
+# Penalties. The more pixels a kernel has, the more of the scene it can pass off as blur.
+_FORMULA = 0.02  # of a Gaussian, a disc or a line
+_FREE_FORM = 0.005  # of any other kernel, besides the next two
+_EACH_LIT = 4e-5  # for each pixel that it lights
+_EACH_ACROSS = 2.5e-4  # for each pixel of its width
+_FIELD = 0.012  # of a field of kernels, besides the next
+_EACH_LIT_IN_A_FIELD = 2e-4  # for each pixel that its mean kernel lights
+
+# Log priors, and other credits.
+_AGREEING = 0.01  # for a kernel that is about as wide as the picture's edges
+_CONTRADICTED = -0.1  # for one that is not
+_THIN_PATH = -0.036  # for a thin path under sharp edges. A wrong one can gain this much by chance
+_CORROBORATED = 0.055  # for a formula that a free search has come to as well, or whose dips the picture has
+_LEADING = 0.1  # the share of a field's lead over its middle kernel that is added to its score
+
+# Scores that decide what happens next.
+_CLEAR_WINNER = 0.06  # above this, no other source is tried
+_CLEAR = 0.04  # above this, a score is clear of chance
+_DISPUTED = 0.022  # below this, a winner that is unlike the streaks is doubted
+_PLAUSIBLE = -0.03  # above this, a candidate may confirm the winner
+_TURNING = 0.015  # the lead over its middle kernel from which a field shows a turn
+
+# Limits on a kernel's shape. `mismatch.dip_floor` explains the floor of its dips.
+_FITTING, _EXACT = 0.15, 0.028  # floors under which the dips fit roughly, and exactly
+_AS_WELL, _AS_WIDE = 1.5, 0.75  # ratios of two floors, and of two widths, within which two kernels are one
 _WITH_ZEROS = 1.4  # the deviation, in pixels, from which a disc or a line has a zero among the dips that are read
-_AGREEING, _GAINSAYING = 0.01, -0.1
-_THIN_PATH, _FILLED = -0.036, 0.4  # the first is what a wrong path can gain on a sharp picture by chance
+_FILLED = 0.4  # the share of its square that a thin path lights at most
 _NARROWEST, _WIDEST = 0.5, 2.2  # a kernel's deviation, over the width of the edges that it would leave
-_AMPLE, _CLEAR, _DISPUTED, _PLAUSIBLE = 0.06, 0.04, 0.022, -0.03  # scores
-_ALIKE = 0.85  # a correlation
+_ALIKE = 0.85  # the correlation from which two kernels agree
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
     source: str
-    """How it was come by."""
+    """Which search found it, and the steps that followed."""
     family: str
     kernel: np.ndarray = field(repr=False)
     score: float
@@ -82,7 +99,7 @@ class Selection:
             as_wide = free is None or _width(one.kernel) > _AS_WIDE * _width(free.kernel)
             alike = free is None or (_agree(one, free) and one.floor < _FITTING)
             is_one_arm = free is not None and free.score > _CLEAR and not as_wide
-            if (alike or is_borne_out(one.kernel, one.floor)) and not is_one_arm:
+            if (alike or has_its_dips(one.kernel, one.floor)) and not is_one_arm:
                 score = one.score + _CORROBORATED
                 if (
                     free
@@ -101,10 +118,10 @@ class Selection:
         least, most = EdgeWidths.of_points(kernel)
         too_wide = family == "gaussian" and least > _WIDEST * self.edges.least
         if too_wide or most < max(SHARP_WIDTH, _NARROWEST * self.edges.most):
-            return _GAINSAYING
-        if not self.edges.sharp or (family != "gaussian" and is_borne_out(kernel, floor)):
+            return _CONTRADICTED
+        if not self.edges.sharp or (family != "gaussian" and has_its_dips(kernel, floor)):
             return _AGREEING
-        return _THIN_PATH if _area(kernel) < _FILLED * 12 * most**2 else _GAINSAYING
+        return _THIN_PATH if _area(kernel) < _FILLED * 12 * most**2 else _CONTRADICTED
 
     @property
     def best(self) -> Candidate:
@@ -112,23 +129,23 @@ class Selection:
 
     @property
     def is_confirmed(self) -> bool:
-        """Whether the best is clear of chance, and has a witness."""
-        return self.best.score > _CLEAR and self._has_witness
+        """Whether the best is clear of chance, and was found twice."""
+        return self.best.score > _CLEAR and self._is_found_twice
 
     @property
-    def is_ample(self) -> bool:
+    def is_clear_winner(self) -> bool:
         """Whether the best is clear of chance by a good margin."""
-        return self.best.score > _AMPLE
+        return self.best.score > _CLEAR_WINNER
 
     @property
     def invites_a_field(self) -> bool:
-        """Whether no one kernel wins amply. Streaks that recur show that one serves."""
-        return not self.is_ample and not (self.best.origin.startswith("streak") and self.is_credible)
+        """Whether no one kernel wins clearly. Streaks that recur show that one serves."""
+        return not self.is_clear_winner and not (self.best.origin.startswith("streak") and self.is_credible)
 
     @property
     def is_credible(self) -> bool:
-        """Whether it beats leaving the picture alone, and is clear of chance or has a witness."""
-        return self.best.score > _CLEAR or (self.best.score > 0 and self._has_witness)
+        """Whether it beats leaving the picture alone, and is clear of chance or was found twice."""
+        return self.best.score > _CLEAR or (self.best.score > 0 and self._is_found_twice)
 
     @property
     def is_disputed(self) -> bool:
@@ -137,8 +154,8 @@ class Selection:
         return self.best.score < _DISPUTED and bool(streaks) and not any(_agree(self.best, one) for one in streaks)
 
     @property
-    def _has_witness(self) -> bool:
-        """Whether another source came to much the same kernel. A streak's witnesses are its twins."""
+    def _is_found_twice(self) -> bool:
+        """Whether another source came to much the same kernel. A streak is found from several that are alike."""
         best = self.best
         others = (one for one in self.candidates if one.origin != best.origin and one.score > _PLAUSIBLE)
         return best.origin.startswith("streak") or any(
@@ -151,7 +168,7 @@ class Selection:
         return self.edges.sharp and self.best.score < _THIN_PATH
 
 
-def is_borne_out(kernel: np.ndarray, floor: float) -> bool:
+def has_its_dips(kernel: np.ndarray, floor: float) -> bool:
     """Whether the picture has a kernel's very dips. A narrow kernel has none, and fits any picture."""
     return floor < _EXACT and _width(kernel) > _WITH_ZEROS
 

@@ -20,19 +20,23 @@ from tvcore.operators.bases import Fourier
 from tvcore.operators.compiled import compiled
 from tvcore.prepare.noise import noise_level
 from tvcore.psf.canvas import Canvas, Grey, trimmed
+from tvcore.psf.fitting import non_negative_least_squares
 
+# The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 WIDEST = 161
 """Pixels across the largest kernel that is looked for."""
 _ALTERNATIONS = 6  # at each level
 _WEIGHTS = 7e-3, 2e-4  # at the start and at the end: strong edges first, then finer ones
 _NOISE_MARGIN = 4  # the least weight, in variances of the noise, which must not pass for edges
-_LAST_PENALTY = 1.5
-_RIDGE = 0.02
+_LAST_PENALTY = 1.5  # at which the half-quadratic splitting ends
+_RIDGE = 0.02  # a share of the edges' energy
 _FAINT = 0.1  # share of the peak. Fainter light must touch brighter, or it grows into a haze
 _OWN_SOFTNESS = 0.4  # pixels. A latent image's edges are harder than a photograph's, which the kernel must not make up
-_POLISHED_SIDE, _POLISHED_SOFTNESS, _FAINTEST = 512, 0.3, 0.06
+_POLISHED_SIDE = 512  # pixels a side of the part on which the winner is polished
+_POLISHED_SOFTNESS = 0.3  # takes the place of `_OWN_SOFTNESS` there
+_FAINTEST = 0.06  # takes the place of `_FAINT` there
 _MARGIN = 2  # pixels by which the kernel may grow at a step
-_SEEDED_LEVEL = 1
+_SEEDED_LEVEL = 1  # of the pyramid, at which a search from a streak starts
 _SIDES = 400, 256  # of the part worked on, at full size and below
 
 
@@ -57,7 +61,7 @@ FURTHER_STARTS = {
     "lettering": Start(110, 4, ink=1),  # a small copy of a page shows only its lines
     "wide lettering": Start(28, 4, ink=1),
 }
-_SMALLEST_COPY = 28
+_SMALLEST_COPY = 28  # pixels a side
 
 
 class Pyramid:
@@ -203,20 +207,18 @@ def correlations(canvas: Canvas, edges: np.ndarray, reach: np.ndarray, softness:
 
 
 def _fitted(canvas: Canvas, edges: np.ndarray, kernel: np.ndarray, softness: float) -> np.ndarray:
-    """Least squares by accelerated projected steps."""
+    """Return the kernel that best turns these edges into the picture's slopes."""
     autocorrelation, correlation = correlations(canvas, edges, np.array(kernel.shape) // 2, softness)
     if not autocorrelation.max() > 0:
         return kernel
     grid = Fourier(tuple(scipy.fft.next_fast_len(n, real=True) for n in autocorrelation.shape))
     hessian = grid.transfer(autocorrelation).real + _RIDGE * autocorrelation.max()
-    ahead = fitted = kernel
-    for step in range(40):
-        pushed = scipy.fft.irfft2(scipy.fft.rfft2(ahead, grid.shape) * hessian, grid.shape)
-        before, fitted = (
-            fitted,
-            (ahead + (correlation - pushed[: len(kernel), : kernel.shape[1]]) / hessian.max()).clip(0),
-        )
-        ahead = fitted + step / (step + 3) * (fitted - before)
+
+    def normal(values: np.ndarray) -> np.ndarray:
+        product = scipy.fft.irfft2(scipy.fft.rfft2(values, grid.shape) * hessian, grid.shape)
+        return product[: len(kernel), : kernel.shape[1]]
+
+    fitted = non_negative_least_squares(normal, correlation, kernel, hessian.max())
     return fitted if fitted.any() else kernel
 
 

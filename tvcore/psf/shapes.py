@@ -2,13 +2,15 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 
 import numpy as np
 
 from tvcore.errors import InputError
 from tvcore.limits import check_kernel_side
+from tvcore.messages import DEGREES, PIXELS, Message, Term
 
-_DISC_SUBCOLUMNS = 64
+_DISC_SUBCOLUMNS = 64  # strips in each pixel, over which the disc's area is summed
 
 
 def gaussian(sigma: float, size: int | None = None) -> np.ndarray:
@@ -102,6 +104,14 @@ def motion(length: float, angle: float) -> np.ndarray:
     y, x = np.ogrid[-rows : rows + 1, -columns : columns + 1]
     nearest = np.clip(x * across + y * down, -half, half)
     return _unit_sum(np.maximum(1 - np.hypot(x - nearest * across, y - nearest * down), 0).round(12))
+
+
+def in_words(sizes: Mapping[str, float], pattern: str) -> Message:
+    """Return a formula's arguments as text, such as "length 14.9, angle 30.0", with each number in this format."""
+    parts: list[str | Term] = []
+    for name, size in sizes.items():
+        parts += [", ", f"{name} {size:{pattern}}", DEGREES if name == "angle" else PIXELS]
+    return Message(*parts[1:])
 
 
 def _unit_sum(kernel: np.ndarray) -> np.ndarray:

@@ -15,9 +15,10 @@ from tvcore.psf.selection import Candidate, FieldCandidate, FieldSelection, Sele
 from tvcore.psf.shake import FIRST_START, FURTHER_STARTS, SECOND_START, Pyramid, Search, polished
 from tvcore.psf.subject import Subject
 
-_FINALISTS = 2
-_PATCH = 200
-_LAMPS_SHARE = 0.55
+# The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
+_FINALISTS = 2  # searches that go on to full size, at least
+_PATCH = 200  # pixels a side of the squares on which a field is scored
+_LAMPS_SHARE = 0.55  # of the slopes' energy. See `_is_ruled_by_lamps`
 _POLISHES = {"polished": (1, 4), "flattened": (0.5, 2)}  # a power of the kernel, and steps, which pile light up again
 _UNFINISHED, _POLISHED = 0.01, 0.003  # the last steps sharpen a kernel more than its likelihood shows
 

@@ -4,7 +4,6 @@ The model is ``scene * |H|^2 + noise``. The scene is a power law that varies smo
 is flat or falls slowly. It is fitted to the logarithm of an averaged periodogram, by Gauss-Newton steps.
 """
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,12 +11,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-_HIGHEST = 0.42  # cycles a pixel; above it, aliasing and compression shape the spectrum more than the blur does
-_FREQUENCIES = 4000
-_MOST_TILES = 64
+from tvcore.psf.fitting import SpectrumModel, periodogram
 
-_SCENE = 7
-_PRIOR_WEIGHT = 4.0
+# The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
+_HIGHEST = 0.42  # cycles a pixel; above it, aliasing and compression shape the spectrum more than the blur does
+_FREQUENCIES = 4000  # that are fitted
+_PIVOT = 0.02  # cycles a pixel, at which the power law has the scene's level
+_MOST_ACROSS = 8  # squares along each axis, over which the periodogram is averaged
+
+_SCENE = 7  # terms of the `SpectrumModel` that are the scene's
+_PRIOR_WEIGHT = 4.0  # of the prior, against the misfit at one frequency
 
 
 class Prior(NamedTuple):
@@ -53,7 +56,8 @@ class Spectrum:
     def __init__(self, picture: np.ndarray, prior: Prior) -> None:
         self.prior = prior
         self.side = min(256 if min(picture.shape) >= 380 else 160, *picture.shape)
-        power = _periodogram(picture, self.side)
+        counts = [min(math.ceil(2 * n / self.side - 1), _MOST_ACROSS) for n in picture.shape]
+        power = periodogram(picture[np.newaxis], self.side, counts)
         y, x = np.meshgrid(scipy.fft.fftfreq(self.side), scipy.fft.rfftfreq(self.side), indexing="ij")
         radius = np.hypot(x, y)
         usable = (radius > 2.5 / self.side) & (radius < _HIGHEST) & ((x > 0) | (y > 0))
@@ -63,14 +67,9 @@ class Spectrum:
         self.resolution = 0.577 / self.side  # RMS width of the Hann window's spectrum
         self.log_power = np.log(power[self.places] / power[usable].mean() + 1e-14).astype(np.float32)
 
-        angle = np.arctan2(self.y, self.x)
-        sine = np.hypot(np.sin(np.pi * self.x), np.sin(np.pi * self.y)) / np.pi
-        harmonics = [wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin)]
-        square = np.square(self.radius / _HIGHEST)
-        one = np.ones_like(angle)
-        self._terms = np.array(
-            [one, np.log(sine / 0.02), *harmonics, -square, one, -self.radius / _HIGHEST], np.float32
-        )
+        slope = np.log(np.hypot(np.sin(np.pi * self.x), np.sin(np.pi * self.y)) / np.pi / _PIVOT)
+        self._model = SpectrumModel(self.y, self.x, slope, (2, 4), _HIGHEST, ridges=False)
+        self._terms = self._model.terms
         self._weight = 1 / (1 + 3 * np.exp(-np.minimum(abs(self.x), abs(self.y)) * self.side))  # straight edges
 
     def first_guess(self) -> np.ndarray:
@@ -88,8 +87,7 @@ class Spectrum:
         precision = np.r_[_PRIOR_WEIGHT / spread**2, np.zeros(moving)]
         squared_mtf = power(self, blurs) + 1e-9
         for step in range(steps + 1):
-            scene = np.exp(np.minimum(nuisance[:, :_SCENE] @ self._terms[:_SCENE], 60))
-            noise = np.exp((nuisance[:, _SCENE:] @ self._terms[_SCENE:]).clip(-40, 60))
+            scene, noise = self._model.powers(nuisance)
             total = scene * squared_mtf + noise
             signal, residual = 1 - noise / total, self.log_power - np.log(total)
             if step == steps:
@@ -117,16 +115,3 @@ class Spectrum:
         ripples = np.zeros((self.side, self.side // 2 + 1))
         ripples[self.places] = fit.residual * fit.signal * self._weight
         return scipy.fft.irfft2(ripples, (self.side, self.side)) * self.side**2 / (2 * fit.signal.sum() + 1e-9)
-
-
-def _periodogram(picture: np.ndarray, side: int) -> np.ndarray:
-    """The sum over half-overlapping tiles."""
-    counts = [min(math.ceil(2 * n / side - 1), math.isqrt(_MOST_TILES)) for n in picture.shape]
-    starts = [np.linspace(0, n - side, count).astype(int) for n, count in zip(picture.shape, counts, strict=True)]
-    hann = np.hanning(side + 2)[1:-1]
-    window = np.outer(hann, hann)
-    power = np.zeros((side, side // 2 + 1))
-    for top, left in itertools.product(*starts):
-        tile = picture[top : top + side, left : left + side]
-        power += np.abs(scipy.fft.rfft2((tile - np.average(tile, weights=window)) * window)) ** 2
-    return power + 1e-300

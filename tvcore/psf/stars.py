@@ -14,9 +14,10 @@ import numpy as np
 import scipy.fft
 
 from tvcore.errors import checkpoint
+from tvcore.messages import counted
 from tvcore.prepare.clipping import EXACT_MARGIN, clipped
 from tvcore.prepare.filling import fill_in
-from tvcore.prepare.noise import FLOOR, noise_level
+from tvcore.prepare.noise import LEAST_NOISE, noise_level
 from tvcore.prepare.observation import Observation
 from tvcore.psf.field import Field
 from tvcore.windows import Region
@@ -39,7 +40,7 @@ class Stars(NamedTuple):
     def report(self) -> str:
         kernels = self.field.kernels
         widths = [_width(kernel) for kernel in kernels.reshape(-1, *kernels.shape[2:])]
-        middle = f"Measured from {self.used} star{'s' * (self.used > 1)}: "
+        middle = f"Measured from {counted(self.used, 'star')}: "
         middle += f"{widths[len(widths) // 2]:.1f} pixels across at half height"
         return middle + (
             f" in the middle, and from {min(widths):.1f} to {max(widths):.1f} over the frame."
@@ -86,7 +87,7 @@ class _Sky:
         f = (f if known.all() else fill_in(f, known)).mean(axis=0)
         white = clipped(seen.planes, low, high, EXACT_MARGIN).any(axis=0)
         self._bad = ~known.all(axis=0) | (white & (ndimage.uniform_filter(white * np.float32(9), 3) > 2.5))
-        self._values, self._sigma = f - _background(f), max(noise_level(f[np.newaxis]), 10 * FLOOR)
+        self._values, self._sigma = f - _background(f), max(noise_level(f[np.newaxis]), 10 * LEAST_NOISE)
         smooth = ndimage.gaussian_filter(self._values, 1)
         peaks = np.argwhere((smooth == ndimage.maximum_filter(smooth, 5)) & (smooth > _DETECTED * self._sigma / 3))
         self._peaks = peaks[np.argsort(-smooth[*peaks.T], kind="stable")]

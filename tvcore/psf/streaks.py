@@ -11,12 +11,13 @@ import scipy.fft
 
 from tvcore.psf.canvas import correlation, trimmed
 
+# The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 _THICKEST = 9  # pixels
-_SHORTEST = 7
-_PERCENTILES = 97, 99, 99.7
+_SHORTEST = 7  # pixels
+_PERCENTILES = 97, 99, 99.7  # of the ridges' height, at which marks are cut out
 _MOST_PARTS = 60  # at each of those
-_MOST_MATCHED = 8
-_ALIKE = 0.85
+_MOST_MATCHED = 8  # marks whose twins are looked for
+_ALIKE = 0.85  # the correlation from which two marks are one shape
 _STANDING_OUT = 10  # times the median ridge
 _TWINS = 6  # other streaks that a part is compared with
 _LENGTH_BONUS = 0.1  # for each factor of e. Short marks are alike by chance

@@ -9,6 +9,7 @@ import numpy as np
 
 from tvcore.errors import InputError
 from tvcore.io.tones import decode_light
+from tvcore.messages import Term
 from tvcore.prepare.clipping import clipped
 from tvcore.prepare.filling import fill_in
 from tvcore.prepare.observation import Observation
@@ -18,7 +19,8 @@ from tvcore.windows import spaced
 Region = Sequence[int]
 """Top, left, bottom and right, in pixels."""
 
-_LARGEST_SIDE, _BAND = 1280, 256
+_LARGEST_SIDE = 1280  # pixels of the square that is searched. It holds the widest shake eight times
+_BAND = 256  # rows that are reduced at once
 _LUMA = np.array([0.3, 0.59, 0.11], np.float32)  # JPEG keeps this mixture at full resolution
 
 
@@ -37,7 +39,8 @@ class Subject:
         self.lights = [linear_light] if linear_light is not None else [False, True] if may_be_encoded else [False]
         self._frame = checked_region(region, seen.planes.shape[1:])
         if min(part.stop - part.start for part in self._frame) < self.SMALLEST_SIDE:
-            raise InputError(f"Estimating the blur needs {self.SMALLEST_SIDE} pixels each way. Name the blur instead.")
+            advice = Term("name the blur", "Name the blur instead")
+            raise InputError(f"Estimating the blur needs {self.SMALLEST_SIDE} pixels each way. ", advice, ".")
         self.part = part = self._busiest(self._frame, side)
         self.greys = {light: self._grey(part, light) for light in self.lights}
         self.plain = self.greys[self.lights[0]]

@@ -16,17 +16,19 @@ from tvcore.errors import checkpoint
 from tvcore.operators.bases import Fourier
 from tvcore.psf.canvas import Canvas, Grey
 from tvcore.psf.field import Field
+from tvcore.psf.fitting import non_negative_least_squares
 from tvcore.psf.shake import correlations, latent_edges, least_weight, rescaled, without_haze
 from tvcore.windows import spaced
 
+# The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 LONGEST_SIDE = 1024
 """A larger frame is reduced to this."""
 _STEP = 1.5  # pixels by which one step of the turn moves the frame's corners
 _REACH = 12  # pixels that the camera may move or turn each way
 _TOP = 4  # the coarsest level
-_ALTERNATIONS, _DESCENTS = 8, 40
-_WEIGHTS = 1e-2, 5e-4
-_TILE, _SMALLEST_TILE = 160, 80
+_ALTERNATIONS = 8  # at each level
+_WEIGHTS = 1e-2, 5e-4  # of the L0 term, at the start and at the end
+_TILE, _SMALLEST_TILE = 160, 80  # pixels a side, at full size and in the smallest copy
 _PLACES = 9  # along the frame's longer side
 
 
@@ -119,25 +121,21 @@ class _Tiles:
             targets.append(contrast * shared)
         hessian = np.array(hessians)
 
-        def pushed(values: np.ndarray) -> np.ndarray:
+        def normal(values: np.ndarray) -> np.ndarray:
             spectra = scipy.fft.rfft2(poses.kernels(values), grid.shape) * hessian
             return poses.adjoint(scipy.fft.irfft2(spectra, grid.shape)[:, : poses.side, : poses.side])
 
-        fitted = _least_squares(pushed, poses.adjoint(np.array(targets)), density.ravel())
+        target, largest = poses.adjoint(np.array(targets)), _largest_eigenvalue(normal, density.size)
+        fitted = non_negative_least_squares(normal, target, density.ravel(), largest)
         return fitted.reshape(density.shape) if fitted.any() else density
 
 
-def _least_squares(pushed: Callable[[np.ndarray], np.ndarray], target: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """Non-negative, by accelerated projected steps, whose length comes from the power method."""
-    probe = np.random.default_rng(0).random(first.size, np.float32) - 0.5
+def _largest_eigenvalue(normal: Callable[[np.ndarray], np.ndarray], size: int) -> float:
+    """Return an upper estimate, from a few steps of the power method."""
+    probe = np.random.default_rng(0).random(size, np.float32) - 0.5
     for _ in range(8):
-        probe = pushed(probe / (np.abs(probe).max() + 1e-30))
-    largest = 1.3 * float(np.abs(probe).max()) + 1e-30
-    ahead = fitted = first
-    for step in range(_DESCENTS):
-        before, fitted = fitted, (ahead + (target - pushed(ahead)) / largest).clip(0)
-        ahead = fitted + step / (step + 3) * (fitted - before)
-    return fitted
+        probe = normal(probe / (np.abs(probe).max() + 1e-30))
+    return 1.3 * float(np.abs(probe).max()) + 1e-30
 
 
 def _one_path(density: np.ndarray, start: Start) -> np.ndarray:

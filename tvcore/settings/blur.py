@@ -19,6 +19,7 @@ from tvcore.io.formats import sniff
 from tvcore.io.image_file import ImageFile
 from tvcore.io.kernels import KernelFile, decode_kernel, kernel_in, read_kernel
 from tvcore.limits import MAX_KERNEL_SIDE
+from tvcore.messages import Message, Term, counted
 from tvcore.parameters import EXPERT, Numbers, Settings, choice, positive
 from tvcore.psf import Estimate, Field, measured, optics, shapes
 from tvcore.psf.beads import average_bead
@@ -188,27 +189,28 @@ class Blur(Settings):
 
     def __init__(self, /, **values: Any) -> None:
         if "family" not in values:
-            meant = [family for family, keys in self._KEYS.items() if values.keys() & set(keys)]
-            if meant and set(meant) <= self.OPTICS.keys():  # the simplest that has them all
-                meant = [
-                    next(
-                        family
-                        for family in meant
-                        if values.keys() & self._KEYS["microscope"] <= set(self._KEYS[family])
-                    )
-                ]
-            meant = ["field"] if "rows" in values else [one for one in meant if one not in ("streak", "stars", "field")]
-            if len(meant) > 1:
-                raise InputError(f"These settings belong to {' and '.join(meant)} blur. Choose one with family.")
-            values["family"] = meant[0] if meant else "none"
+            values["family"] = self._family_of(set(values))
         super().__init__(**values)
+
+    @classmethod
+    def _family_of(cls, given: set[str]) -> str:
+        """Return the family that these settings belong to. Of the microscopes, it is the simplest that has them all."""
+        if "rows" in given:
+            return "field"
+        meant = [family for family, keys in cls._KEYS.items() if given.intersection(keys)]
+        if meant and set(meant) <= cls.OPTICS.keys():
+            optical = given.intersection(cls._KEYS["microscope"])
+            return next(family for family in meant if optical.issubset(cls._KEYS[family]))
+        meant = [family for family in meant if family not in ("streak", "stars", "field")]
+        if len(meant) > 1:
+            raise InputError(f"These settings belong to {' and '.join(meant)} blur. Choose one with family.")
+        return meant[0] if meant else "none"
 
     def applies(self, key: str) -> bool:
         return key in ("family", *self._KEYS.get(self.family, ()))
 
     def replace(self, **changes: Any) -> Self:
-        named = self.family == "stars" and changes.keys() & {"sigma", "size"}  # a width that is given is not measured
-        return super().replace(**{"family": "gaussian" if named else self.family} | changes)
+        return super().replace(**{"family": self.family} | changes)
 
     @classmethod
     def of(cls, psf: "BlurLike") -> "Blur":
@@ -273,7 +275,7 @@ class Blur(Settings):
             hint = suggestion(family, named) if colon else f"A blur is {SPEC_HELP}."
             raise InputError(f"There is no kernel file or blur named {spec!r}. {hint}")
         keys, words = named[family], listed.split(",") if colon else []
-        needed = 1 if family == "gaussian" else len(keys) * (family in cls.SHAPES)
+        needed = len(cls.SHAPES.get(family, ())) - (1 if family == "gaussian" else 0)  # its size may be left out
         values: dict[str, Any] = {}
         try:
             for place, word in enumerate(words):
@@ -283,8 +285,9 @@ class Blur(Settings):
                 values[key.strip().replace("-", "_") or keys[place]] = parts if len(parts) > 1 else parts[0]
         except (ValueError, IndexError):
             raise InputError(f"Cannot read the blur {spec!r}. A blur is {SPEC_HELP}.") from None
-        if stray := next((key for key in values if key not in keys), None):
-            raise InputError(f"{family} blur has no setting {stray!r}. {suggestion(stray, keys)}")
+        for key in values:
+            if key not in keys:
+                raise InputError(f"{family} blur has no setting {key!r}. {suggestion(key, keys)}")
         if any(key not in values for key in keys[:needed]):
             raise InputError(f"Cannot read the blur {spec!r}. A blur is {SPEC_HELP}.")
         blur = cls(family=family, **values)
@@ -301,6 +304,11 @@ class Blur(Settings):
     def is_unknown(self) -> bool:
         """Whether the kernel is yet to be found from a picture."""
         return self.family in ("auto", "shake", "streak", "stars")
+
+    @property
+    def has_no_kernel(self) -> bool:
+        """Whether it is a kind of microscope that has no model here, whose pictures are left alone."""
+        return self.family == "microscope" and self.mode in microscope.LEFT_ALONE
 
     @property
     def is_3d(self) -> bool:
@@ -339,8 +347,20 @@ class Blur(Settings):
         if values.get("scan") == "inwards":
             del values["scan"]
         words = {key: "/".join(str(n).removesuffix(".0") for n in np.ravel(v).tolist()) for key, v in values.items()}
-        listed = ",".join(f"{key}=" * (self.family in self.OPTICS) + word for key, word in words.items())
+        listed = ",".join(f"{key}={word}" if self.family in self.OPTICS else word for key, word in words.items())
         return f"{self.family}:{listed}".removesuffix(":")
+
+    def described(self) -> Message:
+        """Return one sentence about a blur that is known."""
+        if self.family in self.SHAPES:
+            sizes = {key: value for key in self.SHAPES[self.family] if (value := getattr(self, key))}
+            return Message(f"Restored for {self.family} blur: ", shapes.in_words(sizes, "g"), ".")
+        if self.family in self.OPTICS:
+            name = {"spinningdisc": "spinning-disc", "lightsheet": "light-sheet"}.get(self.family, self.family)
+            return Message(f"Restored with a {name} microscope's kernel.")
+        if self.family == "none":
+            return Message("No blur is undone; only noise is removed.")
+        return Message(f"Restored with the {'field of kernels' if self.family == 'field' else 'kernel'} given.")
 
     def array(self, spacing: Sequence[float] | None = None, shape: Sequence[int] | None = None) -> np.ndarray:
         """The kernel. Of a field, it is that of the middle. One that is to be found from a picture has none yet.
@@ -370,7 +390,8 @@ class Blur(Settings):
         if self.is_unknown:
             raise InputError(f"The blur {self.family!r} is estimated from a blurred picture. Name the blur to apply.")
         if self.kernel is None:
-            raise InputError("The blur is 'custom', but no kernel was given. Supply one, or choose another blur.")
+            supply = Term("supply a kernel", "Supply one")
+            raise InputError("The blur is 'custom', but no kernel was given. ", supply, ", or choose another blur.")
         kernel = measured.clean(self.kernel) if self.clean else measured.as_kernel(self.kernel)
         measured.check_sum(kernel)
         if spacing and self.kernel_spacing:
@@ -382,7 +403,7 @@ class Blur(Settings):
 
         def own(values: Any, what: str) -> Any:
             if len(values) != channels:
-                raise InputError(f"The picture has {channels} channel{'s' * (channels > 1)}, but {len(values)} {what}.")
+                raise InputError(f"The picture has {counted(channels, 'channel')}, but {len(values)} {what}.")
             return values[channel]
 
         if self.colours and channels == 1:

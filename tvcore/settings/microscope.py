@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tvcore.errors import InputError, warn
+from tvcore.messages import Message, Term, setting
 from tvcore.operators.grid import scene_shape
 from tvcore.psf import optics
 
@@ -20,14 +21,12 @@ SETTINGS = {
 }
 """Each family's own. The last stands for whichever of the others a file records."""
 LEFT_ALONE = {
-    "transmitted": "",
-    "ambiguous": "The file is marked both as widefield and as optically sectioned, so it was left alone; say which it "
-    "is, by giving the blur widefield or confocal.",
-    "section": "The picture is a section along z, for which there is no model, so it was left alone; give a 2-D kernel "
-    "that was measured in the same way.",
-    "other": "The file's kind of microscope has no model here, so it was left alone; give a bead stack as the blur.",
+    "transmitted": None,
+    "ambiguous": "ambiguous_microscope",
+    "section": "axial_section",
+    "other": "unknown_microscope",
 }
-"""The modes that have no kernel, and the doubt that each raises. Brightfield is simply passed through."""
+"""The modes that have no kernel, and the kind of doubt that each raises. Brightfield is simply passed through."""
 _KERNELS: dict[str, Callable[..., np.ndarray]] = {
     "widefield": optics.widefield,
     "confocal": optics.confocal,
@@ -36,9 +35,9 @@ _KERNELS: dict[str, Callable[..., np.ndarray]] = {
 }
 _OPTIONAL = "specimen_index", "depth"
 _STOKES_SHIFT = 30  # nm, of a usual dye
-_USUAL_PINHOLES = {"confocal": 1.0, "spinningdisc": 2.0}
+_USUAL_PINHOLES = {"confocal": 1.0, "spinningdisc": 2.0}  # Airy units
 _ORDINARY_PLANES = 61  # of the kernel of a stack of about 45
-_FURTHEST = 257, 385, 385
+_FURTHEST = 257, 385, 385  # voxels of the largest kernel, which bound its memory
 
 
 def as_recorded(values: Mapping[str, Any], recorded: Mapping[str, Any]) -> dict[str, Any]:
@@ -71,11 +70,10 @@ def kernel_for(values: Mapping[str, Any], spacing: Sequence[float] | None, stack
     if (family := values.pop("family")) == "microscope":
         return np.ones((1,) * len(stack or "ZYX"))
     missing = [key for key, value in values.items() if value is None and key not in _OPTIONAL]
-    example = ",".join(f"{key}=..." for key in missing)
-    asked = [f"{', '.join(missing)}, as in {family}:{example}"] if missing else []
-    asked += ["spacing, the voxel's size along z, y and x in micrometres"] * (spacing is None)
-    if spacing is None or asked:
-        raise InputError(f"A {family} kernel needs what the picture does not say. Give {'; and '.join(asked)}.")
+    if spacing is None or missing:
+        raise InputError(
+            f"A {family} kernel needs what the picture does not say. Give ", _asked_for(family, missing, spacing), "."
+        )
     values |= {"depth": values["depth"] or 0, "spacing": (spacing[-1], *spacing)[-3:]}
     shape = None
     if stack and len(stack) == 2:
@@ -86,6 +84,17 @@ def kernel_for(values: Mapping[str, Any], spacing: Sequence[float] | None, stack
         sides = zip(scene_shape(tuple(stack), _FURTHEST), optics.widefield_shape(**values), _FURTHEST, strict=True)
         shape = [min(max(needed // 2 * 2 + 1, usual), most) for needed, usual, most in sides]
     return _KERNELS[family](**values, shape=shape)
+
+
+def _asked_for(family: str, missing: Sequence[str], spacing: Sequence[float] | None) -> Message:
+    parts: list[str | Term] = []
+    for key in missing:
+        parts += [", ", setting(key, "Blur")]
+    if missing:
+        parts.append(Term("under blur", f", as in {family}:{','.join(f'{key}=...' for key in missing)}"))
+    if spacing is None:
+        parts += ["; and ", Term("give spacing", "spacing, the voxel's size along z, y and x in micrometres")]
+    return Message(*parts[1:])
 
 
 def excess_light(values: Mapping[str, Any], spacing: Sequence[float], kernel: np.ndarray) -> float:

@@ -11,6 +11,8 @@ from tvcore.parameters import EXPERT, Level, Numbers, Settings, choice, positive
 class Model(Settings):
     """The terms of ``min TV(u) + mu/2 ||K u - f||^2`` and their variants."""
 
+    OPEN_DEFAULTS = "linear_light", "kernel_error", "mask_saturated", "local_sky"
+
     mu = positive(
         None,
         (0.1, 1e6),
@@ -78,7 +80,7 @@ class Model(Settings):
         precedence=EXPERT,
         label="Deblur in linear light",
         doc="Undo the sRGB curve first and reapply it afterwards. Lenses blur light, not encoded values. "
-        "Automatic finds from the picture which the blur acted on.",
+        "Automatic finds from the picture which the blur acted on, and is the default for a blur that is found.",
     )
     data_range = positive(
         None,
@@ -136,13 +138,44 @@ class Model(Settings):
         doc="Choose the weight once for each channel, on the middle frame, so that the frames of a "
         "time lapse can be compared.",
     )
+    fit_kernel = param.Boolean(
+        True,
+        precedence=EXPERT,
+        label="Fit the kernel to the picture",
+        doc="Size a microscope's kernel to the stack or the plane, and allow for light from beyond it. Resample a "
+        "kernel to the sky's scale, and read one whose last axis matches the colours as a kernel for each.",
+    )
+    use_metadata = param.Boolean(
+        True,
+        precedence=EXPERT,
+        label="Use the file's curve and mode",
+        doc="Take the tone curve and the kind of microscope from the file. Otherwise the curve is sRGB's, and the "
+        "microscope is the one that the blur names.",
+    )
+    fill_halos = param.Boolean(
+        True,
+        precedence=EXPERT,
+        label="Fill halos",
+        doc="Fill the dark troughs that an exact kernel leaves round clipped highlights.",
+    )
     legacy = param.Boolean(
         False,
         precedence=EXPERT,
         label="As before version 3",
-        doc="Restore as the release did that froze a preset of version 1 or 2. Loading such a preset sets it, where it "
-        "matters. It has no effect while the weight is automatic.",
+        doc="With mu given, it stands for a kernel_error of 0, no fit_kernel and no use_metadata, which is how presets "
+        "of versions 1 and 2 were restored. Loading such a preset sets it, where it matters.",
     )
+
+    def translated(self) -> "Model":
+        """Return the model with the ordinary settings that `legacy` stands for. Nothing after this reads that one."""
+        if self.legacy and self.mu is not None:
+            return self.replace(kernel_error=0, fit_kernel=False, use_metadata=False)
+        return self
+
+    @property
+    def bounds_the_ground(self) -> bool:
+        """Whether it keeps a result from dipping far below the ground on which stars or beads stand."""
+        return self.offset is not None or self.local_sky or self.noise == "poisson" or (self.lower_bound or 0) > 0
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -32,14 +32,15 @@ from tvcore.solvers import ADMM
 from tvcore.solvers.base import Solver
 from tvcore.windows import Window, apart, cells, covering, overlaps
 
-_FEWEST_PIXELS = 1_000_000
-_SMALLEST_GRID = 512
-_FEWEST_CELLS, _SMALLEST_CELL = 8, 48
+# These were set by timing benchmarks/photographs.py and benchmarks/fields.py.
+_FEWEST_PIXELS = 1_000_000  # a smaller picture is solved whole
+_SMALLEST_GRID = 512  # pixels a side of a block with its margin
+_FEWEST_CELLS, _SMALLEST_CELL = 8, 48  # along an axis on which the blur varies, and the pixels across one
 _TIGHTEST = 1e-3  # a tolerance below this asks for more accuracy than the overlaps give
 _PENALTY_EXPONENT = 0.8  # most of a block's margin is thrown away, so it matters less that it settles
 _WARM_UP, _WARM_UP_POWER = 3.0, 0.35  # a wider blur has a wider margin to settle
-_BYTES_IN_BLOCKS = 20
-_NOWHERE = np.empty(0)
+_BYTES_IN_BLOCKS = 20  # of memory for each value, as benchmarks/photographs.py measures it
+_NOWHERE = np.empty(0)  # it stands for a block's picture once that has been pasted
 
 
 def blocks_for(shape: tuple[int, ...], blur: Convolution, boundary: str | None, solver: Solver) -> list[Window]:
@@ -108,7 +109,7 @@ def check_memory(shape: tuple[int, ...], blur: Convolution, boundary: str | None
 
 def _steps(whole: Problem, block: Window, solver: Solver) -> Iterator[Step]:
     problem = replace(whole.part(block.wide), blur=whole.blur.at(block.kept))
-    if problem.floor is None and (problem.trusted is None or problem.trusted.mean() >= 0.995):
+    if problem.sky is None and (problem.trusted is None or problem.trusted.mean() >= 0.995):
         # The frame's own edge is kept, and a lopsided kernel sees the margin there too faintly to hurry it.
         at_edge = any(span.start == 0 or span.stop == n for span, n in zip(block.wide, whole.f.shape[1:], strict=True))
         exponent = whole.penalty_exponent if at_edge and problem.blur.is_lopsided else _PENALTY_EXPONENT

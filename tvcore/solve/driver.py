@@ -76,7 +76,8 @@ def drive(
     rows: list[dict[str, float]] = []
     last = Iterate(problem.f, problem.mu, math.nan, math.nan)
     windows, before = blocks.blocks_of(problem, solver), math.nan
-    if unwatched := bool(windows) and not (callback or gauges):
+    unwatched = bool(windows) and not (callback or gauges)
+    if unwatched:
         run = blocks.one_by_one(problem, solver, windows, clock)
     else:
         blocks.check_memory(problem.f.shape, problem.blur, None, solver)  # posing allowed for a few blocks at a time

@@ -4,8 +4,7 @@ Clipping hides how bright a highlight was. Total variation then prefers a wide, 
 narrow, tall one that was there, since both explain the pixels that are left. So within the blur's reach of a
 highlight, nothing may be darker than both the picture there and the restoration further out.
 
-Weights for each pixel leave no such trough. So this serves only runs that have none: frozen presets of versions 1 and
-2, and runs that give both the weight and a kernel error of 0.
+Weights for each pixel leave no such trough. So this serves only runs with `mask_saturated` and no kernel error.
 """
 
 import numpy as np
@@ -17,7 +16,8 @@ from tvcore.problem import Problem
 
 def without_halos(u: np.ndarray, problem: Problem) -> np.ndarray:
     """The restoration with its troughs filled."""
-    if problem.error_ratio or (blocks := near_highlights(problem)) is None:
+    blocks = None if problem.error_ratio else near_highlights(problem)
+    if blocks is None:
         return u
     from scipy import ndimage
 

@@ -1,32 +1,39 @@
 """Parting a file or an array into what is restored alone: frames, channels, volumes, or a mosaic's four colours."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Generic
+from typing import cast
 
 import numpy as np
 
 from tvcore.arrays import Layout, real_array
+from tvcore.doubts import Doubt
 from tvcore.errors import InputError
 from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.io.kernels import KernelFile
-from tvcore.prepare.observation import Picture
+from tvcore.messages import Term
+from tvcore.prepare.channels import are_one_picture
+from tvcore.prepare.observation import NothingTrustedError, Observation, Picture
 from tvcore.psf.measured import for_each_channel
 from tvcore.settings import Blur
-from tvcore.solve.recipe import R, Recipe
+from tvcore.solve.plan import Plan
+from tvcore.solve.planning.draft import Channel
+from tvcore.solve.request import R, Request
 
 Index = tuple[int | slice, ...]
 _ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
-class Piece(Generic[R]):
+class Piece:
+    """A part of a file or an array that is planned and restored alone."""
+
     index: Index
     """Where it lies in the whole."""
-    recipe: R
-    channel: int = 0
-    volume: bool = False
+    channel: Channel
+    volume: bool
 
     @property
     def name(self) -> str:
@@ -34,7 +41,7 @@ class Piece(Generic[R]):
 
 
 def labelled(image: Picture, channel_axis: int | None, volume: bool) -> tuple[np.ndarray, str, Metadata]:
-    """The array, and a letter for each axis: Y, X, Z, C for separate channels, S for colours, any other for frames."""
+    """Return the array and a letter for each axis: Y, X, Z, C for channels, S for colours, any other for frames."""
     array = real_array(image, "The image")
     file = image if isinstance(image, ImageFile) else None
     metadata = file.metadata if file else Metadata()
@@ -49,86 +56,103 @@ def labelled(image: Picture, channel_axis: int | None, volume: bool) -> tuple[np
     if array.ndim == 4 and (channel_axis in range(-4, 4) or (channel_axis is None and array.shape[-1] in (3, 4))):
         axis = 3 if channel_axis is None else channel_axis % 4
         return array, "ZYX"[:axis] + "C" + "ZYX"[axis:], metadata
-    raise InputError(
-        f"A volume has the axes z, y and x, and perhaps a channel_axis, but the image has shape {array.shape}"
-        f"{f' and channel_axis={channel_axis}' * (channel_axis is not None)}."
-    )
+    given = f"shape {array.shape}" if channel_axis is None else f"shape {array.shape} and channel_axis={channel_axis}"
+    raise InputError(f"A volume has the axes z, y and x, and perhaps a channel_axis, but the image has {given}.")
 
 
-def pieces_of(recipe: R, shape: tuple[int, ...], axes: str, metadata: Metadata, apart: bool = False) -> list[Piece[R]]:
-    """The pieces in the order of the file. With `apart`, as always in a volume, colours are separate channels too."""
-    is_deep = "Z" in axes and (shape[axes.index("Z")] > 1 or recipe.model.legacy)
-    volume = recipe.is_volume and (is_deep or recipe.blur.family not in recipe.blur.OPTICS)
-    apart = apart or is_by_channel(recipe)
+def pieces_of(
+    request: Request, shape: tuple[int, ...], axes: str, metadata: Metadata, look: Callable[[Piece], Observation]
+) -> list[Piece]:
+    """Return the pieces in the order of the file. Colours stay together if the middle piece shows one picture."""
+    has_own_settings = isinstance(request.model.offset, tuple) or request.blur.colours or request.blur.family == "stars"
+    pieces = _pieces(request, shape, axes.replace("S", "C") if has_own_settings else axes, metadata)
+    if "S" in axes and not (has_own_settings or pieces[0].volume) and _lets_colours_differ(request):
+        with suppress(NothingTrustedError):
+            if not are_one_picture(look(pieces[len(pieces) // 2])):
+                return _pieces(request, shape, axes.replace("S", "C"), metadata)
+    return pieces
+
+
+def _lets_colours_differ(request: Request) -> bool:
+    """Return whether the request leaves each colour free to choose its own weight."""
+    model = request.model
+    share_a_norm = request.blur.is_unknown if model.colour_weight is None else model.colour_weight != 1
+    return model.mu is None and model.noise_sigma is None and not share_a_norm
+
+
+def _pieces(request: Request, shape: tuple[int, ...], axes: str, metadata: Metadata) -> list[Piece]:
+    is_deep = "Z" in axes and (shape[axes.index("Z")] > 1 or not request.model.fit_kernel)
+    volume = request.is_volume and (is_deep or request.blur.family not in Blur.OPTICS)
     if volume and "Z" not in axes:
         raise InputError(
             f"The image, of shape {shape}, has no axis that is known to be depth, so the kernel must be 2-D and no "
-            "spacing given. If it is a z-stack, name its axes, as with --axes ZYX."
+            "spacing given. If it is a z-stack, ",
+            Term("name its axes", "name its axes, as with --axes ZYX"),
+            ".",
         )
-    axes = axes.replace("S", "C") if apart or volume else axes
-    whole = "ZYX" if volume else "YXS"
-    ranges: list[range | list[slice]] = [[_ALL] if a in whole else range(n) for a, n in zip(axes, shape, strict=True)]
+    axes = axes.replace("S", "C") if volume else axes
+    spanned = "ZYX" if volume else "YXS"
+    ranges: list[Sequence[int | slice]] = [
+        [_ALL] if a in spanned else range(n) for a, n in zip(axes, shape, strict=True)
+    ]
     if metadata.mosaic:
-        if recipe.blur.family != "none":
+        if request.blur.family != "none":
             raise InputError(
                 f"The picture is a Bayer mosaic ({metadata.mosaic}), whose colours deblurring would mix. "
                 "Demosaic it first. Without a blur, its four colours are restored apart."
             )
         ranges[axes.index("Y")] = ranges[axes.index("X")] = [slice(0, None, 2), slice(1, None, 2)]
-    place = axes.rfind("C")
-    count = shape[place] if place >= 0 else 1
+    channel_axis = axes.rfind("C")
+    count = shape[channel_axis] if channel_axis >= 0 else 1
     recorded = metadata.channels if len(metadata.channels) == count else ({},) * count
-    own = [_for_channel(recipe, n, count, recorded[n]) for n in range(count)]
-    indices: list[Index] = list(itertools.product(*ranges))
-    channels = [index[place] if place >= 0 else 0 for index in indices]
-    return [Piece(index, own[c], c, volume) for index, c in zip(indices, channels, strict=True) if isinstance(c, int)]
+    channels = [Channel(number, count, recorded[number]) for number in range(count)]
+    return [
+        Piece(index, channels[cast(int, index[channel_axis]) if channel_axis >= 0 else 0], volume)
+        for index in itertools.product(*ranges)
+    ]
 
 
-def is_by_channel(recipe: Recipe) -> bool:
-    """Whether each colour has settings of its own."""
-    return isinstance(recipe.model.offset, tuple) or bool(recipe.blur.colours) or recipe.blur.family == "stars"
-
-
-def with_colour_kernels(recipe: R, image: Picture, channel_axis: int | None) -> R:
+def with_colour_kernels(request: R, image: Picture, channel_axis: int | None) -> R:
     """A kernel whose last axis is as long as a colour picture's has one for each colour, and is no volume's."""
-    kernel, file = recipe.blur.kernel, image if isinstance(image, ImageFile) else None
-    if (
-        recipe.blur.family != "custom"
-        or kernel is None
-        or kernel.ndim != 3
-        or recipe.model.spacing
-        or recipe.model.legacy
-    ):
-        return recipe
-    shape = real_array(image, "The image").shape
+    kernel, model = request.blur.kernel, request.model
+    if request.blur.family != "custom" or kernel is None or kernel.ndim != 3 or model.spacing or not model.fit_kernel:
+        return request
+    file, shape = image if isinstance(image, ImageFile) else None, real_array(image, "The image").shape
     if channel_axis is not None and len(shape) == 3 and channel_axis in range(-3, 3):
         colours = shape[channel_axis]
+    elif file:
+        colours = file.channels
     else:
-        colours = file.channels if file else 3 * (shape[2:] in ((3,), (4,)))
+        colours = 3 if shape[2:] in ((3,), (4,)) else 1
     if colours < 2 or kernel.shape[2] != colours or (file and "Z" in file.metadata.axes):
-        return recipe
-    planes = [recipe.blur.replace(kernel=plane).array() for plane in np.moveaxis(kernel, 2, 0)]
-    return replace(recipe, blur=Blur.from_file(for_each_channel([KernelFile(plane) for plane in planes])))
+        return request
+    planes = [request.blur.replace(kernel=plane).array() for plane in np.moveaxis(kernel, 2, 0)]
+    return replace(request, blur=Blur.from_file(for_each_channel([KernelFile(plane) for plane in planes])))
 
 
-def _for_channel(recipe: R, channel: int, count: int, recorded: Mapping[str, Any]) -> R:
-    model = recipe.model
-    if isinstance(model.offset, tuple):
-        if len(model.offset) != count:
-            raise InputError(f"The picture has {count} channel{'s' * (count > 1)}, but {len(model.offset)} offsets.")
-        model = model.replace(offset=model.offset[channel])
-    recorded = {key: value for key, value in recorded.items() if not (model.legacy and key == "mode")}
-    return replace(recipe, blur=recipe.blur.for_channel(channel, count, recorded), model=model)
+def leader_of(
+    request: R, pieces: Sequence[Piece], channel: int, plan_if_shown: Callable[[Piece], Plan[R] | None]
+) -> Plan[R] | None:
+    """Return the plan that a channel's frames share, if they do: that of the middle frame that shows something."""
+    own = [piece for piece in pieces if piece.channel.number == channel]
+    if not request.model.shared_weight or len(own) == 1:
+        return None
+    from_the_middle = sorted(range(len(own)), key=lambda n: abs(n - len(own) // 2))
+    return next(filter(None, (plan_if_shown(own[n]) for n in from_the_middle)), None)
 
 
-def placed(doubt: str, doubted: list[Piece[R]], pieces: list[Piece[R]]) -> str:
-    """A doubt about some of the pieces, with which ones. They are counted from 1, as the page counts them."""
+def gathered(doubts: Iterable[tuple[Piece, Doubt]], pieces: Sequence[Piece]) -> tuple[Doubt, ...]:
+    """Return each doubt once, with the channels or the frames that raised it, unless all did."""
+    groups: dict[object, tuple[Doubt, set[Piece]]] = {}
+    for piece, doubt in doubts:
+        groups.setdefault((doubt.kind, doubt.place.ninths, doubt.place.planes), (doubt, set()))[1].add(piece)
+    return tuple(_narrowed(doubt, doubted, pieces) for doubt, doubted in groups.values())
+
+
+def _narrowed(doubt: Doubt, doubted: set[Piece], pieces: Sequence[Piece]) -> Doubt:
     if len(doubted) == len(pieces):
         return doubt
-    channels = {piece.channel for piece in doubted}
-    if sum(piece.channel in channels for piece in pieces) == len(doubted):
-        kind, numbers = "channel", sorted(channel + 1 for channel in channels)
-    else:
-        kind, numbers = "frame", [n for n, piece in enumerate(pieces, 1) if piece in doubted]
-    listed = ", ".join(map(str, numbers[:5])) + f" and {len(numbers) - 5} more" * (len(numbers) > 5)
-    return f"In {kind}{'s' * (len(numbers) > 1)} {listed}, {doubt[0].lower()}{doubt[1:]}"
+    channels = {piece.channel.number for piece in doubted}
+    if sum(piece.channel.number in channels for piece in pieces) == len(doubted):
+        return doubt.narrowed(channels=tuple(sorted(number + 1 for number in channels)))
+    return doubt.narrowed(frames=tuple(number for number, piece in enumerate(pieces, 1) if piece in doubted))

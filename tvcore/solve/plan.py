@@ -3,14 +3,15 @@
 import functools
 import importlib
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Generic
 
 import numpy as np
 
 from tvcore.arrays import result_type
+from tvcore.doubts import Doubt
 from tvcore.errors import InputError
+from tvcore.messages import setting
 from tvcore.operators.blur import Convolution
 from tvcore.operators.grid import fully_seen
 from tvcore.prepare.clipping import CAMERA_MARGIN, EXACT_MARGIN, clipped
@@ -21,156 +22,164 @@ from tvcore.prepare.units import Units
 from tvcore.problem import Problem
 from tvcore.psf import Estimate
 from tvcore.solve.blocks import check_memory
+from tvcore.solve.checks import check, warn_of_outliers
 from tvcore.solve.clock import Clock
-from tvcore.solve.diagnosis import warn_of_outliers
-from tvcore.solve.doubts import UNEXPLAINED_STACK, check
+from tvcore.solve.decisions import Decisions
 from tvcore.solve.driver import Callback, Watched, drive
 from tvcore.solve.highlights import without_halos
 from tvcore.solve.history import History
-from tvcore.solve.recipe import R
+from tvcore.solve.request import R
 from tvcore.solve.result import Result
 from tvcore.weight import UNTOUCHED
 from tvcore.weight.variance import Variance
 from tvcore.windows import Region, Window, whole
 
-_MOST_UNEQUAL = 200  # a voxel with sides further apart has mixed its units
+_MOST_UNEQUAL = 200  # a voxel whose sides differ by a greater factor has mixed its units
+_SCALED_MU_RANGE = 1e-12, 1e20  # beyond it, the linear step overflows in single precision
 
 
 @dataclass(frozen=True, eq=False)
 class Plan(Generic[R]):
-    """It holds no pixels, so it is cheap to send to a worker. `planning.plan` makes it."""
+    """The decisions, and what follows from them. It holds no pixels, so it is cheap to send to a worker."""
 
-    recipe: R
-    """With every choice filled in."""
+    preset: R
+    """The request with every decision filled in."""
+    decisions: Decisions
     blur: Convolution
     boundary: str
     units: Units
     extremes: tuple[float, float]
     """The least and greatest trusted values of the whole frame."""
-    reasons: Mapping[str, str] = field(default_factory=dict)
-    """For each setting that was left to the picture, why it came out as it did."""
     estimate: Estimate | None = None
     """What the search found, if the blur was unknown."""
-    has_seam: bool = False
-    """Whether the picture is taken to wrap round, though its opposite edges differ."""
     variance: Variance | None = None
     """What weighs the pixels, if the kernel is not exact."""
-    doubts: tuple[str, ...] = ()
-    """Those that planning has raised. The check of the result adds its own."""
+    has_seam: bool = False
+    """Whether the picture is taken to wrap round, though its opposite edges differ."""
     seconds: float = 0
     """The time that planning took, which a history counts as set-up."""
 
     @property
-    def is_inexact(self) -> bool:
-        """Whether the kernel is taken to be a little wrong. Impulse noise's own cost forgives that."""
-        model = self.recipe.model
-        return bool(model.kernel_error) and self.blur.blurs and model.noise != "impulse" and not model.legacy
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Those that planning has raised. The check of the result adds its own."""
+        return tuple(decision.doubt for decision in self.decisions.values() if decision.doubt)
 
     @property
-    def follows_sky(self) -> bool:
-        return self.recipe.model.local_sky and "bounds" in self.recipe.solver.supports and len(self.blur.shape) == 2
+    def finding(self) -> str:
+        """What was learnt of the blur from the picture, its file or a stack of beads. It is empty if nothing was."""
+        blur = self.preset.blur
+        is_from_beads = blur.family == "custom" and blur.clean and len(self.blur.shape) == 3
+        return self.decisions["blur"].reason if self.estimate or blur.has_no_kernel or is_from_beads else ""
 
-    def led_by(self, leader: "Plan[R] | None") -> "Plan[R]":
-        """With the account of another frame's plan, whose recipe this one was made from."""
-        if leader is None:
-            return self
-        doubts = tuple(dict.fromkeys(leader.doubts + self.doubts))
-        return replace(self, reasons={**leader.reasons, **self.reasons}, estimate=leader.estimate, doubts=doubts)
+    @property
+    def is_inexact(self) -> bool:
+        """Whether the kernel is taken to be a little wrong. The cost for impulse noise forgives that by itself."""
+        model = self.preset.model
+        return bool(model.kernel_error) and self.blur.blurs and model.noise != "impulse"
+
+    @functools.cached_property
+    def bounds(self) -> tuple[float, float]:
+        """Nothing is darker than the dark level, so that is the lower bound unless the model has another."""
+        model = self.preset.model
+        has_its_own = model.local_sky or model.lower_bound is not None
+        if model.offset is None or has_its_own or "bounds" not in self.preset.solver.supports:
+            return model.bounds
+        return model.replace(lower_bound=model.offset).bounds
 
     def window(self, region: Region, shape: tuple[int, ...]) -> Window:
-        """What must be solved to restore this region of a frame of this shape."""
+        """Return what must be solved to restore this region of a frame of this shape."""
         return Window.round(region, shape, self.blur.shape)
 
     def solve(
         self,
         seen: Observation,
         window: Window | None = None,
+        frame: tuple[int, ...] | None = None,
         truth: np.ndarray | None = None,
         callback: Callback | None = None,
     ) -> Result[R]:
-        """Restore the whole frame, or a window's kept part from its wide part, which is then all that is `seen`."""
-        for module in self.recipe.solver.imports:
+        """Restore a whole picture, or a window of a `frame` of that shape. Then only its wide part is `seen`."""
+        for module in self.preset.solver.imports:
             importlib.import_module(module)
         clock, window = Clock(self.seconds), window or Window(whole(seen.shape), whole(seen.shape))
-        if self.recipe.blur.family == "microscope":  # which planning has resolved, if there is a kernel for it
-            image = _as_it_came(seen.part(window.inner))
+        kept = replace(seen.part(window.inner), within=(window.kept, frame or seen.shape))
+        if self.preset.blur.has_no_kernel:
             history = History.from_rows([{"iteration": 1, "time": 0, "residual": 0, "mu": UNTOUCHED, "change": 0}])
-            return Result(image, UNTOUCHED, 0, "converged", history, self.recipe, doubts=self.doubts)
+            image, preset = _as_it_came(kept), self.preset
+            return Result(image, UNTOUCHED, 0, "converged", history, preset, {}, (), self.doubts, self.decisions)
         problem = self.pose(seen, window.wide)
         warn_of_outliers(problem, self.units, seen)
-        return self.run(problem, Watched(seen.part(window.inner), window.inner, truth, callback), clock)
+        # A weight that was given may have been meant to smooth or to ring, so with an exact kernel it is not doubted.
+        is_checked = self.decisions["mu"].origin != "given" or problem.error_ratio > 0
+        return self.run(problem, Watched(kept, window.inner, truth, callback), clock, is_checked)
 
     def trust(self, seen: Observation) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """The pixels that are measurements, and those that are only a floor because they were clipped."""
-        model, (low, high) = self.recipe.model, self.extremes
-        trusted = (seen.without_outliers(self.blur) if model.mask_outliers else seen).trusted
+        """Return the pixels that are measurements, and those that were clipped. None stands for all, and for none."""
+        model, (low, high) = self.preset.model, self.extremes
+        trusted = self._known(seen)
         if not (model.mask_saturated and high > low):
             return trusted, None
         saturated = clipped(seen.planes, low, high, CAMERA_MARGIN if self.is_inexact else EXACT_MARGIN)
         return (~saturated, saturated) if trusted is None else (trusted & ~saturated, trusted & saturated)
 
+    def _known(self, seen: Observation) -> np.ndarray | None:
+        return (seen.without_outliers(self.blur) if self.preset.model.mask_outliers else seen).trusted
+
     def pose(self, seen: Observation, region: Region | None = None) -> Problem:
-        """The problem on 0-1 of these pixels, which lie in that region of the frame. Its mu is NaN until chosen."""
-        model, solver, units = self.recipe.model, self.recipe.solver, self.units
+        """Return the problem on 0-1 of these pixels, which lie in that region. Its mu is NaN until it is decided."""
+        model, solver, units = self.preset.model, self.preset.solver, self.units
         check_memory(seen.planes.shape, self.blur, self.boundary, solver)
         trusted, saturated = self.trust(seen)
-        region = region or (seen.within[0] if seen.within else whole(seen.shape))
+        region = region or seen.region
         f = units.observed(seen.planes, np.float64 if solver.precision == "double" else np.float32)
-        known = (seen.without_outliers(self.blur) if model.mask_outliers else seen).trusted
+        if (known := self._known(seen)) is not None:
+            f = fill_in(f, known)
+        sigma = model.noise_sigma / units.noise_span
         return Problem(
-            f := f if known is None else fill_in(f, known),
+            f,
             self.blur.part(region),
             self.boundary,
             mu=math.nan if model.mu is None else _scaled_mu(model.mu, units),
-            sigma=(sigma := model.noise_sigma / units.noise_span),
+            sigma=sigma,
             trusted=trusted if "mask" in solver.supports else None,
             saturated=saturated,
             noise=model.noise,
             isotropic=model.tv == "isotropic",
             second_order=model.second_order,
             bounds=(units.level(self.bounds[0]), units.level(self.bounds[1])),
-            floor=local_sky(f, sigma, self.blur.shape, region) if self.follows_sky else None,
+            sky=local_sky(f, sigma, self.blur.shape, region) if model.local_sky else None,
             colour_weight=(model.colour_weight or 1) if len(f) == 3 else 1,
             error_ratio=self.variance.error_ratio if self.variance and "mask" in solver.supports else 0,
             scales=_scales(model.spacing) if seen.is_volume and model.spacing else (),
         )
 
-    def run(self, problem: Problem, watched: Watched, clock: Clock) -> Result[R]:
-        """Drive the solver on a problem that has been posed."""
-        model, units = self.recipe.model, self.units
+    def run(self, problem: Problem, watched: Watched, clock: Clock, is_checked: bool) -> Result[R]:
+        """Drive the solver on a problem that has been posed, and check what comes of it."""
+        model, units = self.preset.model, self.units
 
         def picture(u: np.ndarray) -> np.ndarray:
             """Every stage after the last iteration is here, so that a callback sees what the result will be."""
-            u = u if u is problem.f else without_halos(u, problem)
+            if model.fill_halos and u is not problem.f:
+                u = without_halos(u, problem)
             return units.picture(u[:, *watched.inner], watched.seen, self.bounds if problem.bounded else None)
 
-        last, reason, history = drive(problem, self.recipe.solver, units, clock, watched, picture)
+        last, reason, history = drive(problem, self.preset.solver, units, clock, watched, picture)
         doubts = self.doubts
-        if reason in ("converged", "max_iterations"):
-            doubts += check(problem, last, units, watched.inner, automatic="mu" in self.reasons)
-        solver = self.recipe.solver.frozen(last.chosen)
+        if is_checked and reason in ("converged", "max_iterations"):
+            doubts += check(problem, last, units, watched)
+        is_left_alone = any(doubt.kind == "stack_left_alone" for doubt in doubts)
+        image = _as_it_came(watched.seen) if is_left_alone else picture(last.u)
+
+        solver = self.preset.solver.frozen(last.chosen)
         if reason == "cancelled":
             solver.max_iterations = len(history)
-        frozen = replace(self.recipe, blur=self.recipe.blur.replace(), model=model.replace(), solver=solver)
+        frozen = replace(self.preset, blur=self.preset.blur.replace(), solver=solver).without_idle_settings()
         mu = model.mu or last.mu / units.mu_factor
-        image = _as_it_came(watched.seen) if UNEXPLAINED_STACK in doubts else picture(last.u)
-        return Result(image, mu, model.noise_sigma, reason, history, frozen, dict(last.chosen), (), doubts)
-
-    @functools.cached_property
-    def bounds(self) -> tuple[float, float]:
-        """Nothing is darker than the dark level, so that is the lower bound unless the model has its own."""
-        model = self.recipe.model
-        if (
-            model.offset is None
-            or self.follows_sky
-            or model.lower_bound is not None
-            or "bounds" not in self.recipe.solver.supports
-        ):
-            return model.bounds
-        return model.replace(lower_bound=model.offset).bounds
+        chosen = dict(last.chosen)
+        return Result(image, mu, model.noise_sigma, reason, history, frozen, chosen, (), doubts, self.decisions)
 
     def residual(self, restored: np.ndarray, observed: np.ndarray, region: Region | None = None) -> np.ndarray:
-        """``K u - f`` of a region of a flat picture, as the mean over a last axis of channels, in the image's units.
+        """Return ``K u - f`` for a region of a flat picture, as the mean over its channels, in the image's units.
 
         With unknown boundaries the border depends on scene outside the result, and is NaN.
         """
@@ -195,9 +204,11 @@ def _scales(spacing: tuple[float, ...]) -> tuple[float, ...]:
 
 def _scaled_mu(mu: float, units: Units) -> float:
     scaled = mu * units.mu_factor
-    if not 1e-12 < scaled < 1e20:
+    if not _SCALED_MU_RANGE[0] < scaled < _SCALED_MU_RANGE[1]:
         raise InputError(
-            f"mu={mu:g} is out of all proportion to a picture that spans {units.span:.4g} with a data_range of "
-            f"{units.data_range:g}. Set data_range to the value of white, or leave mu automatic."
+            f"mu={mu:g} is out of all proportion to a picture that spans {units.span:.4g} with a white of "
+            f"{units.data_range:g}. Set ",
+            setting("data_range"),
+            " to the value of white, or leave mu automatic.",
         )
     return scaled

@@ -6,8 +6,10 @@ from typing import Generic
 
 import numpy as np
 
+from tvcore.doubts import Doubt
+from tvcore.solve.decisions import Decisions
 from tvcore.solve.history import History
-from tvcore.solve.recipe import R
+from tvcore.solve.request import R
 from tvcore.solve.steps import StopReason
 
 
@@ -32,8 +34,13 @@ class Result(Generic[R]):
     """For a stack, or channels restored apart, each one's own result. The stack's `mu` and `noise_sigma` are then their
     medians, its `history` is the last frame's, and its `preset` leaves automatic what the frames chose for themselves.
     """
-    doubts: tuple[str, ...] = ()
-    """What a check of the result found, in a sentence each: where, the likely cause and what to try. Each is warned."""
+    doubts: tuple[Doubt, ...] = ()
+    """What a check of the result found, in a sentence each: where, the likely cause and what to try. Each is warned.
+
+    They are strings that also have a `kind` and a `place`.
+    """
+    decisions: Decisions = field(default_factory=Decisions, repr=False)
+    """For "blur" and each setting of the model: its `value`, its `origin` and the `reason`. Print it for a table."""
 
     def _repr_html_(self) -> str:
         """A small table, for notebooks."""

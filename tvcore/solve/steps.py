@@ -29,13 +29,14 @@ class Step(NamedTuple):
 
 
 def steps(problem: Problem, solver: Solver) -> Iterator[Step]:
+    """Run a solver to its end. One that has no objective gives NaN, and diverges only if its picture does."""
     previous, ceiling = problem.f, math.inf
     for count, iterate in enumerate(itertools.islice(solver.iterates(problem), solver.max_iterations), 1):
         step = Step(iterate, *squared_distance(iterate.u, previous), None)
         if count == 1:
             ceiling = _BLOW_UP * (iterate.objective + problem.f.size)
         reason: StopReason | None = None
-        if not (iterate.objective <= ceiling and math.isfinite(step.moved)):
+        if iterate.objective > ceiling or math.isinf(iterate.objective) or not math.isfinite(step.moved):
             reason = "diverged"
         elif (step.change if iterate.error is None else iterate.error) < solver.tolerance:
             reason = "converged"

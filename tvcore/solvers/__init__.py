@@ -1,8 +1,11 @@
 """The solvers by name, and which of them can meet a request."""
 
+import math
+
 import numpy as np
 
 from tvcore.errors import InputError, suggestion
+from tvcore.messages import Term, setting
 from tvcore.operators.blur import Convolution, VaryingBlur
 from tvcore.settings import Blur, Model
 from tvcore.solvers.admm import ADMM
@@ -57,39 +60,73 @@ def likely_blur(blur: Blur) -> Convolution:
 
 
 def capable(model: Model, blur: Convolution, masked: bool = False) -> list[str]:
-    """The names of the solvers that can meet a request."""
+    """Return the names of the solvers that can meet a request."""
     options = _needs(model, blur, masked).values()
-    return [name for name, solver in SOLVERS.items() if any(needs <= solver.supports for needs in options)]
+    return [name for name, solver in SOLVERS.items() if any(needs.keys() <= solver.supports for needs in options)]
 
 
 def resolve_boundary(solver: Solver, model: Model, blur: Convolution, masked: bool = False) -> str:
-    """The boundary that the solver will use, or an error that names the solvers that could meet the request."""
-    lacking = {boundary: needs - solver.supports for boundary, needs in _needs(model, blur, masked).items()}
-    boundary = min(lacking, key=lambda boundary: len(lacking[boundary]))
-    if lacking[boundary]:
-        raise InputError(
-            f"{solver.key} does not support {' or '.join(FEATURES[need] for need in sorted(lacking[boundary]))}. "
-            f"{'It is a 2-D method. ' * ('volume' in lacking[boundary])}Solvers that can do this: "
-            f"{', '.join(capable(model, blur, masked))}."
-        )
-    return boundary
+    """Return the boundary that the solver will use, or refuse the request by the names of what it cannot honour."""
+    if model.local_sky and _is_volume(model, blur):
+        raise InputError(setting("local_sky"), " is for flat pictures. Bound a volume with ", setting("offset"), ".")
+    options = _needs(model, blur, masked)
+    boundary = min(options, key=lambda boundary: len(options[boundary].keys() - solver.supports))
+    lacking = sorted(options[boundary].keys() - solver.supports)
+    if not lacking:
+        return boundary
+    parts: list[str | Term] = [f"{solver.key} does not support {' or '.join(FEATURES[need] for need in lacking)}. "]
+    if "volume" in lacking:
+        parts.append("It is a 2-D method. ")
+    for name in (name for need in lacking for name in options[boundary][need]):
+        parts += ["It cannot honour ", setting(name), ". "]
+    raise InputError(*parts, f"Solvers that can do this: {', '.join(capable(model, blur, masked))}.")
 
 
-def _needs(model: Model, blur: Convolution, masked: bool) -> dict[str, set[str]]:
-    """For each acceptable boundary, in order of preference, the features needed."""
-    wanted = {
-        "blur": blur.blurs,
-        model.tv: True,
-        model.noise: model.noise != "gaussian",
-        "second_order": model.second_order > 0,
-        "bounds": bool(np.isfinite(model.bounds).any()),
-        "colour": model.colour_weight not in (1, None),
-        "volume": len(blur.shape) == 3 or model.spacing is not None,
-        "field": isinstance(blur, VaryingBlur),
-        "mask": masked or model.mask_saturated,
+def idle_settings(solver: Solver, model: Model, is_volume: bool) -> list[str]:
+    """Return the settings that only refine a model, and that this solver could make no use of."""
+    return [name for name, feature in _refinements(model, is_volume).items() if feature not in solver.supports]
+
+
+def _refinements(model: Model, is_volume: bool) -> dict[str, str]:
+    """Return the feature that each such setting needs, of those that are set."""
+    needs = {}
+    if model.kernel_error and model.mu is not None:  # with an automatic mu, any solver can heed it
+        needs["kernel_error"] = "mask"
+    if model.is_given("offset") and not is_volume:  # in a volume it is also the level from which light is counted
+        needs["offset"] = "bounds"
+    if model.local_sky:
+        needs["local_sky"] = "bounds"
+    return needs
+
+
+def _is_volume(model: Model, blur: Convolution) -> bool:
+    return len(blur.shape) == 3 or model.spacing is not None
+
+
+def _needs(model: Model, blur: Convolution, masked: bool) -> dict[str, dict[str, list[str]]]:
+    """Return, for each acceptable boundary in order of preference, the features needed and the settings that ask."""
+    by_setting = {
+        "tv": model.tv,
+        "noise": model.noise if model.noise != "gaussian" else None,
+        "second_order": "second_order" if model.second_order else None,
+        "lower_bound": "bounds" if math.isfinite(model.bounds[0]) else None,
+        "upper_bound": "bounds" if math.isfinite(model.bounds[1]) else None,
+        "colour_weight": "colour" if model.colour_weight not in (1, None) else None,
+        "mask_saturated": "mask" if model.mask_saturated else None,
+        **_refinements(model, _is_volume(model, blur)),
     }
-    needs = {feature for feature, needed in wanted.items() if needed}
-    options = {name: needs | {name} for name in _BOUNDARIES if model.boundary in ("auto", name)}
+    by_picture = {
+        "blur": blur.blurs,
+        "volume": _is_volume(model, blur),
+        "field": isinstance(blur, VaryingBlur),
+        "mask": masked,
+    }
+    needs: dict[str, list[str]] = {feature: [] for feature, needed in by_picture.items() if needed}
+    for name, feature in by_setting.items():
+        if feature:
+            needs.setdefault(feature, []).append(name)
+    asked = [] if model.boundary == "auto" else ["boundary"]
+    options = {name: needs | {name: asked} for name in _BOUNDARIES if model.boundary in ("auto", name)}
     if "reflect" in options and not blur.is_mirror_symmetric:
-        options["reflect"].add("mirror")
+        options["reflect"]["mirror"] = asked
     return options

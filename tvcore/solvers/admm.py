@@ -1,22 +1,18 @@
 """The default engine: over-relaxed ADMM, with penalties set from the data."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import param
 
 from tvcore.operators.margin import MarginSplit
-from tvcore.operators.norms import squared_distance
 from tvcore.operators.regulariser import PrimalDual
 from tvcore.parameters import EXPERT, positive
 from tvcore.problem import Iterate, Problem
 from tvcore.solvers.base import FEATURES, Solver, iteration_cap, tolerance
 from tvcore.solvers.splitting import RELAXATION, REWEIGHTINGS, Splitting
-
-_ADAPTING_STEPS = 20  # a penalty that is then held fixed keeps ADMM's guarantee of convergence
-_ROUNDING = 1e-7  # an objective per pixel that single precision cannot tell from zero
+from tvcore.solvers.stopping import ADAPTING_STEPS, ROUNDING, StoppingRule
 
 
 class ADMM(Solver):
@@ -83,58 +79,27 @@ class ADMM(Solver):
         penalties = []
         for iterate in itertools.islice(self._split(problem), self.max_iterations):
             penalties.append(iterate.chosen["penalty"])
-            if converged := (iterate.error or 0) < self.tolerance:
+            converged = (iterate.error or 0) < self.tolerance
+            if converged:
                 break
         fixed = self.replace(penalty=penalties[-1], max_iterations=len(penalties), tolerance=0)
-        fixed._opening = penalties[:_ADAPTING_STEPS]
+        fixed._opening = penalties[:ADAPTING_STEPS]
         return fixed, converged
 
     def _split(self, problem: Problem) -> Iterator[Iterate]:
         state = Splitting(problem, self.relaxation, self._by_strips(problem))
-        objectives: list[float] = []
-        u = problem.f
+        stopping = StoppingRule(problem)
         for step in itertools.count():
             if step < len(self._opening):
                 penalty = self._opening[step]
-            elif step < _ADAPTING_STEPS:
+            elif step < ADAPTING_STEPS:
                 penalty = self.penalty or state.good_penalty()
             objective, misfit = state.step(problem.mu, penalty)
-            objectives.append(objective)
-            before, u = u, state.picture()
-            error = _gap(objectives, problem.f.size, share=5 if problem.penalty_exponent > 0.5 else 3)
-            if problem.is_volume:  # its objective goes on falling in the unseen margin after the picture has settled
-                error = 0.4 * _change(u, before)
-            elif problem.error_ratio:  # and here in the cores of clipped lights, which nobody sees
-                error = min(error, 0.4 * _change(u, before))
-            elif problem.bounded and step >= _ADAPTING_STEPS and objective > objectives[-2]:
-                error = min(error, 5 * _change(u, before))  # against a bound it creeps up, and the picture is still
-            if problem.error_ratio and step <= REWEIGHTINGS[-1]:
-                objectives, error = [], math.inf  # the objective itself is still changing
-            yield Iterate(
-                u,
-                problem.mu,
-                objective,
-                misfit,
-                error,
-                {"penalty": penalty},
-                state.residual if problem.is_volume else None,
-            )
-
-
-def _change(u: np.ndarray, before: np.ndarray) -> float:
-    moved, size = squared_distance(u, before)
-    return math.sqrt(moved / size) if size else 0
-
-
-def _gap(objectives: list[float], size: int, share: int) -> float:
-    """The objective's spread over the last 1 / `share` of the run, which is about the gap that is left.
-
-    A third suits a gap that falls as 1/k^2. With a higher penalty exponent it falls as 1/k^3, which a fifth suits.
-    """
-    if len(objectives) < 6:
-        return math.inf
-    recent = objectives[-min(max(5, len(objectives) // share), 200) :]
-    return (max(recent) - min(recent)) / (recent[-1] + _ROUNDING * size)
+            u = state.picture()
+            is_reweighing = problem.error_ratio and step <= REWEIGHTINGS[-1]
+            error = stopping.restart(u) if is_reweighing else stopping.error(u, objective)
+            residual = state.residual if problem.is_volume else None
+            yield Iterate(u, problem.mu, objective, misfit, error, {"penalty": penalty}, residual)
 
 
 def _denoise(problem: Problem) -> Iterator[Iterate]:
@@ -142,8 +107,8 @@ def _denoise(problem: Problem) -> Iterator[Iterate]:
     pair = PrimalDual(problem.grid, problem.f, problem.isotropic, problem.mu)
     pair.ascend(step := 0.2)
     for k in itertools.count():
-        misfit, floor = pair.descend(share=(0.5 - 5 / (15 + k)) / step)
+        misfit, dual = pair.descend(share=(0.5 - 5 / (15 + k)) / step)
         objective = pair.ascend(step := step + 0.08) + problem.mu / 2 * misfit
         yield Iterate(
-            pair.u, problem.mu, objective, misfit, abs(objective - floor) / (objective + _ROUNDING * pair.u.size)
+            pair.u, problem.mu, objective, misfit, abs(objective - dual) / (objective + ROUNDING * pair.u.size)
         )

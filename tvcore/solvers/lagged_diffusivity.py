@@ -18,7 +18,7 @@ from tvcore.solvers.stabilizer import Stabilized
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_GREY_LEVELS = 255
+_GREY_LEVELS = 255  # the paper's constants suit pictures on 0-255
 
 
 class LaggedDiffusivity(Stabilized):

@@ -18,7 +18,7 @@ from tvcore.operators.wavelets import WaveletSplit
 from tvcore.operators.weighting import error_weights, local_contrast
 from tvcore.problem import Problem
 
-RELAXATION = 1.7
+RELAXATION = 1.7  # it took the fewest iterations on the problems of benchmarks/speed.py
 REWEIGHTINGS = 3, 6, 10
 """The steps at which the pixels' weights are read from the picture so far. After the last, the problem is convex."""
 _FIRST_SHARPENING = 1.5  # how much steeper than the blurred picture's the scene's slopes are first taken to be
@@ -54,7 +54,7 @@ class Splitting:
         )
         self._wavelets = WaveletSplit(f.shape) if problem.wavelet else None
         self._constraint = (
-            ConstraintSplit(grid, problem.bounds, self.u, problem.floor) if problem.bounded or grid.mirrored else None
+            ConstraintSplit(grid, problem.bounds, self.u, problem.sky) if problem.bounded or grid.mirrored else None
         )
         self._data: MarginSplit | DataSplit | None = None
         if by_strips:
@@ -76,11 +76,11 @@ class Splitting:
 
     def good_penalty(self) -> float:
         usual = penalty_for(self._variation, self._problem.f.shape)
-        return usual * _WEIGHTED_PENALTY if self._problem.error_ratio or self._problem.floor is not None else usual
+        return usual * _WEIGHTED_PENALTY if self._problem.error_ratio or self._problem.sky is not None else usual
 
     def picture(self) -> np.ndarray:
         inside = self.u[self._problem.grid.window]
-        inside = inside if self._problem.floor is None else np.maximum(inside, self._problem.floor, dtype=inside.dtype)
+        inside = inside if self._problem.sky is None else np.maximum(inside, self._problem.sky, dtype=inside.dtype)
         return inside.clip(*self._problem.bounds) if self._problem.bounded else np.ascontiguousarray(inside)
 
     def residual(self) -> np.ndarray:

@@ -17,7 +17,7 @@ from tvcore.settings import Blur, BlurLike
 from tvcore.solvers.base import PLAIN_MODEL, Solver, iteration_cap, tolerance
 
 _MARGIN = 1.2  # at the critical value itself, the mean brightness oscillates for ever
-_FREQUENCIES = 96
+_FREQUENCIES = 96  # along each axis, at which the stabilizer's condition is imposed
 
 
 class CriticalValues(NamedTuple):

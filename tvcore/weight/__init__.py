@@ -1,16 +1,16 @@
-"""Choosing mu from the picture.
+"""The search for mu, under a kernel that is exact or under none.
 
 One ADMM run on a sample of the picture raises mu step by step, and a score is read off at each step. The run stops
 soon after the score turns. The final solve then starts afresh with that one number, so that giving it back as `mu`
 reproduces the result exactly, and every solver and tile can share it.
 
-Each rule has a file of its own, and answers in octaves, that is, as the base-2 logarithm of mu:
+Each score has a file of its own, and answers in octaves, that is, as the base-2 logarithm of mu:
 
 - `holding_out` is for impulse noise;
 - `risk` is for noise whose size is known, or can be read from flat areas;
-- `cross_validation` is for everything else, which includes deblurring with an exact kernel.
+- `cross_validation` is for everything else.
 
-Where the kernel is not exact, no search is made, and `variance` gives the weights.
+`variance` and `volumes` hold formulas that need no search. `solve/planning/weights.py` says which of all these serves.
 """
 
 import math
@@ -36,7 +36,7 @@ def choose_mu(problem: Problem, trust_sigma: bool = False) -> tuple[float, str]:
     if problem.boundary != "periodic":
         problem = replace(problem, boundary="unknown")
     bounds = problem.bounds if problem.is_volume else (-math.inf, math.inf)  # they do much of a volume's work
-    problem = sample(replace(away_from_highlights(problem), bounds=bounds, floor=None)).in_precision("single")
+    problem = sample(replace(away_from_highlights(problem), bounds=bounds, sky=None)).in_precision("single")
     gain = problem.blur.gain
     problem = replace(problem, blur=problem.blur.normalised())
     if problem.noise == "impulse":

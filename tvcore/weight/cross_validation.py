@@ -19,6 +19,7 @@ from tvcore.weight.search import (
     vertex,
 )
 
+# These were set by trial, against the best mu on the pictures of benchmarks/quality.py.
 _DISAGREEMENT = 0.75  # octaves by which the two cross-validations may differ on white noise
 _WHITENESS_BIAS = 0.75  # octaves by which the whitest residual falls short of the best picture
 _VOLUME_LAG = 0.65  # octaves. A volume settles so slowly that each reading is that of a smaller weight
@@ -66,7 +67,9 @@ def by_cross_validation(problem: Problem, compressed: bool) -> float:
     down by the one that leaves the whitest residual. One that stays far from white is held down in any case.
     """
     path, probe = _Path(), noise_probe(problem)
-    if problem.blurs and problem.noise == "gaussian" and not compressed and (near := _near_a_guess(problem, probe)):
+    can_guess = problem.blurs and problem.noise == "gaussian" and not compressed
+    near = _near_a_guess(problem, probe) if can_guess else None
+    if near:
         return near
     for reading in readings(problem, probe):
         if not compressed and reading.power[ALL] > (_UNEXPLAINED * problem.sigma) ** 2:

@@ -12,9 +12,10 @@ from tvcore.problem import Problem
 from tvcore.solvers.splitting import Splitting
 from tvcore.weight.search import first_minimum
 
+# These were set by trial, against the best mu on the pictures of benchmarks/quality.py.
 _STEPS = 16  # at each weight
-_HELD_OUT = 0.1
-_IMPULSE_SURVIVAL = 1.4
+_HELD_OUT = 0.1  # the share of the pixels that is hidden
+_IMPULSE_SURVIVAL = 1.4  # mu times the kernel's peak, from which a pair of impulses is cheaper to keep
 
 
 def by_holding_out(problem: Problem) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tvcore.operators.bases import Fourier
-from tvcore.prepare.noise import FLOOR, Spectrum, noise_spectrum, photon_size
+from tvcore.prepare.noise import LEAST_NOISE, Spectrum, noise_spectrum, photon_size
 from tvcore.problem import Problem
 from tvcore.weight.search import (
     ALL,
@@ -37,7 +37,7 @@ def _white(variance: float) -> Spectrum:
 def by_known_noise(problem: Problem, spectrum: Spectrum) -> float:
     """Stein's unbiased estimate of the error in K u. For coloured noise it needs a probe of the same colour."""
     basis = Fourier(problem.f.shape[1:])
-    variances = spectrum(frequencies(basis)) + FLOOR**2
+    variances = spectrum(frequencies(basis)) + LEAST_NOISE**2
     variance = float((variances * basis.parseval()).sum())
     probe = basis.inverse(basis.forward(noise_probe(problem)) * np.sqrt(variances / variance, dtype=np.float32))
     path = readings(replace(problem, sigma=math.sqrt(variance)), probe)

@@ -8,11 +8,12 @@ import numpy as np
 from tvcore.operators.blur import VaryingBlur
 from tvcore.prepare.clipping import near_highlights
 from tvcore.problem import Problem
-from tvcore.windows import mosaic, spaced
+from tvcore.windows import middle, mosaic, spaced
 
+# These were set by trial, against the best mu on the pictures of benchmarks/quality.py.
 _SMALLEST, _LARGEST = 256, 640  # side of a grey sample, which otherwise is a quarter of the picture's
-_PATCH = 128
-_BLOCK = 48, 128, 128
+_PATCH = 128  # pixels a side, at least
+_BLOCK = 48, 128, 128  # voxels of the part of a volume that is searched
 
 
 def sample(problem: Problem) -> Problem:
@@ -22,8 +23,8 @@ def sample(problem: Problem) -> Problem:
     f, reach = problem.f, problem.blur.shape
     if isinstance(problem.blur, VaryingBlur):  # patches from all over would not share a kernel
         side = max(min(_SMALLEST, max(f.shape[1:]) // 4), 4 * max(reach))
-        middle = tuple(slice(max(n - side, 0) // 2, min((n + side) // 2, n)) for n in f.shape[1:])
-        return replace(problem.part(middle), blur=problem.blur.at(middle))
+        centre = middle(f.shape[1:], (side, side))
+        return replace(problem.part(centre), blur=problem.blur.at(centre))
     budget = np.clip(f[0].size / 16, _SMALLEST**2, _LARGEST**2 / len(f))
     height, width = (min(n, max(_PATCH, 6 * k)) for n, k in zip(f.shape[1:], reach, strict=True))
     across = max(1, round(math.sqrt(budget / (height * width))))
@@ -43,7 +44,8 @@ def sample(problem: Problem) -> Problem:
 
 def away_from_highlights(problem: Problem) -> Problem:
     """The problem without the steep flanks of clipped lights, which settle too slowly to be read at each weight."""
-    if problem.trusted is None or (blocks := near_highlights(problem)) is None:
+    blocks = near_highlights(problem)
+    if problem.trusted is None or blocks is None:
         return replace(problem, saturated=None)
     (side, near), (height, width) = blocks, problem.f.shape[1:]
     far = problem.trusted & (~near).repeat(side, axis=0).repeat(side, axis=1)[:height, :width]

@@ -18,6 +18,7 @@ from tvcore.prepare.noise import (
 from tvcore.problem import Problem
 from tvcore.solvers.splitting import Splitting
 
+# These were set by trial, against the best mu on the pictures of benchmarks/quality.py.
 _BANDS = (0.14, 0.2, 0.25, 0.35, 1.0)
 """Upper edges in cycles a pixel. Compression and demosaicing leave the noise in the low ones about flat."""
 LOWEST, LOW, MIDDLE, HIGH, ALL = range(len(_BANDS))

@@ -6,7 +6,8 @@ these weights come from a formula, which also makes them change smoothly with th
     mu w = strength sqrt(g) / (caution sigma^2 + loudness e^2 (stray g^2 + k * |D u|^2))
 
 Here e is the kernel's error, and g the picture's mean slope, which sets the scale of TV. Some of the error reaches
-beyond the kernel's own light, and is `stray`. ``benchmarks/fit_weights.py`` fits the constants.
+beyond the kernel's own light, and is `stray`. The constants were set by trial, on simulated photographs with rough
+kernels and on the night pictures of benchmarks/real.py.
 """
 
 from dataclasses import replace
@@ -18,12 +19,15 @@ from tvcore.operators.blur import Convolution
 from tvcore.problem import Problem
 from tvcore.weight.volumes import for_volume
 
-_STRENGTH, _CAUTION, _LOUDNESS, _STRAY = 2.5, 1.4, 6.0, 18.0
+_STRENGTH = 2.5  # scales mu
+_CAUTION = 1.4  # scales the noise's variance
+_LOUDNESS = 6.0  # scales the variance that the kernel's error causes
+_STRAY = 18.0  # the part of that which is spread over the whole picture, in squared mean slopes
 _IN_A_PLANE = 0.3  # of a volume's mu, since no neighbouring planes share the noise out
 _SKEW_OF_POINTS = 8, 11  # bare points need all of it, or neighbours merge
 _SMOOTHING = 1.2  # pixels, so that the noise has little slope
 _MOST_READ = 2**18  # pixels
-_FLATTEST = 1e-4
+_FLATTEST = 1e-4  # the least mean slope that is assumed, on 0-1
 
 
 class Variance(NamedTuple):

@@ -1,17 +1,19 @@
 """The Python and the shell command that repeat a run. Names stay text in each."""
 
+import inspect
 import re
 import shlex
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from tvcore import Preset
+from tvcore import Preset, restore
 from tvcore.frontend import options_for
 from tvdash.export.files import PRESET_FILE, input_name, output_name
 from tvdash.model.picture import Picture
 
 SHELLS = {"sh": "sh, bash or zsh", "powershell": "PowerShell", "cmd": "Command Prompt"}
+_ARGUMENTS = {*inspect.signature(restore).parameters, "lower_bound", "upper_bound"}
 
 
 class Script(NamedTuple):
@@ -26,7 +28,7 @@ class Script(NamedTuple):
 
     def python(self) -> str:
         picture, preset = self.picture, self.preset
-        if preset.blur.spec() is None or preset.model.local_sky or preset.model.legacy:
+        if preset.blur.spec() is None or not preset.model.changed().keys() <= _ARGUMENTS:
             call, arguments = f"tvcore.Preset.load({PRESET_FILE!r}).restore", ["image"]
         else:
             call, arguments = "tvcore.restore", ["image", *_arguments_for(preset)]
@@ -66,10 +68,6 @@ def _arguments_for(preset: Preset) -> Iterator[str]:
         yield repr(preset.blur.spec())
     model = preset.model.changed()
     bounds = model.pop("lower_bound", None), model.pop("upper_bound", None)
-    if (light := preset.model.linear_light) is None:
-        model |= {"linear_light": "auto"}
-    elif preset.blur.is_unknown:
-        model |= {"linear_light": light}
     yield from (f"{key}={'auto' if value is None else value!r}" for key, value in model.items())
     if bounds != (None, None):
         yield f"bounds={bounds}"

@@ -27,7 +27,7 @@ def own_suffix(picture: Picture) -> str:
 
 def output_name(picture: Picture, suffix: str) -> str:
     stem = re.sub(r"[^\w .,()+-]", "_", PurePosixPath(picture.name).stem).lstrip(".-")[:100]
-    series = f"-series{picture.series}" * (picture.series > 1)
+    series = f"-series{picture.series}" if picture.series > 1 else ""
     return f"{stem.removesuffix('.ome').removesuffix('-blurred')}{series}-restored{suffix}"
 
 

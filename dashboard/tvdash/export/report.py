@@ -16,14 +16,16 @@ from bokeh.resources import Resources
 
 from tvcore import Blur, InputError, Preset
 from tvcore.frontend import BlurLike, atomic_file
+from tvcore.messages import Message, worded
 from tvdash.export.volume import volume_band
 from tvdash.model import solving
 from tvdash.model.picture import Picture, PictureLike, PresetLike
 from tvdash.model.pyramid import Window, grey, step_for
 from tvdash.model.runs import COLOURS, DIFFERENCES, Run
 from tvdash.model.scene import Scene
-from tvdash.model.words import as_doubt, spoiled, with_units
+from tvdash.model.words import UNITS, spoiled
 from tvdash.plots import charts
+from tvdash.plots.decisions import decisions_table
 from tvdash.plots.figures import ChartFigure, legend, picture_figure
 from tvdash.plots.kernels import kernel_picture
 from tvdash.plots.pictures import GESTURES, PicturePanel, Viewport, symmetric_limits
@@ -219,29 +221,20 @@ def _stored(window: Window) -> dict[str, Any]:
 
 def _described(run: Run, number: int, differences: dict[str, Window]) -> dict[str, Any]:
     assert run.result
-    preset = (run.result.frames or (run.result,))[0].preset
-    groups = {
-        "Blur": preset.blur.values(),
-        "Model": preset.model.values(),
-        "Solver": {"name": preset.solver.key} | preset.solver.values(),
-    }
-    columns = "".join(
-        f"<div><b>{title}</b><table>{''.join(_rows(values.items()))}</table></div>" for title, values in groups.items()
-    )
-    said = run.finding, *map(as_doubt, run.doubts), *run.notes
+    solver = (run.result.frames or (run.result,))[0].preset.solver
+    rows = "".join(_rows(({"name": solver.key} | solver.values()).items()))
+    said = run.finding, *(Message("Doubt: ", doubt) for doubt in run.doubts), *run.notes
     return {
         "restored": f"run{number}",
         "limits": {kind: symmetric_limits(window.values) for kind, window in differences.items()},
         "ranges": run.volume.limits if run.volume else dict.fromkeys(("observed", "restored"), run.scene.limits(None)),
         "preset": run.repeating(frozen=True).to_json(),
-        "notes": "<br>".join(html.escape(with_units(one)) for one in dict.fromkeys(said)),
-        "settings": f"<h3>Settings</h3><div style='display: flex; gap: 48px'>{columns}</div>",
+        "notes": "<br>".join(html.escape(worded(one, UNITS)) for one in dict.fromkeys(said)),
+        "settings": f"<h3>Decisions</h3>{decisions_table(run)}<h3>Solver</h3><table>{rows}</table>",
     }
 
 
 def _rows(settings: Iterable[tuple[str, Any]]) -> Iterable[str]:
     for key, value in settings:
-        if isinstance(value, np.ndarray):
-            value = " x ".join(map(str, value.shape))
         if value is not None:
             yield f"<tr><td>{key}&emsp;</td><td>{f'{value:.6g}' if isinstance(value, float) else value}</td></tr>"

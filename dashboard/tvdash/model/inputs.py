@@ -28,10 +28,6 @@ def fresh_preset(picture: Picture) -> Preset:
     return Preset(Blur.of("auto"), Model(linear_light=None))
 
 
-def copy_settings(source: Settings, target: Settings) -> None:
-    target.assign({key: getattr(source, key) for key in source.declared()})
-
-
 class Inputs(param.Parameterized):
     """`revision` goes up at every change, also within the groups of settings."""
 
@@ -90,9 +86,9 @@ class Inputs(param.Parameterized):
     def copy(self) -> "Inputs":
         twin = Inputs()
         for name in ("blur", "model", "degradation"):
-            copy_settings(getattr(self, name), getattr(twin, name))
+            getattr(twin, name).copy_from(getattr(self, name))
         for name, solver in self.solvers.items():
-            copy_settings(solver, twin.solvers[name])
+            twin.solvers[name].copy_from(solver)
         twin.param.update({key: getattr(self, key) for key in self.param if key not in ("name", "revision")})
         twin._last_blur, twin._blur_chosen, twin._other_mask = self._last_blur, self._blur_chosen, self._other_mask
         twin.keep_settings, twin._own_kernel = self.keep_settings, self._own_kernel
@@ -109,9 +105,11 @@ class Inputs(param.Parameterized):
         self.take_settings(preset)
 
     def take_settings(self, preset: Preset) -> None:
-        for group, values in ((self.blur, preset.blur), (self.model, preset.model)):
-            group.assign(values.values())
-        copy_settings(preset.solver, self.solvers[preset.solver.key])
+        self.blur.assign(preset.blur.values())
+        if self.model.changed() != preset.model.changed():  # they may differ only in what is given
+            self.revision += 1
+        self.model.copy_from(preset.model)
+        self.solvers[preset.solver.key].copy_from(preset.solver)
         self.param.update(solver_name=preset.solver.key, strength=0)
 
     def take_blur(self, blur: Blur) -> None:
@@ -125,7 +123,7 @@ class Inputs(param.Parameterized):
         self.blur.assign(values)
         is_fresh = untouched.values() == fresh_preset(self.blurred).model.values()
         if self.mode == "restore" and self.blurred.frames > 1 and self.blur.is_3d and is_fresh and not was_3d:
-            self.model.assign(Preset.builtin("volume").model.replace(spacing=self.model.spacing).values())
+            self.model.copy_from(Preset.builtin("volume").model.replace(spacing=self.model.spacing))
 
     def apply_beside_kernel(self, preset: Preset) -> bool:
         """Apply a preset, but keep an uploaded kernel unless the preset brings one. Returns whether it was kept."""
@@ -142,15 +140,16 @@ class Inputs(param.Parameterized):
         """The settings that this picture would have had, had it been the first."""
         self.held_blur = None
         for solver in self.solvers.values():
-            copy_settings(type(solver)(), solver)
-        copy_settings(Blur(**_FIRST_BLUR), self.blur)
+            solver.copy_from(type(solver)())
+        self.blur.copy_from(Blur(**_FIRST_BLUR))
         self.apply(fresh_preset(self.blurred) if self.mode == "restore" else Preset(Blur(**_FIRST_BLUR)))
-        copy_settings(Degradation(**_FIRST_SPOILING), self.degradation)
+        self.degradation.copy_from(Degradation(**_FIRST_SPOILING))
         self._blur_chosen = False
 
     def switch(self, mode: str) -> None:
         """A blur that the visitor chose is kept if it suits the other mode. Otherwise that starts afresh."""
-        if changing := mode != self.mode:
+        changing = mode != self.mode
+        if changing:
             self.mask, self._other_mask = self._other_mask, self.mask
         self.param.update(mode=mode, held_blur=None)
         self.frame = self.picture.opening_frame

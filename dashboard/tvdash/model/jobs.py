@@ -98,7 +98,7 @@ class Job:
         except AbandonedError:
             pass
         except InputError as error:
-            self.error = str(error)
+            self.error = error.message
         except Exception as error:
             if not self.stopping.is_set():
                 logging.getLogger("tvdash").exception("A job failed")

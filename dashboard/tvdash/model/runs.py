@@ -11,7 +11,6 @@ from tvcore.frontend import Plan, Stack
 from tvdash.model.pyramid import Box, Pyramid, Window, grey
 from tvdash.model.scene import Scene
 from tvdash.model.volumes import Volume
-from tvdash.model.words import described
 
 COLOURS = ("#0077BB", "#EE7733", "#009988", "#EE3377", "#33BBEE", "#CC3311", "#999933", "#AA4499", "#DDAA33", "#999999")
 """From Paul Tol's colour-blind-safe schemes, those that show on white and on black. The first is the live run's."""
@@ -54,12 +53,12 @@ class Run:
     @property
     def settled(self) -> Preset:
         """With everything decided."""
-        return self.plan.recipe
+        return self.plan.preset
 
     @property
     def finding(self) -> str:
         """What the blur is, in one plain sentence."""
-        return self.plan.reasons.get("blur") or described(self.settled.blur)
+        return self.plan.decisions["blur"].reason
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -92,7 +91,9 @@ class Run:
     @property
     def differences(self) -> list[str]:
         """The keys of `DIFFERENCES` that it has."""
-        return ["truth"] * bool(self.scene.truth) + ["input"] + ["residual"] * (not self.volume)
+        return [
+            kind for kind in DIFFERENCES if {"truth": self.scene.truth, "residual": not self.volume}.get(kind, True)
+        ]
 
     @property
     def was_stopped(self) -> bool:

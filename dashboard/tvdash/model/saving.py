@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 from tvcore import ImageFile, InputError, Preset
 from tvcore.frontend import Degradation, collected_warnings, decode_image, encode_image
 from tvdash.model import samples
-from tvdash.model.inputs import copy_settings
 from tvdash.model.picture import Picture
 from tvdash.model.runs import COLOURS, Run
 from tvdash.model.state import State
@@ -85,7 +84,7 @@ def _store(archive: zipfile.ZipFile, role: str, picture: Picture) -> dict[str, A
     metadata = picture.file.metadata
     suffix, plain = _LOSSLESS.get(metadata.format or "", ".tif"), replace(metadata, linear=False, white=None)
     archive.writestr(entry := role + suffix, encode_image(suffix, replace(picture.file, metadata=plain)))
-    kept = _BEYOND_TIFF + _OF_JPEG * (metadata.format == "JPEG")
+    kept = _BEYOND_TIFF + _OF_JPEG if metadata.format == "JPEG" else _BEYOND_TIFF
     return {"entry": entry, "axes": picture.axes, "metadata": {key: getattr(metadata, key) for key in kept}}
 
 
@@ -132,7 +131,8 @@ def _read(index: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
     }
     pins: dict[str, Preset] = {}
     for pin in index["pins"]:
-        pins[str(pin["name"]) + f" ({len(pins) + 1})" * (pin["name"] in pins)] = preset(pin["preset"])
+        pin_name = f"{pin['name']} ({len(pins) + 1})" if pin["name"] in pins else str(pin["name"])
+        pins[pin_name] = preset(pin["preset"])
     strength = float(index.get("strength", 0))
     if index["mode"] not in ("experiment", "restore") or len(pins) >= len(COLOURS) or not abs(strength) <= 4:
         raise ValueError
@@ -164,7 +164,7 @@ def reopen(state: State, saved: Saved) -> None:
     inputs = state.inputs
     inputs.show(saved.pictures["picture"], saved.mode)
     inputs.apply(saved.preset)
-    copy_settings(saved.degradation, inputs.degradation)
+    inputs.degradation.copy_from(saved.degradation)
     inputs.param.update(frame=saved.frame, held_blur=saved.held and saved.held.blur, strength=saved.strength)
     inputs.set_mask(saved.pictures.get("mask"))
     if saved.mode == "restore":

@@ -55,7 +55,7 @@ def solve(
     with collected_warnings() as notes:
         plans = (planner := scene.stack(preset)).plans(scene.place)
         if plans[0].has_seam and preset.model.boundary == "periodic":  # a preset or a race may have set that unseen
-            warn(_SEAM + " Under Image, More, set Beyond the frame to periodic." * scene.is_experiment)
+            warn(f"{_SEAM} Under Image, More, set Beyond the frame to periodic." if scene.is_experiment else _SEAM)
         result = planner.restore(file_of(scene.true_source), watch if show or stop else None, scene.place, box.slices)
     notes = [note for note in notes if note not in result.doubts]
     for note in notes:
@@ -68,9 +68,10 @@ def _stronger(scene: Scene, preset: Preset, octaves: float) -> Preset:
     """A weight that is given would take the kernel to be exact, so an error that came with the automatic one stays."""
     if (mu := preset.model.mu) is None:
         with collected_warnings():  # the run itself will give them
-            model = (planner := scene.stack(preset)).plans(scene.place)[0].recipe.model
+            planner = scene.stack(preset)
+            model = planner.plans(scene.place)[0].preset.model
             mu = model.mu or planner.restore(frame=scene.place).mu  # the solver has its own rule
-        if preset.model.kernel_error == 0:
+        if preset.model.kernel_error == 0 and model.kernel_error and "mask" in preset.solver.supports:
             preset = preset.varied("kernel_error", model.kernel_error)
     return preset.varied("mu", float(f"{mu * 2**octaves:.4g}"))
 

@@ -11,9 +11,10 @@ import param
 import tvcore
 from tvcore import Blur, InputError, Preset, Result
 from tvcore.frontend import Degradation, caching, collected_warnings, warn
-from tvdash.model import solving, volumes
+from tvcore.messages import Message, keys_in
+from tvdash.model import racing, solving, volumes
 from tvdash.model.experiments import Experiment
-from tvdash.model.inputs import Inputs, copy_settings
+from tvdash.model.inputs import Inputs
 from tvdash.model.jobs import Job
 from tvdash.model.picture import Picture
 from tvdash.model.pyramid import Box
@@ -29,6 +30,7 @@ LARGEST_LIVE = 1_500_000
 _PREVIEW_SIDE, _FIRST_VIEW, _SMALLEST_VIEW = 768, 640, 48
 _MOST_CACHED = 500
 _RESTORING, _RESTORING_ALL = "Restoring", "Restoring all"
+_COUNTS_IN_AN_EXPERIMENT = " In an experiment, set Added noise to 0, and Photons at white under Image, More."
 _Task = Callable[[Job, Scene, Box | None], None]
 
 
@@ -92,7 +94,9 @@ class State(Work):
     def notes(self) -> list[str]:
         """Those of the run that is shown, and whatever else has been said since the inputs last changed."""
         run = self.shown if self.picked or not self.outdated else None
-        return list(dict.fromkeys([*self._said, *(run.notes if run else ()), *self._job_notes * (not self.picked)]))
+        return list(
+            dict.fromkeys([*self._said, *(run.notes if run else ()), *(() if self.picked else self._job_notes)])
+        )
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -159,7 +163,7 @@ class State(Work):
         """Another picture from the same file."""
         if data := (picture := self.inputs.picture).original:
             take = self.show if self.inputs.mode == "restore" else lambda one: self.inputs.show(one, "experiment")
-            self.errand(lambda: Picture.decode(data, picture.name, number), take)
+            self.in_background(lambda: Picture.decode(data, picture.name, number), take)
 
     def first_tab(self) -> str:
         inputs = self.inputs
@@ -205,7 +209,8 @@ class State(Work):
         if self._job or self.picked or (wanted := self._wanted(self.scene)) == self._tried:
             return
         _, region, whole = wanted
-        if (run := self.current) is None or self._is_behind(run):
+        run = self.current
+        if run is None or self._is_behind(run):
             self._restore(whole=False)
         elif self.result and not (self._stopped or run.whole):
             if whole and not run.was_stopped:
@@ -218,13 +223,14 @@ class State(Work):
         return self.inputs.frame, self._region(scene), self.tab == "Picture" and self.result is not None
 
     def _at_frame(self, run: Run, frame: int) -> Run | None:
-        if (stepped := solving.at_frame(run, frame)) and stepped.scene.truth:
-            self._errands.append(Job(lambda _: solving.score(stepped)))
+        stepped = solving.at_frame(run, frame)
+        if stepped and stepped.scene.truth:
+            self._side_jobs.append(Job(lambda _: solving.score(stepped)))
         return stepped
 
     def restore(self, whole: bool = False) -> None:
         """Of a large picture a region is restored, and of a stack one frame, unless the `whole` is asked for."""
-        self._restore(whole, "Restore all" * whole)
+        self._restore(whole, "Restore all" if whole else "")
 
     def _restore(self, whole: bool, promised: str = "") -> None:
         preset, strength = self.inputs.preset(), self.inputs.strength
@@ -265,22 +271,21 @@ class State(Work):
         """Run solvers in turn on one problem: the same weight, and the first boundary that all support."""
         if not (solvers and self.result and self.current):
             raise InputError("Choose solvers to race, once the current run has finished.")
-        chosen, variance = self.current.settled, self.current.plan.variance
-        # The published methods weigh all pixels alike, so each is given the weight of a usual one.
-        model = chosen.model.replace(mu=self.result.mu * (variance.typical if variance else 1), kernel_error=0)
-        presets = {name: Preset(chosen.blur, model, self.inputs.solvers[name].replace()) for name in solvers}
-        used = {preset.boundary() for preset in presets.values()}
-        model.boundary = next(boundary for boundary in ("periodic", "reflect", "unknown") if boundary in used)
-        moved = model.boundary != self.current.plan.boundary
-        note = f"The race sets the boundary to {model.boundary}, which all its solvers support."
-        self._run_all(presets, notes=(note,) * moved)
+        presets = racing.entrants(self.current, [self.inputs.solvers[name].replace() for name in solvers])
+        boundary = presets[solvers[0]].model.boundary
+        note = f"The race sets the boundary to {boundary}, which all its solvers support."
+        self._run_all(presets, notes=(note,) if boundary != self.current.plan.boundary else ())
+
+    def racers(self) -> list[str]:
+        """Return the solvers that could race on the current run's problem, or until it ends on the settings'."""
+        return racing.capable(self.current) if self.result and self.current else self.inputs.capable_solvers()
 
     def open(self, experiment: Experiment) -> None:
         inputs = self.inputs
         inputs.show(sample(experiment.sample), "experiment")
         inputs.apply(preset := experiment.preset)
         spoiling = Degradation(noise_sigma=experiment.noise_sigma, boundary=preset.model.boundary)
-        copy_settings(spoiling, inputs.degradation)
+        inputs.degradation.copy_from(spoiling)
         self.start_over(experiment.entrants(), experiment.name)
         self.story = experiment
 
@@ -331,7 +336,7 @@ class State(Work):
 
         blur = self.inputs.blur
         searching = Preset(blur.replace() if blur.is_unknown else Blur.of("auto"), self.inputs.model.replace(mu=1))
-        self.errand(find, fill_in)
+        self.in_background(find, fill_in)
 
     def find_blur_in_view(self) -> None:
         if self.scene and self.view:
@@ -356,7 +361,7 @@ class State(Work):
             if key == self.inputs.scene_recipe()[0]:
                 self.inputs.blur.assign(pointed.values())
 
-        self.errand(find, take)
+        self.in_background(find, take)
 
     def _run_all(
         self, presets: dict[str, Preset], first: str = "", notes: tuple[str, ...] = (), raced: bool = True
@@ -375,7 +380,7 @@ class State(Work):
                 job.yield_to_browser()
                 self._solve(job, scene, preset, region, notes, raced, name=name, slot=slot, strength=strength)
 
-        self._start("Racing", task, "The race" * bool(presets))
+        self._start("Racing", task, "The race" if presets else "")
 
     def _start(self, activity: str, task: _Task, promised: str) -> None:
         """Replace the job at work. What the old one has posted, or will, is dropped."""
@@ -402,8 +407,8 @@ class State(Work):
         self.param.update(activity=activity, error=error, pins=[run for run in self.pins if run.result])
 
     def _end(self, job: Job) -> None:
-        if job.error and job.error.startswith("Poisson noise needs") and self.inputs.mode == "experiment":
-            job.error += " In an experiment, set Added noise to 0, and Photons at white under Image, More."
+        if job.error and "give the offset" in keys_in(job.error) and self.inputs.mode == "experiment":
+            job.error = Message(job.error, _COUNTS_IN_AN_EXPERIMENT)
         self._job, self.refusal = None, job.error if job.error and self.outdated else ""
         self._job_notes = job.warnings if self._promised else []
         self.param.update(activity="", error=job.error or self.error)

@@ -1,33 +1,33 @@
 """Figures and messages as people read them."""
 
 import math
-import re
 
 from tvcore import Blur, Model
 from tvcore.frontend import Degradation
+from tvcore.messages import CLEAN_UP, DEGREES, PIXELS, keys_in, setting, worded
 
-CLEAN_UP = "The switch Clean up kernel"
-_LABELS = {key: str(setting.label) for group in (Blur, Model) for key, setting in group.declared().items()}
-_NAMES = re.compile(rf"(?<![\w./-])({'|'.join(key for key in _LABELS if '_' in key)})(?![\w-]|\.\w)")
-_PHRASES = {
-    r"Kernel clean-up \(tvcore\.psf\.clean\)": CLEAN_UP,
-    r"Supply one, or": "Press Upload a kernel, or",
-    rf", as in ({'|'.join(Blur.OPTICS)}):[\w=.,]*\.\.\.": " under Blur",
-    r"(?<=Give )na\b": _LABELS["na"],
-    r"spacing, the voxel's size along z, y and x in micrometres": f"{_LABELS['spacing']} under Model, More",
-    r" If it is a z-stack, name its axes, as with --axes ZYX\.": " If it is a z-stack, say so under Axes.",
-    r"Name the blur instead": "Choose a Kind of blur instead",
-    r"Use boundary='reflect'": "Under Image, More, set Beyond the frame to reflect",
-    r"Give the noise as noise_sigma or as bsnr": "Give the noise as Added noise or as BSNR",
-    r"Give the offset": f"Set the {_LABELS['offset']} under Model, More",
+UNITS = {PIXELS.key: " pixels", DEGREES.key: " degrees"}
+_LABELS = {
+    setting(name, group.__name__).key: str(declaration.label)
+    for group in (Blur, Model, Degradation)
+    for name, declaration in group.declared().items()
+}
+_IN_THE_SIDEBAR = _LABELS | {
+    CLEAN_UP.key: "The switch Clean up kernel",
+    "supply a kernel": "Press Upload a kernel",
+    "under blur": " under Blur",
+    "give spacing": f"{_LABELS['Model.spacing']} under Model, More",
+    "give the offset": f"Set the {_LABELS['Model.offset']} under Model, More",
+    "name its axes": "say so under Axes",
+    "name the blur": "Choose a Kind of blur instead",
+    "spoil with a mirror": "Under Image, More, set Beyond the frame to reflect",
 }
 _BESIDE_THE_PICTURE = {
-    r"name (that region|the region that matters)": "zoom in on that part and press Find the blur in view",
-    r'give the blur "streak" and the region of a light.s streak': "press Point at a streak, under Picture",
-    r"use a smaller mu\b": "lower the Strength",
+    "name a region": "zoom in on that part and press Find the blur in view",
+    "point at a streak": "press Point at a streak, under Picture",
+    "smaller mu": "lower the Strength",
 }
-_SIZE = re.compile(r"(?:(?<=blur: )|(?<=\d, ))(sigma|radius|length|width|size|angle) -?\d+(?:\.\d+)?(?=,|\.(?!\d))")
-_MICROSCOPES = {"spinningdisc": "spinning-disc", "lightsheet": "light-sheet"}
+"""These two give the page's words for the terms of the library's messages, by their keys. See `tvcore.messages`."""
 PLAIN_STATUS = {
     "converged": "Done",
     "iteration limit": "Done, though not fully settled",
@@ -49,26 +49,13 @@ def short(value: float | str, pattern: str = ".4g") -> str:
 
 
 def for_the_page(message: str, sidebar: bool = True) -> str:
-    """The library's message, with the page's controls in place of its arguments and functions.
+    """Return the library's message, with the page's controls in place of its arguments and functions.
 
     Where no `sidebar` is in sight, a message that names one of its controls says where to find it.
     """
-    message = with_units(message)
-    for phrase, control in _BESIDE_THE_PICTURE.items():
-        message = re.sub(phrase, control, message)
-    before = message
-    for phrase, control in _PHRASES.items():
-        message = re.sub(phrase, control, message)
-    message = _NAMES.sub(lambda name: _LABELS[name[0]], message)
-    return message + " Press Workbench to find that setting." * (message != before and not sidebar)
-
-
-def as_doubt(doubt: str) -> str:
-    return f"Doubt: {doubt[0].lower()}{doubt[1:]}"
-
-
-def with_units(finding: str) -> str:
-    return _SIZE.sub(lambda size: f"{size[0]} {'degrees' if size[1] == 'angle' else 'pixels'}", finding)
+    words = worded(message, UNITS | _IN_THE_SIDEBAR | _BESIDE_THE_PICTURE)
+    is_hidden = not sidebar and not keys_in(message).isdisjoint(_IN_THE_SIDEBAR)
+    return f"{words} Press Workbench to find that setting." if is_hidden else words
 
 
 def spoiled(blur: Blur, degradation: Degradation) -> str:
@@ -76,20 +63,6 @@ def spoiled(blur: Blur, degradation: Degradation) -> str:
     declared, values = degradation.declared(), degradation.values()
     settings = "; ".join(f"{declared[key].label}: {value}" for key, value in values.items() if value)
     return f"The true blur is {blur.spec() or 'a given kernel'}. {settings}."
-
-
-def described(blur: Blur) -> str:
-    """A blur that was given, in one sentence."""
-    if blur.family == "none":
-        return "No blur is undone; only noise is removed."
-    if blur.family == "custom":
-        return "Restored with the kernel given."
-    if blur.family == "field":
-        return "Restored with the field of kernels given."
-    if blur.family not in Blur.SHAPES:
-        return f"Restored with a {_MICROSCOPES.get(blur.family, blur.family)} microscope's kernel."
-    sizes = ", ".join(f"{key} {value:g}" for key in Blur.SHAPES[blur.family] if (value := getattr(blur, key)))
-    return f"Restored for {blur.family} blur: {sizes}."
 
 
 def time_left(done: float, seconds: float) -> str:

@@ -1,4 +1,4 @@
-"""One visitor's jobs: the one that restores, and errands beside it. Everything here runs on the page's event loop."""
+"""One visitor's jobs: the one that restores, and others beside it. Everything here runs on the page's event loop."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -27,7 +27,7 @@ class Work(param.Parameterized):
         super().__init__()
         self.inputs = inputs
         self._job: Job | None = None
-        self._errands: list[Job] = []
+        self._side_jobs: list[Job] = []
         self._revision: int | None = None
         self._said: list[str] = []
         self.refusal = ""
@@ -54,7 +54,7 @@ class Work(param.Parameterized):
 
     @property
     def busy(self) -> bool:
-        return bool(self._job or self._errands) or self._revision != self.inputs.revision
+        return bool(self._job or self._side_jobs) or self._revision != self.inputs.revision
 
     @property
     def progress(self) -> tuple[float, float] | None:
@@ -67,12 +67,12 @@ class Work(param.Parameterized):
 
     def advance(self) -> None:
         """Take in what jobs have posted, and start afresh if an input has changed."""
-        for errand in list(self._errands):
+        for side_job in list(self._side_jobs):
             with self.refusals():
-                if errand.deliver():
-                    self._errands.remove(errand)
-                    self._said = [*self._said, *errand.warnings]
-                    self.error = errand.error or self.error
+                if side_job.deliver():
+                    self._side_jobs.remove(side_job)
+                    self._said = [*self._said, *side_job.warnings]
+                    self.error = side_job.error or self.error
         if self._revision != self.inputs.revision:
             self.restore()
         elif (job := self._job) and job.deliver():
@@ -83,7 +83,7 @@ class Work(param.Parameterized):
         """Wait until all work is done."""
         self.advance()
         while self.busy:
-            for job in filter(None, (*self._errands, self._job)):
+            for job in filter(None, (*self._side_jobs, self._job)):
                 job.join(0.005)
             self.advance()
 
@@ -93,15 +93,15 @@ class Work(param.Parameterized):
         try:
             yield
         except InputError as error:
-            self.error = str(error)
+            self.error = error.message
 
-    def errand(self, work: Callable[[], _T], then: Callable[[_T], object]) -> None:
+    def in_background(self, work: Callable[[], _T], then: Callable[[_T], object]) -> None:
         """Do something slow off the loop, such as decoding a file, without disturbing the run."""
         self.error = self.refusal
-        self._errands.append(Job(lambda job: job.post(functools.partial(then, work()))))
+        self._side_jobs.append(Job(lambda job: job.post(functools.partial(then, work()))))
 
     def stop(self) -> None:
         """End the work. A run that has begun keeps what it has reached."""
         self._revision = self.inputs.revision
-        for job in filter(None, (self._job, *self._errands)):
+        for job in filter(None, (self._job, *self._side_jobs)):
             job.stopping.set()

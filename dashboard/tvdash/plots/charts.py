@@ -98,7 +98,7 @@ def sweep(setting: str, values: Sequence[float], runs: Sequence[Traced], has_tru
     """The last ISNR, or residual, of each value that has been run."""
     y = "isnr" if has_truth else "residual"
     line = Line(setting, np.arange(len(runs)), np.array([getattr(run.history, y)[-1] for run in runs]), COLOURS[0])
-    title = f"{_VALUES[y]} against {setting}" + " (ISNR needs a truth)" * (not has_truth)
+    title = f"{_VALUES[y]} against {setting}" + ("" if has_truth else " (ISNR needs a truth)")
     return Chart(title, ("place", setting), (y, _VALUES[y]), (line,), ticks=tuple(f"{value:.12g}" for value in values))
 
 

@@ -44,7 +44,7 @@ class View(pn.viewable.Viewer):
         return button
 
     def field(self, label: str, help: str, action: Callable[[Any], object], *form: Any, **options: Any) -> Field:
-        return Field(label, help, lambda deed: self.act(lambda: action(deed)), *form, **options)
+        return Field(label, help, lambda change: self.act(lambda: action(change)), *form, **options)
 
     def act(self, action: Callable[[], object]) -> None:
         """Do what the visitor asked. A refusal shows in the page, and changes nothing else."""
@@ -69,7 +69,7 @@ class View(pn.viewable.Viewer):
         """A button that takes a file, decodes it off the event loop and hands it on."""
 
         def receive(data: bytes, name: str) -> None:
-            self.state.errand(lambda: decode(data, name), then)
+            self.state.in_background(lambda: decode(data, name), then)
 
         options = {"sizing_mode": "stretch_width", "margin": (6, 8)} | look
         return Upload(lambda take: self.act(lambda: receive(*take())), label=label, help=help, **options)

@@ -68,10 +68,11 @@ class Compare(PictureView):
 
     def refresh(self) -> None:
         state, runs = self.state, self.state.runs
-        if (row := self._table.take_pick()) is not None and row in range(len(runs)):
+        row = self._table.take_pick()
+        if row is not None and row in range(len(runs)):
             state.pick(runs[row].slot if runs[row] in state.pins else None)
-        if self.changed("solvers", self.inputs.revision):
-            able = self.inputs.capable_solvers()
+        if self.changed("solvers", self.inputs.revision, state.results):
+            able = state.racers()
             show(
                 self._racers, options=able, value=[name for name in self._racers.value or _FIRST_RACERS if name in able]
             )
@@ -86,7 +87,8 @@ class Compare(PictureView):
             self._others["residual"].pane.shown = has_truth  # or it is drawn above already
             for key, chart in self._others.items():
                 chart.show(charts.history_chart(runs, x, key, logy=True))
-        if (run := state.shown) and (view := self.follow(run.scene)):
+        run = state.shown
+        if run and (view := self.follow(run.scene)):
             if self.changed("restored", run.restored, view, limits := self.looking.limits_of(run)):
                 self._picture.draw(run.window(view), limits)
             self._picture.send_values()

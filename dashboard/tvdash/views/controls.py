@@ -65,12 +65,12 @@ class NumberControl(View):
             words = " ".join(short(number) if automatic else f"{number:.7g}" for number in numbers)
             self.layout.display(words, numbers[0] if numbers else None, automatic)
 
-    def _set(self, deed: dict[str, Any]) -> None:
+    def _set(self, change: dict[str, Any]) -> None:
         self._drawn.clear()  # a refused entry gives way to the setting again
-        if "automatic" in deed:
-            value = self._automatic if deed["automatic"] else self._starting_value()
+        if "automatic" in change:
+            value = self._automatic if change["automatic"] else self._starting_value()
         else:
-            value = deed["value"] if "value" in deed else self._read(str(deed["text"]).strip().lower())
+            value = change["value"] if "value" in change else self._read(str(change["text"]).strip().lower())
         setattr(self._settings, self._key, value)
 
     def _read(self, text: str) -> object:

@@ -29,7 +29,8 @@ class Inspect(PictureView):
         self.layout = share(left, right, weight=1, least=420)
 
     def refresh(self) -> None:
-        if (run := self.state.shown) is None or (view := self.follow(run.scene)) is None:
+        run = self.state.shown
+        if run is None or (view := self.follow(run.scene)) is None:
             return
         scene, box = run.scene, run.restored.box
         if self.changed("before", scene, view, limits := self.looking.limits_of(run, "observed")):

@@ -55,10 +55,10 @@ class Looking(View):
         automatic = self._contrast.value == "Automatic"
         return run.volume.limits[which] if run and run.volume and automatic else self.limits
 
-    def _set(self, end: int, deed: dict[str, Any]) -> None:
+    def _set(self, end: int, change: dict[str, Any]) -> None:
         self._drawn.pop("ends", None)
         limits = list(self.limits)
-        limits[end] = parse_number(str(deed["text"]), ("Black", "White")[end])
+        limits[end] = parse_number(str(change["text"]), ("Black", "White")[end])
         if not -1e38 < limits[0] < limits[1] < 1e38:
             raise InputError("Black must be a smaller number than White.")
         self.limits, self._contrast.value = (limits[0], limits[1]), _MANUAL

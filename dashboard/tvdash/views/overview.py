@@ -49,7 +49,8 @@ class Overview(PictureView):
             self._restored.send_values()
 
     def draw_pictures(self) -> None:
-        if (scene := self.looking.scene) is None or (view := self.follow(scene)) is None:
+        scene = self.looking.scene
+        if scene is None or (view := self.follow(scene)) is None:
             return
         run = self.state.shown
         if self.changed("kinds", kinds := run.differences if run else ["truth" if scene.truth else "input"]):

@@ -53,8 +53,8 @@ class YourPicture(PictureView):
             **FILL,
         )
 
-    def _slid(self, deed: dict[str, Any]) -> None:
-        self.inputs.strength = min(max(float(deed["value"]), _STRENGTH.low), _STRENGTH.high)
+    def _slid(self, change: dict[str, Any]) -> None:
+        self.inputs.strength = min(max(float(change["value"]), _STRENGTH.low), _STRENGTH.high)
 
     def _file(self) -> bytes:
         assert self.state.shown
@@ -70,7 +70,7 @@ class YourPicture(PictureView):
             self._pointer.listen(pointing)
         if self.changed("words", run, self.inputs.revision, state.busy, state.refusal, pointing):
             waiting = "Looking for the blur\N{HORIZONTAL ELLIPSIS}" if self.inputs.blur.is_unknown else ""
-            found = for_the_page(state.finding, sidebar=False) or waiting * state.busy
+            found = for_the_page(state.finding, sidebar=False) or (waiting if state.busy else "")
             self._finding.text = _POINTING if pointing else found
             self._download.disabled = not (run and run.whole and state.is_finished)
             self._here.visible = self.inputs.blur.applies("region")
@@ -81,7 +81,8 @@ class YourPicture(PictureView):
                 self._kernel.show(run.kernels)
         if self.changed("strength", octaves := self.inputs.strength, mu := self.inputs.model.mu):
             self._strength.display(f"{octaves:+g}" if octaves else "as set" if mu else "automatic", octaves)
-        if (scene := self.looking.scene) is None or (view := self.follow(scene)) is None:
+        scene = self.looking.scene
+        if scene is None or (view := self.follow(scene)) is None:
             return
         step, limits = step_for(view, _LARGEST_VIEW), self.looking.limits_of(run, "observed")
         if self.changed("before", scene, view, limits):

@@ -100,7 +100,11 @@ class ImageSection(Section):
             own = not (picture.name in names and samples.is_sample(picture))
             self._own |= {inputs.mode: picture} if own else {}
             show(self._mode, value=inputs.mode)
-            show(self._sample, options=names + [_OWN] * (inputs.mode in self._own), value=_OWN if own else picture.name)
+            show(
+                self._sample,
+                options=[*names, _OWN] if inputs.mode in self._own else names,
+                value=_OWN if own else picture.name,
+            )
             pixels = picture.frame(0).pixels
             truth = f"; truth {inputs.truth.name}" if inputs.truth and not experiment else ""
             self._about.param.update(
@@ -142,7 +146,8 @@ class BlurSection(Section):
     def refresh(self) -> None:
         super().refresh()
         inputs = self.inputs
-        if self.changed("blur", inputs.revision, finding := self.state.finding * (not self.state.picked)):
+        finding = "" if self.state.picked else self.state.finding
+        if self.changed("blur", inputs.revision, finding):
             blur, found = inputs.blur, ""
             if (
                 blur.is_unknown

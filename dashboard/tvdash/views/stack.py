@@ -51,7 +51,12 @@ class StackControls(View):
             return self.on_choice(select, step)
         label, scale = AXES.get(letter, f"Frame {axis + 1}" if axis else "Frame"), Scale(1, count, 1, whole=True)
         return self.field(
-            label, "The one to show.", lambda deed: step(int(deed["value"]) - 1), scale, has_text=False, min_width=150
+            label,
+            "The one to show.",
+            lambda change: step(int(change["value"]) - 1),
+            scale,
+            has_text=False,
+            min_width=150,
         )
 
     def _series(self, picture: Picture) -> Any:

@@ -6,9 +6,10 @@ import math
 
 import panel as pn
 
+from tvcore.messages import CLEAN_UP, NOTHING_UNDONE, keys_in
 from tvdash.model.picture import Picture
 from tvdash.model.state import State
-from tvdash.model.words import CLEAN_UP, PLAIN_STATUS, as_doubt, for_the_page, short, time_left
+from tvdash.model.words import PLAIN_STATUS, for_the_page, short, time_left
 from tvdash.plots.table import FIGURES
 from tvdash.views.base import View
 from tvdash.views.bringing import FORMATS
@@ -65,11 +66,12 @@ class StatusBar(View):
         if self.changed("progress", done is None, int(seconds * 2)):
             words = "" if done is None else f"Restoring all, {done:.0%}, {time_left(done, seconds)}".rstrip(", ")
             bar = f'<progress aria-label="Restoring all" value="{done}" style="width: 240px"></progress> {words}'
-            self._progress.param.update(text=bar * bool(words), shown=bool(words))
+            self._progress.param.update(text=bar if words else "", shown=bool(words))
 
-    def _offer_clean_up(self, notes: str) -> None:
+    def _offer_clean_up(self, notes: list[str]) -> None:
         """The button is made only when it is needed, since every widget slows the page's opening."""
-        if self.changed("offer", raw := CLEAN_UP in notes):
+        raw = any(CLEAN_UP.key in keys_in(note) for note in notes)
+        if self.changed("offer", raw):
             help = "Take off its background, crop it and recentre it."
             clean_up = functools.partial(setattr, self.inputs.blur, "clean", True)
             self._offer[:] = [self.button("Clean up the kernel", help, clean_up, variant="contained")] if raw else []
@@ -97,10 +99,15 @@ class StatusBar(View):
         scene = state.scene
         partial = scene is not None and bool(state.preview_side(scene) or scene.source.frames > 1)
         self._whole.visible, self._again.visible, self._pin.visible = partial, not partial, not simple
-        notes = [note for note in state.notes if not (simple and run and note.startswith(run.finding))]
+        notes = [note for note in state.notes if not (simple and NOTHING_UNDONE.key in keys_in(note))]
         story = f"{state.story.title}. {state.story.summary}" if state.story else ""
         self._story.param.update(text=story, shown=bool(story))
-        doubts = "\n".join(map(as_doubt, state.doubts))
-        for banner, text in ((self._error, state.error), (self._doubts, doubts), (self._notes, "\n".join(notes))):
-            banner.param.update(text=for_the_page(text, sidebar=not simple), shown=bool(text))
-        self._offer_clean_up(self._notes.text)
+        errors = [state.error] if state.error else []
+        for banner, prefix, lines in (
+            (self._error, "", errors),
+            (self._doubts, "Doubt: ", state.doubts),
+            (self._notes, "", notes),
+        ):
+            text = "\n".join(prefix + for_the_page(line, sidebar=not simple) for line in lines)
+            banner.param.update(text=text, shown=bool(text))
+        self._offer_clean_up(notes)

@@ -43,8 +43,8 @@ class VolumeView(View):
         self._row, scale = height // 2, Scale(1, height, 1, whole=True)
         self._sliders[:] = [self.field("Row y", "Where to cut the volume.", self._cut_at, scale, has_text=False)]
 
-    def _cut_at(self, deed: dict[str, Any]) -> None:
-        self._row = max(int(deed["value"]), 1) - 1
+    def _cut_at(self, change: dict[str, Any]) -> None:
+        self._row = max(int(change["value"]), 1) - 1
 
     def refresh(self) -> None:
         volume = run.volume if (run := self.state.shown) else None
@@ -64,7 +64,7 @@ class VolumeView(View):
         for (key, panel), title in zip(self._panels.items(), ("Blurred", "Restored"), strict=True):
             views = sections(getattr(volume, key), volume.stretch, *(() if projected else (z, y)))
             panel.draw(Pyramid(views).window(whole := Box.of(views.shape)), self._looking.limits_of(run, key))
-            panel.plot.title.text = f"{title}: xy above, xz below" + " (preview of a part)" * run.is_preview
+            panel.plot.title.text = f"{title}: xy above, xz below" + (" (preview of a part)" if run.is_preview else "")
             marks = [(x, at, x + width / 20, at) for at in (y + 0.5, level) for x in (0, width * 19 / 20)]
             panel.mark(*marks * (not projected))
         if fresh:

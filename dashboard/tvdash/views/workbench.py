@@ -9,6 +9,7 @@ import panel_material_ui as pmui
 from tvdash.model.state import State
 from tvdash.views.base import View, show
 from tvdash.views.compare import Compare
+from tvdash.views.decisions import DecisionsView
 from tvdash.views.export import Export
 from tvdash.views.inspect import Inspect
 from tvdash.views.layout import FILL, PHONE, SHRINKING, WIDE
@@ -48,6 +49,7 @@ class Workbench(View):
             "Volume": lambda: VolumeView(state, self._looking),
             "Compare": lambda: Compare(state, self._looking),
             "Sweep": lambda: SweepView(state, self._looking),
+            "Decisions": lambda: DecisionsView(state),
             "Papers": lambda: Gallery(state),
             "Export": lambda: Export(state),
         }
@@ -106,7 +108,7 @@ class Workbench(View):
         if self.changed("tab", name):
             show(self._tabs, active=list(self._makers).index(name))
             self._head.visible = name != "Picture"
-            self._foot.visible = self._stack.layout.visible = name not in ("Papers", "Export")
+            self._foot.visible = self._stack.layout.visible = name not in ("Decisions", "Papers", "Export")
             self._looking.stand_beside(view.extra)
             for other in self._views.values():
                 other.layout.visible = other is view

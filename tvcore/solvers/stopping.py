@@ -1,0 +1,61 @@
+"""The stopping rule of the default engine. A run ends when this estimate of its error is under the tolerance::
+
+    error = min(spread of the objective over the last part of the run / objective,  lag * ||u - previous u|| / ||u||)
+
+The first term is about the gap to the optimum. The second serves where the objective goes on changing in pixels that
+nobody sees, or creeps up against a bound, after the picture has settled. Elsewhere the lag is infinite.
+
+The constants were set by trial, so that the default tolerance stops within 0.05 dB of a far longer run.
+"""
+
+import math
+
+import numpy as np
+
+from tvcore.operators.norms import squared_distance
+from tvcore.problem import Problem
+
+ROUNDING = 1e-7  # an objective for each pixel that single precision cannot tell from zero
+ADAPTING_STEPS = 20  # the penalty is held fixed after these, which keeps ADMM's guarantee of convergence
+_SHORTEST_PART, _LONGEST_PART = 5, 200  # iterations over which the spread is read
+_LAG_IN_UNSEEN_PIXELS = 0.4  # those of a volume's margin, and the cores of clipped lights under pixel weights
+_LAG_AGAINST_A_BOUND = 5.0  # where the objective rises
+
+
+class StoppingRule:
+    """Follows one run."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._u = problem, problem.f
+        self._objectives: list[float] = []
+        # The gap falls as 1/k^2, which the last third of the run measures; or in a block as 1/k^3, and the last fifth.
+        self._parts = 5 if problem.penalty_exponent > 0.5 else 3
+
+    def error(self, u: np.ndarray, objective: float) -> float:
+        """Take in an iterate, and return the estimate of its error."""
+        before, self._u = self._u, u
+        self._objectives.append(objective)
+        error, lag = self._spread(), self._lag()
+        if math.isfinite(lag):
+            moved, size = squared_distance(u, before)
+            error = min(error, lag * math.sqrt(moved / size) if size else 0)
+        return error
+
+    def restart(self, u: np.ndarray) -> float:
+        """Take in an iterate of an objective that is still being changed. Its error is not known."""
+        self._u, self._objectives = u, []
+        return math.inf
+
+    def _spread(self) -> float:
+        count = len(self._objectives)
+        if count <= _SHORTEST_PART or self._problem.is_volume:  # a volume's objective is nearly all in its margin
+            return math.inf
+        recent = self._objectives[-min(max(_SHORTEST_PART, count // self._parts), _LONGEST_PART) :]
+        return (max(recent) - min(recent)) / (recent[-1] + ROUNDING * self._problem.f.size)
+
+    def _lag(self) -> float:
+        problem, objectives = self._problem, self._objectives
+        if problem.is_volume or problem.error_ratio:
+            return _LAG_IN_UNSEEN_PIXELS
+        is_rising = len(objectives) > ADAPTING_STEPS and objectives[-1] > objectives[-2]
+        return _LAG_AGAINST_A_BOUND if problem.bounded and is_rising else math.inf
