@@ -40,8 +40,8 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
         _NAME_THAT_REGION,
     ),
     "no_stars": (
-        "{where} no isolated, unclipped star was found, so a Gaussian of sigma {sigma:g} was undone; give the stars' "
-        "width, as in gaussian:1.5",
+        "{where} no isolated, unclipped star was found, so the blur could not be measured; give the stars' width, as "
+        "in gaussian:1.5, or for the Moon and planets use the preset planetary",
     ),
     # Planning raises these.
     "kernel_misfit": (
@@ -79,6 +79,20 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
     ),
     "grain": (
         "in the even parts the noise has grown {growth:.0f} times, so the weight is too large for this blur; ",
+        _SMALLER_MU,
+    ),
+    "light": (
+        "the light above the sky has changed by {change:+.0%}, most of all {where}, so brightness cannot be measured "
+        "from the result; check the kernel, the bounds and any clipped stars",
+    ),
+    "moat": (
+        "{where} bright things have dark moats, up to {depth:.0f} times as deep as the noise; try a narrower kernel, "
+        "or "
+        "raise ",
+        setting("resolution"),
+    ),
+    "rough_ground": (
+        "{where} the background has grown {growth:.1f} times as rough, so faint structure in it may be false; ",
         _SMALLER_MU,
     ),
     "unexplained_stack": (f"throughout the stack the kernel explains the light badly; {_CHECK_THE_OPTICS}",),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,8 @@ class Problem:
         (1 - second_order) TV(u) + second_order / 2 * sum |H u| + wavelet * ||W u||_1 + mu * cost(K u, f)
 
     The cost is ``||K u - f||^2 / 2``, ``||K u - f||_1`` or the Poisson divergence, over the trusted pixels.
-    With an `error_ratio`, each pixel's cost has its own weight.
+    With `weights` or an `error_ratio`, each pixel's cost has its own weight. With a `detection` limit, the scene also
+    has points, which pay no TV. See `operators/points.py`.
     """
 
     f: np.ndarray
@@ -47,6 +48,16 @@ class Problem:
     """How much more the regulariser counts what sets three channels apart than their mean."""
     error_ratio: float = 0.0
     """The variance that the kernel's error makes of a unit of contrast, over the noise's. See `error_weights`."""
+    weights: np.ndarray | None = None
+    """Each pixel's own factor on its cost, where the noise is uneven."""
+    variance: np.ndarray | None = None
+    """That of each pixel's noise. Points need it."""
+    detection: float = 0.0
+    """The standard deviations at which a point is kept. At 0 there are no points."""
+    trust: np.ndarray | None = None
+    """The share of each pixel's residual that is noise or scene, and not the kernel's error beside a point."""
+    resolution: float = 0.0
+    """The width at half height, in pixels, that a point is given afterwards. See `solve/finishing.py`."""
     scales: tuple[float, ...] = ()
     """The weight of differences along each axis, if they differ."""
     penalty_exponent: float = 0.5
@@ -74,7 +85,18 @@ class Problem:
     @property
     def quadratic(self) -> bool:
         """Whether the data term is a sum of squares over the whole grid, which the transform diagonalises."""
-        return self.noise == "gaussian" and self.trusted is None and not (self.grid.padded or self.error_ratio)
+        return self.is_plain_fit and not self.grid.padded
+
+    @property
+    def is_plain_fit(self) -> bool:
+        """Whether the data term is a sum of squares that counts all observed pixels alike, with no points."""
+        is_weighted = self.trusted is not None or self.weights is not None or self.error_ratio > 0
+        return self.noise == "gaussian" and not (is_weighted or self.has_layers)
+
+    @property
+    def has_layers(self) -> bool:
+        """Whether an iterate must come with its points and its residual."""
+        return bool(self.detection or self.resolution)
 
     def part(self, region: tuple[slice, ...]) -> "Problem":
         """The same problem on a region alone."""
@@ -84,8 +106,13 @@ class Problem:
 
         trusted = None if self.trusted is None or self.trusted[:, *region].all() else cut(self.trusted)
         saturated = None if trusted is None or self.saturated is None else cut(self.saturated)
-        sky = None if self.sky is None else cut(self.sky)
-        return replace(self, f=cut(self.f), blur=self.blur.part(region), trusted=trusted, saturated=saturated, sky=sky)
+        maps: dict[str, Any] = {name: cut(values) for name, values in self.maps().items()}
+        return replace(self, f=cut(self.f), blur=self.blur.part(region), trusted=trusted, saturated=saturated, **maps)
+
+    def maps(self) -> dict[str, np.ndarray]:
+        """Return the fields that hold a number for each pixel, besides f, by name."""
+        fields = {"sky": self.sky, "weights": self.weights, "variance": self.variance, "trust": self.trust}
+        return {name: values for name, values in fields.items() if values is not None}
 
     def in_precision(self, precision: str) -> "Problem":
         real = np.float64 if precision == "double" else np.float32
@@ -123,5 +150,7 @@ class Iterate(NamedTuple):
     """What is compared with the tolerance. By default, the relative change of u."""
     chosen: Mapping[str, float] = MappingProxyType({})
     """The values in use of the solver's settings that can be automatic."""
+    layers: Callable[[], np.ndarray] | None = None
+    """If the problem `has_layers`, it gives the part of u that is points, and ``f - K u``, as one array."""
     residual: Callable[[], np.ndarray] | None = None
     """Gives ``K u - f``, times the root of each pixel's weight, until the next step. A volume's check needs it."""

@@ -17,7 +17,7 @@ from tvcore.errors import collected_warnings
 from tvcore.solve.stacks import Stack
 from tvcore.solvers import SOLVERS
 
-CLIPPED = (300 * noisy_face(48)).clip(0, 255).astype(np.uint8)
+CLIPPED = (400 * noisy_face(48)).clip(0, 255).astype(np.uint8)
 
 
 def some_value(name, random):

@@ -292,7 +292,7 @@ def test_sizes_have_units_and_hidden_controls_are_pointed_to():
 
 
 def test_a_race_drops_what_was_measured_and_a_racer_cannot_honour():
-    image = (300 * noisy_face(48)).clip(0, 255).astype(np.uint8)
+    image = (400 * noisy_face(48)).clip(0, 255).astype(np.uint8)
     bench = tvdash.Dashboard(image, preset=tvcore.Preset("disc:1", tvcore.Model(kernel_error=0.1)))._state
     bench.settle()
     assert bench.result.decisions["mask_saturated"].value

@@ -57,12 +57,13 @@ class Preset(Request):
         channel_axis: int | None = None,
         truth: Picture | None = None,
         callback: Callback | None = None,
+        variance: Picture | None = None,
     ) -> "Result[Preset]":
         """Restore a picture with these settings.
 
         Parameters
         ----------
-        image, mask, channel_axis, truth, callback
+        image, mask, channel_axis, truth, callback, variance
             As for `tvcore.restore`.
 
         Returns
@@ -70,7 +71,7 @@ class Preset(Request):
         Result
             Its `preset` is a copy of this one, with what was automatic frozen.
         """
-        return Stack(self, image, mask, channel_axis).restore(truth, callback)
+        return Stack(self, image, mask, channel_axis, variance).restore(truth, callback)
 
     def varied(self, setting: str, value: Any) -> "Preset":
         """A copy with one setting of the blur, model or solver changed.

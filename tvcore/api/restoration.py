@@ -33,6 +33,9 @@ def restore(
     colour_weight: float | Literal["auto"] = not_given(1.0),
     kernel_error: float | Literal["auto"] = not_given(0.0),
     offset: float | Sequence[float] | Literal["auto"] | None = None,
+    variance: Picture | None = None,
+    points: bool | Literal["auto"] = not_given(False),
+    resolution: float | Literal["auto"] = not_given(0.0),
     spacing: Sequence[float] | None = None,
     shared_weight: bool = not_given(False),
     region: Sequence[int] | None = None,
@@ -96,6 +99,12 @@ def restore(
     offset
         The camera's reading in the dark, or one for each channel, or ``"auto"``. Poisson counts start there, and it is
         the lower bound unless `bounds` has one. The result keeps it.
+    variance
+        That of each pixel's noise, in the image's units squared. Each pixel is weighted by its inverse.
+    points
+        Model stars, beads and puncta as points beside TV, which would otherwise erase them or ring round them.
+    resolution
+        The width at half maximum, in pixels, that a point is given in the result. 0 is as sharp as can be.
     spacing
         A voxel's size along z, y and x, in micrometres. By default a volume takes its file's own, or else equal sides.
     shared_weight
@@ -137,7 +146,9 @@ def restore(
     blur = Blur.of(psf)
     if region is not None:
         if not blur.applies("region"):
-            raise InputError("A region says where to find the blur, so psf must be 'auto', 'shake' or 'streak'.")
+            raise InputError(
+                "A region says where to find the blur, so psf must be 'auto', 'shake', 'streak' or 'stars'."
+            )
         blur = blur.replace(region=region)
     settings = {
         "mu": mu,
@@ -152,6 +163,8 @@ def restore(
         "mask_outliers": mask_outliers,
         "colour_weight": None if colour_weight == "auto" else colour_weight,
         "kernel_error": None if kernel_error == "auto" else kernel_error,
+        "points": None if points == "auto" else points,
+        "resolution": None if resolution == "auto" else resolution,
         "offset": offset,
         "spacing": spacing,
         "shared_weight": shared_weight,
@@ -161,7 +174,9 @@ def restore(
         settings["linear_light"] = None if linear_light == "auto" else linear_light
     model = Model(**{name: value for name, value in settings.items() if not isinstance(value, NotGiven)})
     preset = Preset(cast(Blur, psf) if isinstance(psf, Estimate) else blur, model, as_solver(solver))
-    return preset.restore(image, mask=mask, channel_axis=channel_axis, truth=truth, callback=callback)
+    return preset.restore(
+        image, mask=mask, channel_axis=channel_axis, truth=truth, callback=callback, variance=variance
+    )
 
 
 def _open_ended(bounds: Any) -> tuple[Any, Any]:

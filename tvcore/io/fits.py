@@ -16,6 +16,16 @@ from tvcore.limits import check_picture
 
 _OF_STORED_VALUES = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 _COLOUR = "RGB"  # the type of the third axis, as Aladin, Siril and astrometry.net mark it
+_VARIANCES = {
+    **dict.fromkeys(("ERR", "ERROR", "SIGMA", "RMS", "UNCERT"), 2),
+    **dict.fromkeys(("VAR", "VARIANCE", "STAT"), 1),
+    **dict.fromkeys(("WHT", "WEIGHT", "IVAR", "INVVAR"), -1),
+}
+"""The usual names of extensions that describe the noise, and the power that turns each into a variance."""
+_RECORDED = {
+    "kernel_width": ("TVKERNEL", "[pixel] FWHM of the kernel that was undone"),
+    "resolution": ("TVRESOL", "[pixel] FWHM given to a point; 0 is sharpest"),
+}
 _one_at_a_time = threading.Lock()  # Astropy swaps the process's warning filters, which two threads would leave swapped
 
 
@@ -35,18 +45,41 @@ def read(file: BinaryIO, format: str) -> ImageFile:
         check_picture(unit.shape, bytes_per_pixel=16)
         pixels = np.array(unit.data)
         native: dict[str, Any] = {"index": index, "header": unit.header.copy(), "holds": ["FITS header"]}
+        errors = [n for n in pictures[1:] if units[n].name in _VARIANCES and units[n].shape == unit.shape][:1]
+        variance = _variance(units[errors[0]]) if errors else None
+        camera = _camera(unit.header) or _camera(units[0].header)
         if len(units) > 1:
             native["before"], native["after"] = _bytes_around(file, units.fileinfo(index))
-    if len(pictures) > 1:
+    if len(pictures) - len(errors) > 1:
         warn(f"The file holds {len(pictures)} pictures. Only unit {index} is read; the others are written back as is.")
     header = native["header"]
     blank = header["BLANK"] + header.get("BZERO", 0) if pixels.dtype.kind in "iu" and "BLANK" in header else math.nan
     developed = pixels.shape[:-2] == (3,)  # which may have kept the card
     mosaic = "" if developed else str(header.get("BAYERPAT") or "").strip()
-    metadata = Metadata(format, native=native, nodata=blank, mosaic=mosaic or None, sky_scale=_sky_scale(header))
+    metadata = Metadata(
+        format, native=native, nodata=blank, mosaic=mosaic or None, sky_scale=_sky_scale(header), camera=camera
+    )
     if pixels.shape[-3:-2] == (3,) and native["header"].get("CTYPE3") == _COLOUR:
-        return ImageFile(np.moveaxis(pixels, -3, -1), -1, metadata=replace(metadata, planar=True))
-    return ImageFile(pixels, metadata=metadata)
+        variance = None if variance is None else np.moveaxis(variance, -3, -1)
+        return ImageFile(np.moveaxis(pixels, -3, -1), -1, metadata=replace(metadata, planar=True), variance=variance)
+    return ImageFile(pixels, metadata=metadata, variance=variance)
+
+
+def _variance(unit: Any) -> np.ndarray | None:
+    """Return each pixel's variance. It is infinite where the extension has no usable value, and None if it has none."""
+    kind = unit.header.get("UTYPE") if unit.name == "UNCERT" else None
+    power = {"VarianceUncertainty": 1, "InverseVariance": -1}.get(str(kind), _VARIANCES[unit.name])
+    values = np.array(unit.data, np.float64)
+    usable = np.isfinite(values) & (values > 0)
+    return np.power(values, power, where=usable, out=np.full(values.shape, np.inf)) if usable.any() else None
+
+
+def _camera(header: Any) -> tuple[float, float] | None:
+    def first(*keys: str) -> float:
+        return next((float(header[key]) for key in keys if isinstance(header.get(key), int | float)), 0)
+
+    gain = first("EGAIN", "GAIN", "CCDGAIN", "ATODGAIN")  # where there is an EGAIN, GAIN is only the camera's dial
+    return (gain, first("RDNOISE", "READNOIS", "READNSE", "RON")) if gain > 0 else None
 
 
 def _sky_scale(header: Any) -> float | None:
@@ -93,6 +126,7 @@ def _encoded(image: ImageFile) -> list[bytes]:
     if native.get("after") and not extension:
         units[0].header.set("EXTEND", True, after=f"NAXIS{data.ndim}")
     units[-1].header.add_history(image.metadata.history)
+    _add_record(units[-1].header, image.metadata.record)
     blank = image.metadata.nodata
     if data.dtype.kind in "iu" and blank is not None and not math.isnan(blank):
         units[-1].header["BLANK"] = int(blank - units[-1].header.get("BZERO", 0))
@@ -104,3 +138,17 @@ def _encoded(image: ImageFile) -> list[bytes]:
             stored.writeto(written := io.BytesIO(), output_verify="silentfix+ignore")
     skipped = len(units[0].header.tostring()) if extension else 0
     return [native.get("before", b""), written.getvalue()[skipped:], native.get("after", b"")]
+
+
+def _add_record(header: Any, record: tuple[tuple[str, float | str], ...]) -> None:
+    """It replaces the record of an earlier restoration."""
+    if not record:
+        return
+    del header["TVDOUB*"]
+    for name, value in record:
+        if name in _RECORDED:
+            header[_RECORDED[name][0]] = value, _RECORDED[name][1]
+    doubts = [str(value) for name, value in record if name == "doubt"][:99]
+    header["TVDOUBTS"] = len(doubts), "Number of doubts about this result"
+    for number, doubt in enumerate(doubts, 1):
+        header[f"TVDOUB{number:02}"] = doubt

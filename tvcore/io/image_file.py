@@ -61,6 +61,10 @@ class Metadata:
     """The exponent that turns values into light, if a PNG names one."""
     quantisation: float = 0
     """The step to which a JPEG's own table rounds coarse detail in brightness."""
+    camera: tuple[float, float] | None = None
+    """The gain in electrons for each count, and the read noise in electrons, which is 0 if it is not recorded."""
+    record: tuple[tuple[str, float | str], ...] = ()
+    """Of a result: the kernel's width, the target resolution and each doubt, by name. FITS and OME keep them."""
 
     @property
     def curve(self) -> Curve:
@@ -90,6 +94,8 @@ class ImageFile:
     """-1 for colour, otherwise None."""
     alpha: np.ndarray | None = field(default=None, repr=False)
     metadata: Metadata = field(default_factory=Metadata, repr=False)
+    variance: np.ndarray | None = field(default=None, repr=False)
+    """That of each pixel's noise, shaped like `pixels`, if the file has an error, variance or weight extension."""
 
     @classmethod
     def from_array(cls, values: object, metadata: Metadata | None = None) -> "ImageFile":
@@ -131,11 +137,13 @@ class ImageFile:
         metadata = replace(self.metadata, axes=axes.partition("YX")[0], coloured=axes[-1] != "C", planar=False)
         if axes[-1] == "S":
             return ImageFile.from_samples(samples, samples.shape[-1] in (2, 4), metadata)
-        return ImageFile(samples, -1 if axes[-1] == "C" else None, metadata=metadata)
+        variance = self.variance if samples.shape == self.pixels.shape else None
+        return ImageFile(samples, -1 if axes[-1] == "C" else None, metadata=metadata, variance=variance)
 
     def frame(self, index: tuple[int | np.integer | slice, ...]) -> "ImageFile":
         """One picture of a stack."""
-        return replace(self, pixels=self.pixels[index], alpha=None if self.alpha is None else self.alpha[index])
+        alpha, variance = (None if values is None else values[index] for values in (self.alpha, self.variance))
+        return replace(self, pixels=self.pixels[index], alpha=alpha, variance=variance)
 
     def samples(self) -> np.ndarray:
         """Pixels and alpha in one array."""

@@ -63,6 +63,12 @@ class Convolution:
         places = np.indices(self.shape).reshape(len(self.shape), -1)
         return np.cov(places, aweights=np.abs(self.kernel).ravel(), ddof=0)
 
+    @cached_property
+    def width(self) -> float:
+        """The full width at half maximum in pixels, within the plane of focus."""
+        focus = self.kernel[np.unravel_index(self.kernel.argmax(), self.shape)[:-2]]
+        return half_width(focus)
+
     def normalised(self) -> "Convolution":
         return replace(self, kernel=self.kernel / self.gain)
 
@@ -161,3 +167,13 @@ class VaryingBlur(Convolution):
 def blend_weights(places: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     """For each pixel, the share of each place."""
     return np.column_stack([np.interp(pixels, places, unit) for unit in np.eye(places.size)])
+
+
+def half_width(spot: np.ndarray, peak: np.ndarray | None = None) -> float:
+    """Return a spot's width at half height: the diameter of a disc as large as the part above that."""
+    from scipy import ndimage
+
+    at = np.unravel_index(spot.argmax(), spot.shape) if peak is None else tuple(peak)
+    parts, _ = ndimage.label(spot > 0.3 * spot[at])
+    area = ((spot / spot[at] - 0.3) / 0.4).clip(0, 1)[parts == parts[at]].sum() if spot[at] > 0 else 0
+    return 2 * float(area / np.pi) ** 0.5

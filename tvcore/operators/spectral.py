@@ -13,8 +13,10 @@ class NormalEquations:
     c is 1 for the mean of the channels, and the `colour` weight for what sets them apart.
     """
 
-    def __init__(self, grid: Grid, colour: float = 1) -> None:
-        self._basis, self._transfer = grid.basis, as_rows(grid.transfer[np.newaxis])[0]
+    def __init__(self, grid: Grid, colour: float = 1, transfer: np.ndarray | None = None) -> None:
+        """K is the grid's blur, unless another `transfer` function is given."""
+        transfer = grid.transfer if transfer is None else transfer
+        self._basis, self._transfer = grid.basis, as_rows(transfer[np.newaxis])[0]
         self._real = grid.kernel.dtype.type
         self._down, self._across = (
             v.astype(self._real).ravel() for v in laplacian_eigenvalues(grid.basis, grid.scales)
@@ -27,7 +29,7 @@ class NormalEquations:
     ) -> tuple[np.ndarray, float]:
         """For a fixed target, given as its spectrum. Returns u and ``||K u - target||^2``; one transform pair."""
         solution = self._basis.forward(rhs)
-        self._divide(solution, spectrum, weight, curvature, ridge, keep_target=True)
+        self.divide(solution, spectrum, weight, curvature, ridge, keep_target=True)
         return self._basis.inverse(solution), float(self._sums.sum())
 
     def follow(
@@ -35,7 +37,7 @@ class NormalEquations:
     ) -> dict[str, np.ndarray]:
         """For a target that moves. Returns the spectra of "u" and of "K u"."""
         spectra = both(lambda: self._basis.forward(rhs), lambda: self._basis.forward(target), rhs.size)
-        self._divide(*spectra, weight, curvature, ridge, keep_target=False)
+        self.divide(*spectra, weight, curvature, ridge, keep_target=False)
         return dict(zip(("u", "K u"), spectra, strict=True))
 
     def follow_spectrum(
@@ -43,12 +45,13 @@ class NormalEquations:
     ) -> np.ndarray:
         """Returns u, and replaces the target's spectrum with that of K u; one transform pair."""
         solution = self._basis.forward(rhs)
-        self._divide(solution, spectrum, weight, curvature, ridge, keep_target=False)
+        self.divide(solution, spectrum, weight, curvature, ridge, keep_target=False)
         return self._basis.inverse(solution)
 
-    def _divide(
+    def divide(
         self, spectrum: np.ndarray, target: np.ndarray, weight: float, curvature: float, ridge: float, keep_target: bool
     ) -> None:
+        """Turn the `spectrum` of rhs into that of u. Unless it is to be kept, `target` becomes that of K u."""
         if ridge == 0:
             as_rows(spectrum)[:, 0, 0] = 0  # a divergence has no mean, and a small weight would amplify its rounding
         factors = self._real(weight), self._real(curvature), self._real(ridge), self._real(self._colour**2)

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from tvcore.operators.norms import by_block
+from tvcore.prepare.observation import Observation
 from tvcore.problem import Problem
 
 _SMALLEST_BLOCK = 4  # pixels a side
+_FEWEST_CLIPPED = 9  # pixels. Any picture has a brightest pixel or two, which are not clipped
 CAMERA_MARGIN, EXACT_MARGIN = 0.03, 0.005
 """Shares of the range. A camera's curve and its compression smear a clipped level, far more than rounding does."""
 
@@ -16,6 +18,10 @@ def clipped(planes: np.ndarray, low: float, white: float, margin: float = CAMERA
     """True where a value is as good as white."""
     level = white - margin * (white - low)
     return np.greater_equal(planes, math.ceil(level) if planes.dtype.kind == "u" else level, order="C")
+
+
+def has_clipped_area(seen: Observation) -> bool:
+    return int(np.count_nonzero(clipped(seen.planes, *seen.extremes(), EXACT_MARGIN))) >= _FEWEST_CLIPPED
 
 
 def near_highlights(problem: Problem) -> tuple[int, np.ndarray] | None:

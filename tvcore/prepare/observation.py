@@ -52,6 +52,12 @@ class Observation:
     """If it is planned as a part of a larger picture: where it lies, and that picture's shape."""
     quantisation: float = 0
     """See `Metadata.quantisation`."""
+    variance: np.ndarray | None = None
+    """That of each pixel's noise, shaped like `planes`. It is infinite where nothing is known."""
+    is_variance_given: bool = False
+    """Whether the user gave it, and not the file."""
+    camera: tuple[float, float] | None = None
+    """See `Metadata.camera`."""
 
     @property
     def planes(self) -> np.ndarray:
@@ -92,14 +98,18 @@ class Observation:
         array = self.array[self.layout.index(region)]
         trusted, void = (None if mask is None else mask[:, *region] for mask in (self.trusted, self.void))
         trusted = None if trusted is None or trusted.all() else np.ascontiguousarray(trusted)
-        return replace(self, array=array, layout=replace(self.layout, shape=array.shape), trusted=trusted, void=void)
+        layout, variance = (
+            replace(self.layout, shape=array.shape),
+            None if self.variance is None else self.variance[:, *region],
+        )
+        return replace(self, array=array, layout=layout, trusted=trusted, void=void, variance=variance)
 
     def channels(self) -> list["Observation"]:
         """Each as a picture of its own."""
         masks = [None] * len(self.planes) if self.trusted is None else self.trusted[:, np.newaxis]
         layout = Layout(self.shape, None, False)
         return [
-            replace(self, array=plane, layout=layout, trusted=mask, void=None)
+            replace(self, array=plane, layout=layout, trusted=mask, void=None, variance=None)
             for plane, mask in zip(self.planes, masks, strict=True)
         ]
 
@@ -138,11 +148,17 @@ class NothingTrustedError(InputError):
 
 
 def observe(
-    image: Picture, mask: Picture | None = None, channel_axis: int | None = None, *, volume: bool = False
+    image: Picture,
+    mask: Picture | None = None,
+    channel_axis: int | None = None,
+    *,
+    volume: bool = False,
+    variance: np.ndarray | None = None,
 ) -> Observation:
     """Check one picture, or with `volume` one channel of a volume.
 
-    A pixel is trusted if it is finite, in `mask`, not hidden by a masked array, and not void.
+    A pixel is trusted if it is finite, in `mask`, not hidden by a masked array, and not void. A `variance` that is
+    given, as `checked_variance` returns it, takes the place of the file's own.
     """
     file = image if isinstance(image, ImageFile) else None
     metadata = file.metadata if file else Metadata()
@@ -175,6 +191,7 @@ def observe(
         void = border if void is None else void | border
         trusted = np.ascontiguousarray(~np.broadcast_to(border, planes.shape) if trusted is None else trusted & ~border)
 
+    known = file.variance if file and variance is None else variance
     sizes = (metadata.spacing or (None,))[-(planes.ndim - 1) :]
     return Observation(
         array,
@@ -188,6 +205,9 @@ def observe(
         curve=metadata.curve,
         sky_scale=metadata.sky_scale,
         quantisation=metadata.quantisation,
+        variance=None if known is None else layout.planes(known),
+        is_variance_given=variance is not None,
+        camera=metadata.camera,
     )
 
 
@@ -253,3 +273,15 @@ def checked_truth(truth: Picture, image: np.ndarray) -> np.ndarray:
                 "mean little. Put both on one scale."
             )
     return array
+
+
+def checked_variance(variance: Picture, shape: tuple[int, ...], axes: str) -> np.ndarray:
+    """Return a user's variance in the image's shape. It may be one number, or one plane for all. NaN is infinite."""
+    values = real_array(variance, "The variance").astype(np.float64)
+    if values.shape == tuple(n for n, axis in zip(shape, axes, strict=True) if axis in "YX"):
+        values = values.reshape([n if axis in "YX" else 1 for n, axis in zip(shape, axes, strict=True)])
+    elif values.ndim and values.shape != shape:
+        raise InputError(f"The variance has shape {values.shape} but the image has {shape}. Make them match.")
+    if (values <= 0).any() or not np.isfinite(values).any():
+        raise InputError("The variance must be above 0 at every pixel. Give infinity where a pixel is not to count.")
+    return np.broadcast_to(np.where(np.isnan(values), np.inf, values), shape)

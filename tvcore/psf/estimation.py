@@ -1,7 +1,7 @@
 """Finding the blur from the picture alone: gathering the candidates, and saying which was selected."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -20,14 +20,14 @@ from tvcore.psf.edges import EdgeWidths, edge_widths, has_sharp_steps, is_crisp_
 from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import USUAL_ERROR, fitting_light, kernel_error
-from tvcore.psf.parametric import FAMILIES, is_sparse, shows_points
+from tvcore.psf.parametric import FAMILIES, best_fit, is_sparse, shows_points
 from tvcore.psf.selection import Candidate, Selection, has_its_dips
 from tvcore.psf.shake import WIDEST, Pyramid, Search
 from tvcore.psf.streaks import chosen_streak, repeated_streaks
 from tvcore.psf.subject import Region, Subject, checked_region
 from tvcore.windows import Window, whole
 
-_ASKED = "auto", *FAMILIES, "shake", "streak", "stars"
+_ASKED = "auto", *FAMILIES, "shake", "streak", "stars", "seeing"
 _PATTERN = (
     'The picture looks sharp already, but a regular pattern can hide a blur. If it has one, ask for the blur "shake".'
 )
@@ -45,7 +45,7 @@ class Estimate:
     family: str | None
     """'gaussian', 'disc', 'motion', 'shake' or 'stars'. None if the picture is sharp, or its blur cannot be undone."""
     parameters: dict[str, float]
-    """The arguments of that family's function. Shake has none."""
+    """The arguments of that family's function. Shake has none. Stars have a `width` and an `elongation`."""
     kernel: np.ndarray = dataclasses.field(repr=False)
     """Without a family, the 1x1 kernel that does not blur."""
     message: str
@@ -64,6 +64,8 @@ class Estimate:
     """Of every candidate, by its source, the best first. Leaving the picture alone scores 0."""
     field: Field | None = None
     """If the blur varies over the frame or by colour. `kernel` is then that of the middle, and the colours' mean."""
+    stars: tuple[tuple[int, int], ...] = dataclasses.field(default=(), repr=False)
+    """The row and the column of each star that the kernel was measured from."""
 
 
 def estimate(
@@ -81,10 +83,10 @@ def estimate(
     family
         ``"gaussian"``, ``"disc"``, ``"motion"`` or ``"shake"`` gives that family's best fit, however poor.
         ``"streak"`` takes a shake from the streaks that small lights have drawn, and ``"stars"`` measures a
-        `Field` from the stars.
+        `Field` from the stars. ``"seeing"`` fits a Gaussian to the surface of the Moon or a planet.
     region
         ``(top, left, bottom, right)`` in pixels: the part to look at, where the blur differs across the frame.
-        For ``"streak"``, it holds the streak to take, or a part of it.
+        For ``"streak"``, it holds the streak to take, or a part of it. For ``"stars"``, it holds the stars to use.
 
     Returns
     -------
@@ -112,13 +114,16 @@ def find_blur(
     region: Region | None = None,
     widest: int | None = None,
     may_vary: bool = True,
+    rejected: Sequence[float] = (),
 ) -> Estimate:
     """`estimate` for a checked picture. A `linear_light` of None tries both, and `widest` bounds a shake.
 
     Unless the blur `may_vary`, one kernel is found for the frame of a turning camera too.
     """
     if family == "stars":
-        return _from_each_colours_stars(seen)
+        return _from_each_colours_stars(seen, region, rejected)
+    if family == "seeing":
+        return _from_surface(Subject(seen, False, region))
     if family == "streak" and region is not None:
         return _from_streak_in(seen, linear_light, region)
     subject = Subject(seen, linear_light, region)
@@ -224,25 +229,52 @@ def _across(kernel: np.ndarray) -> int:
 
 
 def from_stars(
-    parts: Iterable[tuple[tuple[slice, ...], Observation]], frame: tuple[int, ...], extremes: tuple[float, float]
+    parts: Iterable[tuple[tuple[slice, ...], Observation]],
+    frame: tuple[int, ...],
+    extremes: tuple[float, float],
+    region: Region | None = None,
+    rejected: Sequence[float] = (),
 ) -> Estimate:
-    """Of one channel, from parts of the frame, each with its place."""
-    if (found := stars.measure(parts, frame, extremes)) is None:
-        return _nothing("No isolated, unclipped star was found.")
-    middle, varies = found.field.at(*np.divide(frame, 2)), found.field.rows.size > 1
-    return Estimate("stars", {}, middle, found.report(), points=True, error=0, field=found.field if varies else None)
+    """Return the blur of one channel's stars, from parts of the frame that each come with their place.
+
+    `rejected` holds the row and the column of each peak that is not to be used, one after the other.
+    """
+    within = None if region is None else checked_region(region, frame)
+    if len(rejected) % 2:
+        raise InputError("Give a row and a column for each star that is rejected.")
+    found = stars.measure(parts, frame, extremes, within, np.reshape(rejected, (-1, 2)).tolist())
+    if found is None:
+        return replace(_nothing("No isolated, unclipped star was found."), doubt=Doubt("no_stars"))
+    middle, field = found.field.at(*np.divide(frame, 2)), found.field if found.field.rows.size > 1 else None
+    places = tuple((row, column) for row, column in found.places.tolist())
+    sizes = {"width": round(found.width, 2), "elongation": round(found.elongation, 2)}
+    return Estimate("stars", sizes, middle, found.report(), points=True, error=0, field=field, stars=places)
 
 
-def _from_each_colours_stars(seen: Observation) -> Estimate:
-    each = [from_stars([(whole(seen.shape), one)], seen.shape, one.extremes()) for one in seen.channels()]
-    if len(each) == 1 or not all(one.family for one in each):
-        return each[0] if len(each) == 1 else from_stars([(whole(seen.shape), seen)], seen.shape, seen.extremes())
+def _from_each_colours_stars(seen: Observation, region: Region | None, rejected: Sequence[float]) -> Estimate:
+    def measured(one: Observation) -> Estimate:
+        return from_stars([(whole(seen.shape), one)], seen.shape, one.extremes(), region, rejected)
+
+    each = list(map(measured, seen.channels()))
+    if len(each) == 1:
+        return each[0]
+    if not all(one.family for one in each):
+        return measured(seen)
     fields = [one.field or Field(one.kernel[np.newaxis, np.newaxis], [0], [0]) for one in each]
     finest, side = max(fields, key=lambda one: one.rows.size), max(len(one.kernel) for one in each)
     padded = (np.pad(one.kernels, [(0, 0)] * 2 + [((side - one.kernels.shape[2]) // 2,) * 2] * 2) for one in fields)
     field = Field(np.stack(np.broadcast_arrays(*padded), axis=-1), finest.rows, finest.columns, finest.frame)
     message = " ".join(f"Channel {n}: {one.message}" for n, one in enumerate(each, 1))
     return replace(each[0], kernel=field.at(*np.divide(seen.shape, 2)).mean(axis=-1), message=message, field=field)
+
+
+def _from_surface(subject: Subject) -> Estimate:
+    """Return the Gaussian that best explains how the spectrum of a planet's surface falls, whatever its edges show."""
+    if not np.ptp(subject.plain.values):
+        return _nothing("The picture is blank, so no blur can be found.")
+    _, sizes = best_fit(subject.plain.values, ("gaussian",))
+    message = Message("Seeing, as a Gaussian: ", shapes.in_words(sizes, ".1f"), ".")
+    return Estimate("gaussian", sizes, shapes.gaussian(sizes["sigma"]), message, error=0)
 
 
 def _from_streak_in(seen: Observation, linear_light: bool | None, region: Region) -> Estimate:

@@ -1,13 +1,14 @@
 """A field of kernels from a picture's own stars (after Lupton and others, 2001, and Bertin, 2011).
 
-Each pixel of the kernel is a polynomial over the frame, fitted to all isolated, unclipped stars by weighted least
-squares. Their neighbours are modelled and taken off, and whatever then fits badly, such as a galaxy or a double, is
-left out. Cross-validation tells whether one kernel serves. If not, the degree is the highest that the stars support,
-since the corners need it, and have too few stars to win a vote.
+`peaks` tells the stars from the other peaks. Each pixel of the kernel is then a polynomial over the frame, fitted to
+all isolated, unclipped stars by weighted least squares. Their neighbours are modelled and taken off, and whatever then
+fits badly, such as a double, is left out. Cross-validation tells whether one kernel serves. If not, the degree is the
+highest that the stars support, since the corners need it, and have too few stars to win a vote.
 """
 
 import itertools
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,38 +16,48 @@ import scipy.fft
 
 from tvcore.errors import checkpoint
 from tvcore.messages import counted
+from tvcore.operators.blur import half_width
 from tvcore.prepare.clipping import EXACT_MARGIN, clipped
 from tvcore.prepare.filling import fill_in
-from tvcore.prepare.noise import LEAST_NOISE, noise_level
+from tvcore.prepare.noise import LEAST_NOISE
+from tvcore.prepare.noise_model import measure_noise
 from tvcore.prepare.observation import Observation
 from tvcore.psf.field import Field
+from tvcore.psf.peaks import Profiles, fit_profiles, which_are_stars
 from tvcore.windows import Region
 
-_DETECTED, _MEASURED = 5.0, 12.0  # a peak's height over the noise
-_MOST_STARS = 1500
-_REACHES = 2.6, 6, 32  # a stamp's reach over the stars' width, and its limits
-_STARS_PER_TERM, _HIGHEST_DEGREE = 7, 4
-_ROUNDS = 3
+# These were set by trial, on drawn fields and on real frames from a CCD, a plate and a space telescope.
+_DETECTED = 1.7  # the height of a smoothed peak that is modelled as a neighbour, over the noise of a pixel
+_MEASURED = 4.0  # the same for a peak that may be taken for a star
+_MOST_PEAKS, _MOST_FITTED = 1000, 500  # the highest that are modelled, and those whose profile is fitted
+_REACH_PER_WIDTH, _LEAST_REACH, _GREATEST_REACH = 2.6, 6, 32  # of the kernel, from its middle, in pixels
+_STARS_PER_TERM, _HIGHEST_DEGREE = 7, 4  # of the polynomial
+_ROUNDS = 3  # of fitting the kernel and taking off the neighbours
 _FOLDS, _EACH_DEGREE = 8, 0.01  # of cross-validation, and what a degree must gain in the logarithm of its error
 _OWN_ERROR = 0.01  # of a star's own light at each pixel, so that the brightest do not rule
-_PLACES = 9
+_PLACES = 9  # along each axis of a field
+_REJECTED_WITHIN = 3.0  # pixels from a place that the user has rejected
 
 
 class Stars(NamedTuple):
     field: Field
-    """With one kernel, if that serves."""
-    used: int
+    """It has one kernel, if that serves."""
+    places: np.ndarray
+    """The row and the column of each star that was used."""
+    width: float
+    """Their median width at half height, in pixels."""
+    elongation: float
+    """The median of their long axis over their short one."""
 
     def report(self) -> str:
-        kernels = self.field.kernels
-        widths = [_width(kernel) for kernel in kernels.reshape(-1, *kernels.shape[2:])]
-        middle = f"Measured from {counted(self.used, 'star')}: "
-        middle += f"{widths[len(widths) // 2]:.1f} pixels across at half height"
-        return middle + (
-            f" in the middle, and from {min(widths):.1f} to {max(widths):.1f} over the frame."
-            if len(widths) > 1
-            else ", with one kernel for the frame."
+        words = (
+            f"Measured from {counted(len(self.places), 'star')}: {self.width:.1f} pixels across at half height, "
+            f"with an elongation of {self.elongation:.2f}"
         )
+        if self.field.rows.size == 1:
+            return f"{words}. One kernel serves the frame."
+        widths = [half_width(kernel) for row in self.field.kernels for kernel in row]
+        return f"{words}. Over the frame the width runs from {min(widths):.1f} to {max(widths):.1f}."
 
 
 class _Stamps(NamedTuple):
@@ -56,94 +67,127 @@ class _Stamps(NamedTuple):
     variances: np.ndarray
     places: np.ndarray
     """Of their middle pixels, in the frame."""
-    usable: np.ndarray
 
 
 def measure(
-    parts: Iterable[tuple[Region, Observation]], frame: tuple[int, ...], extremes: tuple[float, float]
+    parts: Iterable[tuple[Region, Observation]],
+    frame: tuple[int, ...],
+    extremes: tuple[float, float],
+    region: Region | None = None,
+    rejected: Sequence[Sequence[float]] = (),
 ) -> Stars | None:
-    """From one channel's parts, each with its place in the frame. None if they hold no star."""
-    found = [_Sky(seen, region, extremes) for region, seen in parts]
-    widths = np.concatenate([sky.widths() for sky in found] or [np.empty(0)])
-    if not widths.size:
+    """Return the kernel of one channel's stars, or None if it has none.
+
+    The `parts` of the frame come with their places. Only stars within `region` count, and none at a `rejected` place.
+    """
+    skies = [_Sky(seen, place, extremes, region) for place, seen in parts]
+    skies = [sky for sky in skies if sky.measurable]
+    if not skies:
         return None
-    reach = int(np.clip(round(_REACHES[0] * np.quantile(widths, 0.6)), *_REACHES[1:]))
-    stamps = _Stamps(
-        *map(np.concatenate, zip(*(sky.stamps(reach, _MOST_STARS // len(found)) for sky in found), strict=True))
+    share = len(skies)
+    profiles = Profiles(*map(np.concatenate, zip(*(sky.profiles(_MOST_FITTED // share) for sky in skies), strict=True)))
+    places = np.concatenate([sky.places[: min(sky.measurable, _MOST_FITTED // share)] for sky in skies])
+    for place in rejected:
+        profiles.misfits[np.hypot(*(places - place).T) <= _REJECTED_WITHIN] = np.inf
+    is_star = which_are_stars(profiles, 2 * places / frame - 1)
+    if not is_star.any():
+        return None
+
+    reach = round(_REACH_PER_WIDTH * np.quantile(profiles.widths[is_star], 0.6))
+    reach = int(np.clip(reach, _LEAST_REACH, _GREATEST_REACH))
+    each = (sky.stamps(reach, _MOST_PEAKS // share) for sky in skies)
+    stamps = _Stamps(*map(np.concatenate, zip(*each, strict=True)))
+    numbers = {tuple(place): number for number, place in enumerate(places.tolist()) if is_star[number]}
+    usable = np.array([tuple(place) in numbers for place in stamps.places.tolist()])
+    fit = _Fit(stamps, usable, frame, may_vary=region is None)
+    if (field := fit.field()) is None:
+        return None
+    used = [numbers[tuple(place)] for place in stamps.places[fit.used].tolist()]
+    return Stars(
+        field, places[used], float(np.median(profiles.widths[used])), float(np.median(profiles.elongations[used]))
     )
-    return _Fit(stamps, frame).stars() if stamps.usable.any() else None
 
 
 class _Sky:
-    """The peaks of one part."""
+    """The peaks of one part of the frame, from the highest down."""
 
-    def __init__(self, seen: Observation, region: Region, extremes: tuple[float, float]) -> None:
+    def __init__(self, seen: Observation, place: Region, extremes: tuple[float, float], region: Region | None) -> None:
         from scipy import ndimage
 
-        (low, high), self._corner = extremes, np.array([span.start for span in region])
+        low, high = extremes
         known = np.ones(seen.planes.shape, bool) if seen.trusted is None else seen.trusted
         with np.errstate(invalid="ignore", over="ignore"):
             f = ((seen.planes - np.float64(low)) / (high - low or 1)).astype(np.float32)
         f = (f if known.all() else fill_in(f, known)).mean(axis=0)
         white = clipped(seen.planes, low, high, EXACT_MARGIN).any(axis=0)
         self._bad = ~known.all(axis=0) | (white & (ndimage.uniform_filter(white * np.float32(9), 3) > 2.5))
-        self._values, self._sigma = f - _background(f), max(noise_level(f[np.newaxis]), 10 * LEAST_NOISE)
+        ground = _background(f)
+        noise = measure_noise(f[np.newaxis], ~self._bad[np.newaxis], width=3)
+        self._values, self._sigmas = f - ground, np.sqrt(noise.at(ground)).clip(10 * LEAST_NOISE)
+        self._gain = noise.gain
+
         smooth = ndimage.gaussian_filter(self._values, 1)
-        peaks = np.argwhere((smooth == ndimage.maximum_filter(smooth, 5)) & (smooth > _DETECTED * self._sigma / 3))
-        self._peaks = peaks[np.argsort(-smooth[*peaks.T], kind="stable")]
-        self._heights = smooth[*self._peaks.T] / self._sigma
+        peaks = np.argwhere((smooth == ndimage.maximum_filter(smooth, 5)) & (smooth > _DETECTED * self._sigmas))
+        places = peaks + [span.start for span in place]
+        if region:
+            inside = ((places >= [span.start for span in region]) & (places < [span.stop for span in region])).all(1)
+            peaks, places = peaks[inside], places[inside]
+        heights = smooth[*peaks.T] / self._sigmas[*peaks.T]
+        order = np.argsort(-heights, kind="stable")
+        self._peaks, self.places = peaks[order], places[order]
+        self.measurable = int(np.count_nonzero(heights > _MEASURED))
+        """How many of the first peaks are high enough to be taken for stars."""
 
-    def _cut(self, values: np.ndarray, peaks: np.ndarray, reach: int, beyond: float) -> np.ndarray:
+    def _cut(self, values: np.ndarray, count: int, reach: int, beyond: float) -> np.ndarray:
         padded = np.pad(values, reach, constant_values=beyond)
-        return np.lib.stride_tricks.sliding_window_view(padded, (2 * reach + 1,) * 2)[*peaks.T]
+        return np.lib.stride_tricks.sliding_window_view(padded, (2 * reach + 1,) * 2)[*self._peaks[:count].T]
 
-    def widths(self) -> np.ndarray:
-        """Of the bright peaks that are wider than a hot pixel, and fall to the sky on all sides."""
-        peaks = self._peaks[self._heights > _MEASURED / 2][:200]
-        stamps, bad = (self._cut(values, peaks, _REACHES[2], 0) for values in (self._values, self._bad))
-        own = [stamp for stamp, flaws in zip(stamps, bad, strict=True) if not flaws[_REACHES[2], _REACHES[2]]]
-        widths = np.array([_width(stamp, np.array(stamp.shape) // 2) for stamp in own])
-        return widths[(widths > 1.3) & (widths < _REACHES[2] / 2)]
+    def profiles(self, most: int) -> Profiles:
+        """Fit the highest peaks. One whose core is clipped, masked or beyond the frame counts as a bad fit."""
+        count = min(self.measurable, most)
+        wide = self._cut(self._values, count, _GREATEST_REACH // 2, 0)
+        guesses = np.clip([half_width(stamp, np.array(stamp.shape) // 2) for stamp in wide], 1.5, _GREATEST_REACH / 2)
+        reach = max(4, math.ceil(1.5 * np.quantile(guesses, 0.75)))
+        bad = self._cut(self._bad, count, reach, True)
+        noise = self._sigmas[*self._peaks[:count].T]
+        profiles = fit_profiles(self._cut(self._values, count, reach, 0), ~bad, noise, guesses)
+        core = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) <= guesses[:, np.newaxis, np.newaxis]
+        profiles.misfits[(bad & core).any(axis=(1, 2))] = np.inf
+        return profiles
 
     def stamps(self, reach: int, most: int) -> _Stamps:
-        peaks = self._peaks[:most]
-        values, bad = self._cut(self._values, peaks, reach, 0), self._cut(self._bad, peaks, reach, True)
-        variances = np.where(
-            bad, np.inf, self._sigma**2 + np.square(_OWN_ERROR * values) + self._sigma * values.clip(0) / 10
-        )
-        core = np.s_[:, reach // 2 : -(reach // 2), reach // 2 : -(reach // 2)]
-        beside = (
-            values[:, reach - 1 : reach + 2, reach - 1 : reach + 2].sum(axis=(1, 2))
-            / values[:, reach, reach].clip(1e-9)
-            - 1
-        ) / 8
-        usable = (self._heights[:most] > _MEASURED / 3) & ~bad[core].any(axis=(1, 2)) & (beside > 0.1)
-        return _Stamps(values.astype(np.float64), variances, peaks + self._corner, usable)
+        values, bad = self._cut(self._values, most, reach, 0), self._cut(self._bad, most, reach, True)
+        sigmas = self._sigmas[*self._peaks[:most].T][:, np.newaxis, np.newaxis]
+        variances = sigmas**2 + np.square(_OWN_ERROR * values) + np.maximum(self._gain, sigmas / 10) * values.clip(0)
+        return _Stamps(values.astype(np.float64), np.where(bad, np.inf, variances), self.places[:most])
 
 
 class _Fit:
-    def __init__(self, stamps: _Stamps, frame: tuple[int, ...]) -> None:
+    """The kernel that the `usable` stamps share, with the others as their neighbours."""
+
+    def __init__(self, stamps: _Stamps, usable: np.ndarray, frame: tuple[int, ...], may_vary: bool) -> None:
+        self._highest_degree = _HIGHEST_DEGREE if may_vary else 0
         self._stamps, self._frame, self._side = stamps, frame, stamps.values.shape[1]
         self._weights = 1 / stamps.variances
         self._offsets = np.zeros((len(stamps.values), 2))
-        self._own, self._used = stamps.values, stamps.usable
+        self._own, self.used = stamps.values, usable
         self._fluxes = self._own[:, *[slice(self._side // 2 - 1, self._side // 2 + 2)] * 2].sum(axis=(1, 2)).clip(1e-9)
         self._degree, self._terms = 0, np.empty(0)
 
-    def stars(self) -> Stars | None:
+    def field(self) -> Field | None:
         apart = np.abs(self._stamps.places[:, np.newaxis] - self._stamps.places).max(axis=2) + np.diag(
             np.full(len(self._own), np.inf)
         )
         crowded = ((apart <= self._side // 4 + 1) & (self._fluxes > self._fluxes[:, np.newaxis] / 10)).any(axis=1)
-        usable = self._used = self._used & ~crowded
+        usable = self.used = self.used & ~crowded
         for _ in range(_ROUNDS):
             checkpoint()
-            if not self._used.any():
+            if not self.used.any():
                 return None
             self._recentre()
             self._fit_polynomial()
             misfits = self._take_off_neighbours(apart < self._side)
-            self._used = usable & (misfits <= max(2.5 * np.quantile(misfits[usable], 0.4), 1.5))
+            self.used = usable & (misfits <= max(2.5 * np.quantile(misfits[usable], 0.4), 1.5))
         self._recentre()
         self._fit_polynomial()
         rows, columns = (
@@ -153,10 +197,7 @@ class _Fit:
         if not (kernels.sum(axis=(1, 2)) > 0).all():
             return None
         frame = self._frame if self._degree else None
-        return Stars(
-            Field(kernels.reshape(rows.size, columns.size, self._side, self._side).round(8), rows, columns, frame),
-            int(self._used.sum()),
-        )
+        return Field(kernels.reshape(rows.size, columns.size, self._side, self._side).round(8), rows, columns, frame)
 
     def _recentre(self) -> None:
         """On the centroid under a window, which noise in the wings does not move."""
@@ -177,7 +218,7 @@ class _Fit:
         return np.column_stack([down[:, a] * across[:, b] for a in range(degree + 1) for b in range(degree + 1 - a)])
 
     def _fit_polynomial(self) -> None:
-        used, fluxes = self._used, self._fluxes[self._used, np.newaxis]
+        used, fluxes = self.used, self._fluxes[self.used, np.newaxis]
         shapes = _shifted(self._own[used], -self._offsets[used]).reshape(len(fluxes), -1) / fluxes
         weights = self._weights[used].reshape(shapes.shape) * np.square(fluxes)
 
@@ -196,7 +237,7 @@ class _Fit:
                 errors[held] = (weights[held] * np.square(misfits)).mean(axis=1)
             return float(np.average(np.log(errors + 1e-9), weights=fluxes[:, 0] ** 0.5)) + _EACH_DEGREE * degree
 
-        degrees = [d for d in range(_HIGHEST_DEGREE + 1) if (d + 1) * (d + 2) / 2 * _STARS_PER_TERM <= len(shapes)]
+        degrees = [d for d in range(self._highest_degree + 1) if (d + 1) * (d + 2) / 2 * _STARS_PER_TERM <= len(shapes)]
         varies = len(degrees) > 1 and min(map(held_out_error, degrees[1:3])) < held_out_error(0)
         self._degree = degrees[-1] if varies else 0
         self._terms = solved(self._basis(self._stamps.places[used], self._degree), np.ones(len(shapes), bool))
@@ -249,13 +290,3 @@ def _background(f: np.ndarray) -> np.ndarray:
     cells = f[: counts[0] * height, : counts[1] * width].reshape(counts[0], height, counts[1], width)[:, ::2]
     medians = np.median(cells.swapaxes(1, 2).reshape(*counts, -1), axis=2)
     return ndimage.zoom(medians, np.divide(f.shape, counts), order=1, mode="nearest", grid_mode=True)
-
-
-def _width(spot: np.ndarray, peak: np.ndarray | None = None) -> float:
-    """The diameter of a disc as large as the part that is above half its height."""
-    from scipy import ndimage
-
-    at = np.unravel_index(spot.argmax(), spot.shape) if peak is None else tuple(peak)
-    parts, _ = ndimage.label(spot > 0.3 * spot[at])
-    area = ((spot / spot[at] - 0.3) / 0.4).clip(0, 1)[parts == parts[at]].sum() if spot[at] > 0 else 0
-    return 2 * float(area / np.pi) ** 0.5

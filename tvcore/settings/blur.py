@@ -27,7 +27,8 @@ from tvcore.psf.field import decode_field, is_field_file
 from tvcore.settings import microscope
 
 SPEC_HELP = (
-    "gaussian:SIGMA[,SIZE], disc:RADIUS, box:SIZE, motion:LENGTH,ANGLE, shake[:EXTENT], streak, stars, auto, none, a "
+    "gaussian:SIGMA[,SIZE], disc:RADIUS, box:SIZE, motion:LENGTH,ANGLE, shake[:EXTENT], streak, stars, seeing, auto, "
+    "none, a "
     "kernel or field file, or a microscope as widefield[:NAME=VALUE,...], confocal, spinningdisc, lightsheet or "
     "microscope"
 )
@@ -50,18 +51,19 @@ class Blur(Settings):
 
     family = choice(
         default="none",
-        objects=["none", "auto", *SHAPES, "shake", "streak", "stars", *OPTICS, "custom", "field"],
+        objects=["none", "auto", *SHAPES, "shake", "streak", "stars", "seeing", *OPTICS, "custom", "field"],
         label="Kind of blur",
         doc="Gaussian for a soft lens or seeing, disc for defocus, motion for a straight streak, custom for a measured "
         "kernel. Shake finds a free-form kernel from each picture, and auto weighs that against the first three. "
         "Streak takes it from the trail of a light. Microscope is whichever of the four before it the file records. "
-        "Stars measures a field of kernels from the picture's own. None only removes noise.",
+        "Stars measures a field of kernels from the picture's own, and seeing a Gaussian from a planet's surface. "
+        "None only removes noise.",
     )
     sigma = positive(
         2.0,
         (0.3, 12),
         label="Sigma (pixels)",
-        doc="Standard deviation of the Gaussian. Stars takes it if it finds none.",
+        doc="Standard deviation of the Gaussian. Stars takes it if it finds none, unless it is the default.",
     )
     size = param.Integer(
         None,
@@ -127,7 +129,12 @@ class Blur(Settings):
         precedence=EXPERT,
         label="Region to look at",
         doc="Top, left, bottom and right, in pixels: where to find the blur, if it differs across the frame; or "
-        "where the streak is.",
+        "where the streak or the stars to use are.",
+    )
+    rejected = Numbers(
+        precedence=EXPERT,
+        label="Rejected stars",
+        doc="The row and the column of each peak that is not to be taken for a star, one after the other.",
     )
     na = positive(None, (0.1, 1.5), label="Numerical aperture", doc="Of the objective. Automatic is the file's own.")
     wavelength = Numbers(
@@ -181,7 +188,8 @@ class Blur(Settings):
         **OPTICS,
         "custom": ("kernel", "clean", "normalize", "kernel_spacing", "kernel_scale"),
         "field": ("kernel", "rows", "columns", "frame"),
-        "stars": ("sigma",),
+        "stars": ("sigma", "region", "rejected"),
+        "seeing": ("region",),
         "auto": ("region",),
         "shake": ("extent", "region"),
         "streak": ("region",),
@@ -201,7 +209,7 @@ class Blur(Settings):
         if meant and set(meant) <= cls.OPTICS.keys():
             optical = given.intersection(cls._KEYS["microscope"])
             return next(family for family in meant if optical.issubset(cls._KEYS[family]))
-        meant = [family for family in meant if family not in ("streak", "stars", "field")]
+        meant = [family for family in meant if family not in ("streak", "stars", "seeing", "field")]
         if len(meant) > 1:
             raise InputError(f"These settings belong to {' and '.join(meant)} blur. Choose one with family.")
         return meant[0] if meant else "none"
@@ -231,7 +239,7 @@ class Blur(Settings):
                 if psf.family in ("shake", "stars")
                 else cls(family=psf.family or "none", **psf.parameters)
             )
-        if isinstance(psf, str) and psf in ("auto", "none", "streak", "stars"):
+        if isinstance(psf, str) and psf in ("auto", "none", "streak", "stars", "seeing"):
             return cls(family=psf)
         if files := _several_files(psf):
             return cls.from_file(
@@ -303,7 +311,7 @@ class Blur(Settings):
     @property
     def is_unknown(self) -> bool:
         """Whether the kernel is yet to be found from a picture."""
-        return self.family in ("auto", "shake", "streak", "stars")
+        return self.family in ("auto", "shake", "streak", "stars", "seeing")
 
     @property
     def has_no_kernel(self) -> bool:
@@ -340,7 +348,7 @@ class Blur(Settings):
             What `tvcore.restore` and ``--psf`` read back. A custom kernel, a field and a region have none.
         """
         values = {key: value for key, value in self.values().items() if key != "family" and value is not None}
-        if self.family in ("custom", "field") or "region" in values:
+        if self.family in ("custom", "field") or values.keys() & {"region", "rejected"}:
             return None
         if self.family == "stars":
             return "stars" if self.sigma == self.declared()["sigma"].default else None

@@ -97,16 +97,20 @@ def _asked_for(family: str, missing: Sequence[str], spacing: Sequence[float] | N
     return Message(*parts[1:])
 
 
-def excess_light(values: Mapping[str, Any], spacing: Sequence[float], kernel: np.ndarray) -> float:
+def excess_light(values: Mapping[str, Any], spacing: Sequence[float], kernel: np.ndarray, if_less: bool) -> float:
     """A widefield kernel's light, over that in the planes which it has for an ordinary stack.
 
     Spread over more planes, a sum of 1 leaves less in focus, so a thing would come out brighter in a deeper stack.
+    A kernel with fewer planes has less, which is reported only `if_less`.
     """
     values = {**values, "depth": values.get("depth") or 0, "spacing": spacing}
     if values.pop("family") != "widefield":
         return 1
     usual = optics.widefield_shape(**values)[0]
-    beyond = max(len(kernel) - max(usual, _ORDINARY_PLANES), 0) // 2
+    ordinary = max(usual, _ORDINARY_PLANES)
+    if len(kernel) < ordinary and if_less:
+        return len(kernel) / ordinary  # every plane holds as much light
+    beyond = max(len(kernel) - ordinary, 0) // 2
     return float(kernel.sum(dtype=np.float64) / kernel[beyond : len(kernel) - beyond].sum(dtype=np.float64))
 
 

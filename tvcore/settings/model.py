@@ -11,7 +11,7 @@ from tvcore.parameters import EXPERT, Level, Numbers, Settings, choice, positive
 class Model(Settings):
     """The terms of ``min TV(u) + mu/2 ||K u - f||^2`` and their variants."""
 
-    OPEN_DEFAULTS = "linear_light", "kernel_error", "mask_saturated", "local_sky"
+    OPEN_DEFAULTS = "linear_light", "kernel_error", "mask_saturated", "local_sky", "uneven_noise", "keep_light"
 
     mu = positive(
         None,
@@ -138,6 +138,39 @@ class Model(Settings):
         doc="Choose the weight once for each channel, on the middle frame, so that the frames of a "
         "time lapse can be compared.",
     )
+    points = param.Boolean(
+        False,
+        allow_None=True,
+        precedence=EXPERT,
+        label="Points beside TV",
+        doc="Model stars, beads and puncta as points on a smooth ground, which TV would otherwise erase or ring round. "
+        "Automatic does so if the picture has some.",
+    )
+    resolution = param.Number(
+        0.0,
+        allow_None=True,
+        bounds=(0, 1000),
+        softbounds=(0, 8),
+        step=0.1,
+        precedence=EXPERT,
+        label="Target resolution (pixels)",
+        doc="The width at half maximum that a point is given in the result, which then also keeps the picture's own "
+        "grain. 0 is as sharp as can be. Automatic follows from the kernel and the sampling.",
+    )
+    uneven_noise = param.Boolean(
+        False,
+        precedence=EXPERT,
+        label="Uneven noise",
+        doc="Weigh each pixel by its own Gaussian noise: a variance that is given or in the file, or else one that is "
+        "measured, which grows with the light and allows for correlation between pixels.",
+    )
+    keep_light = param.Boolean(
+        False,
+        precedence=EXPERT,
+        label="Keep the light",
+        doc="Scale a flat result to hold as much light as the picture, and make a widefield specimen as bright in a "
+        "shallow stack as in a deep one.",
+    )
     fit_kernel = param.Boolean(
         True,
         precedence=EXPERT,
@@ -173,8 +206,15 @@ class Model(Settings):
         return self
 
     @property
+    def is_for_measuring(self) -> bool:
+        """Whether it has points or a target resolution, whose results keep their light where it was."""
+        return bool(self.points or self.resolution)
+
+    @property
     def bounds_the_ground(self) -> bool:
         """Whether it keeps a result from dipping far below the ground on which stars or beads stand."""
+        if self.points is not False:
+            return True
         return self.offset is not None or self.local_sky or self.noise == "poisson" or (self.lower_bound or 0) > 0
 
     @property

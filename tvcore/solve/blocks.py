@@ -109,7 +109,12 @@ def check_memory(shape: tuple[int, ...], blur: Convolution, boundary: str | None
 
 def _steps(whole: Problem, block: Window, solver: Solver) -> Iterator[Step]:
     problem = replace(whole.part(block.wide), blur=whole.blur.at(block.kept))
-    if problem.sky is None and (problem.trusted is None or problem.trusted.mean() >= 0.995):
+    if (
+        problem.sky is None
+        and problem.weights is None
+        and not problem.detection
+        and (problem.trusted is None or problem.trusted.mean() >= 0.995)
+    ):
         # The frame's own edge is kept, and a lopsided kernel sees the margin there too faintly to hurry it.
         at_edge = any(span.start == 0 or span.stop == n for span, n in zip(block.wide, whole.f.shape[1:], strict=True))
         exponent = whole.penalty_exponent if at_edge and problem.blur.is_lopsided else _PENALTY_EXPONENT
@@ -119,13 +124,21 @@ def _steps(whole: Problem, block: Window, solver: Solver) -> Iterator[Step]:
 
 
 def _blank(problem: Problem, blocks: Sequence[Window]) -> np.ndarray:
-    return np.zeros_like(problem.f) if blocks[0].fades else np.empty_like(problem.f)
+    """Return room for the picture and any layers, which follow it as more channels."""
+    shape = (len(problem.f) * (3 if problem.has_layers else 1), *problem.f.shape[1:])
+    return np.zeros(shape, problem.f.dtype) if blocks[0].fades else np.empty(shape, problem.f.dtype)
+
+
+def _planes(iterate: Iterate) -> np.ndarray:
+    return iterate.u if iterate.layers is None else np.concatenate([iterate.u, *iterate.layers()])
 
 
 def _tally(step: Step, block: Window) -> Step:
     """The kept part's share of a step's sums."""
     iterate, share = step.iterate, block.share
-    iterate = iterate._replace(u=_NOWHERE, objective=share * iterate.objective, misfit=share * iterate.misfit)
+    iterate = iterate._replace(
+        u=_NOWHERE, layers=None, objective=share * iterate.objective, misfit=share * iterate.misfit
+    )
     return Step(iterate, share * step.moved, share * step.size, step.reason)
 
 
@@ -138,7 +151,8 @@ def one_by_one(problem: Problem, solver: Solver, blocks: Sequence[Window], clock
         for step in _steps(problem, block, solver):
             checkpoint()
             tallies.append(_tally(step, block))
-        block.paste(problem.f[:, *block.wide] if step.reason == "diverged" else step.iterate.u, u)
+        last = step.iterate._replace(u=problem.f[:, *block.wide]) if step.reason == "diverged" else step.iterate
+        block.paste(_planes(last), u)
         checkpoint(next(finished) / len(blocks))
         return tallies
 
@@ -152,7 +166,7 @@ def one_by_one(problem: Problem, solver: Solver, blocks: Sequence[Window], clock
     for count in range(1, max(map(len, records)) + 1):
         left = sum(max(len(record) - count, 0) for record in records)
         latest = [record[count - 1] if count <= len(record) else record[-1]._replace(moved=0) for record in records]
-        yield _together(latest, u)._replace(seconds_ago=spent * left / work)
+        yield _together(latest, u, len(problem.f))._replace(seconds_ago=spent * left / work)
 
 
 def in_step(problem: Problem, solver: Solver, blocks: Sequence[Window]) -> Iterator[Step]:
@@ -170,15 +184,19 @@ def in_step(problem: Problem, solver: Solver, blocks: Sequence[Window]) -> Itera
     while True:
         latest, u = dict(enumerate(side_by_side(advance, range(len(blocks))))), _blank(problem, blocks)
         for n in itertools.chain(*apart(blocks)):
-            blocks[n].paste(latest[n].iterate.u, u)
-        yield (step := _together(list(map(_tally, latest.values(), blocks)), u))
+            blocks[n].paste(_planes(latest[n].iterate), u)
+        yield (step := _together(list(map(_tally, latest.values(), blocks)), u, len(problem.f)))
         if step.reason:
             return
 
 
-def _together(parts: Sequence[Step], u: np.ndarray) -> Step:
+def _together(parts: Sequence[Step], planes: np.ndarray, channels: int) -> Step:
     reasons = {part.reason for part in parts}
     reason = next(r for r in ("diverged", None, "max_iterations", "converged") if r in reasons)
     sums = np.sum([(p.iterate.objective, p.iterate.misfit, p.moved, p.size) for p in parts], axis=0).tolist()
     middle = parts[len(parts) // 2].iterate
-    return Step(Iterate(u, middle.mu, sums[0], sums[1], chosen=middle.chosen), sums[2], sums[3], reason)
+    u, layers = planes[:channels], planes[channels:]
+    of_layers = (lambda: layers.reshape(2, *u.shape)) if layers.size else None
+    return Step(
+        Iterate(u, middle.mu, sums[0], sums[1], chosen=middle.chosen, layers=of_layers), sums[2], sums[3], reason
+    )

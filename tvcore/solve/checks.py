@@ -104,6 +104,8 @@ def _read(problem: Problem, u: np.ndarray, region: Region) -> _Patch:
         return _Patch(region, 0, 0, 0, 0)
     grid = blur.on(f.shape, "periodic", u.dtype)
     squares = np.square(grid.blur(u) - f)
+    if problem.weights is not None:
+        squares *= problem.weights.mean(axis=0)
     if problem.error_ratio:
         squares *= error_weights(local_contrast(grid, u), problem.error_ratio)
     before, after = (echo_slope(one, blur, counted) for one in (f, blur.gain * u[0].clip(max=f.max())))

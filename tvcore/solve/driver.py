@@ -17,6 +17,7 @@ from tvcore.prepare.units import Units
 from tvcore.problem import Iterate, Problem
 from tvcore.solve import blocks
 from tvcore.solve.clock import Clock
+from tvcore.solve.finishing import finished
 from tvcore.solve.history import History
 from tvcore.solve.steps import StopReason, share_done, steps
 from tvcore.solvers.base import Solver
@@ -28,13 +29,13 @@ class Progress:
     """What a callback receives after each iteration. `image` and `history` are made only if read."""
 
     iteration: int
-    _u: np.ndarray = field(repr=False)
-    _picture: Callable[[np.ndarray], np.ndarray] = field(repr=False)
+    _iterate: Iterate = field(repr=False)
+    _picture: Callable[[Iterate], np.ndarray] = field(repr=False)
     _rows: list[dict[str, float]] = field(repr=False)
 
     @cached_property
     def image(self) -> np.ndarray:
-        return self._picture(self._u)
+        return self._picture(self._iterate)
 
     @cached_property
     def history(self) -> History:
@@ -65,12 +66,12 @@ def drive(
     units: Units,
     clock: Clock,
     watched: Watched,
-    picture: Callable[[np.ndarray], np.ndarray],
+    picture: Callable[[Iterate], np.ndarray],
 ) -> tuple[Iterate, StopReason, History]:
     """Run a solver to its end. Returns the last sound iterate, the reason and the history."""
     callback = watched.callback
     with clock.paused():
-        gauges = [_isnr_gauge(units, watched)] if watched.truth is not None else []
+        gauges = [_isnr_gauge(problem, units, watched)] if watched.truth is not None else []
         gauges += [_error_gauge(problem, solver)] if solver.true_factor else []
     counted = problem.f.size if problem.trusted is None else np.count_nonzero(problem.trusted) or 1
     rows: list[dict[str, float]] = []
@@ -96,13 +97,13 @@ def drive(
             }
             before = step.moved
             for gauge in gauges:
-                row |= gauge(iterate.u)
+                row |= gauge(iterate)
             rows.append(row)
             if reason == "diverged":
                 warn(f"{solver.key} diverged at iteration {len(rows)}. The picture is the iterate before that.")
                 break
             last = iterate
-            if callback and _asks_to_stop(callback, Progress(len(rows), last.u, picture, rows)):
+            if callback and _asks_to_stop(callback, Progress(len(rows), last, picture, rows)):
                 reason = reason or "cancelled"
                 break
             if not unwatched:
@@ -117,10 +118,15 @@ def _asks_to_stop(callback: Callback, progress: Progress) -> bool:
         return True
 
 
-_Gauge = Callable[[np.ndarray], dict[str, float]]
+_Gauge = Callable[[Iterate], dict[str, float]]
 
 
-def _isnr_gauge(units: Units, watched: Watched) -> _Gauge:
+def _isnr_gauge(problem: Problem, units: Units, watched: Watched) -> _Gauge:
+    of_picture = _isnr_of(units, watched)
+    return lambda iterate: of_picture(finished(iterate, problem)[0])
+
+
+def _isnr_of(units: Units, watched: Watched) -> Callable[[np.ndarray], dict[str, float]]:
     observed, truth = watched.seen.planes, watched.seen.layout.planes(np.asarray(watched.truth))
     finite, inner = np.isfinite(observed) & np.isfinite(truth), (slice(None), *watched.inner)
     if finite.all() and not units.linear_light and units.excess == 1:
@@ -145,14 +151,14 @@ def _error_gauge(problem: Problem, solver: Solver) -> _Gauge:
         checkpoint()
         if step.reason == "diverged":
             warn(f"The reference solve of {solver.key} diverged, so there is no true convergence factor.")
-            return lambda u: {}
+            return lambda iterate: {}
         reference = step.iterate.u
     norm = solver.error_norm(precise)
     size, previous = float(np.linalg.norm(reference)), norm(precise.f - reference)
 
-    def gauge(u: np.ndarray) -> dict[str, float]:
+    def gauge(iterate: Iterate) -> dict[str, float]:
         nonlocal previous
-        error = u - reference
+        error = iterate.u - reference
         before, previous = previous, norm(error)
         return {
             "true_factor": previous / before if before else math.nan,

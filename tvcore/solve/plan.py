@@ -16,21 +16,24 @@ from tvcore.operators.blur import Convolution
 from tvcore.operators.grid import fully_seen
 from tvcore.prepare.clipping import CAMERA_MARGIN, EXACT_MARGIN, clipped
 from tvcore.prepare.filling import fill_in
+from tvcore.prepare.noise_model import NoiseModel, local_level
 from tvcore.prepare.observation import Observation
 from tvcore.prepare.sky import local_sky
 from tvcore.prepare.units import Units
-from tvcore.problem import Problem
+from tvcore.problem import Iterate, Problem
 from tvcore.psf import Estimate
 from tvcore.solve.blocks import check_memory
 from tvcore.solve.checks import check, warn_of_outliers
 from tvcore.solve.clock import Clock
 from tvcore.solve.decisions import Decisions
 from tvcore.solve.driver import Callback, Watched, drive
+from tvcore.solve.finishing import finished, with_all_light
 from tvcore.solve.highlights import without_halos
 from tvcore.solve.history import History
+from tvcore.solve.measures import Measured, light_kept, measure
 from tvcore.solve.request import R
 from tvcore.solve.result import Result
-from tvcore.weight import UNTOUCHED
+from tvcore.weight import UNTOUCHED, pixels
 from tvcore.weight.variance import Variance
 from tvcore.windows import Region, Window, whole
 
@@ -54,6 +57,8 @@ class Plan(Generic[R]):
     """What the search found, if the blur was unknown."""
     variance: Variance | None = None
     """What weighs the pixels, if the kernel is not exact."""
+    noise: NoiseModel | None = None
+    """How the noise on 0-1 varies with the level, if the model needs that."""
     has_seam: bool = False
     """Whether the picture is taken to wrap round, though its opposite edges differ."""
     seconds: float = 0
@@ -75,7 +80,8 @@ class Plan(Generic[R]):
     def is_inexact(self) -> bool:
         """Whether the kernel is taken to be a little wrong. The cost for impulse noise forgives that by itself."""
         model = self.preset.model
-        return bool(model.kernel_error) and self.blur.blurs and model.noise != "impulse"
+        has_its_own_weights = model.uneven_noise and model.is_for_measuring  # see `weight/pixels.py`
+        return bool(model.kernel_error) and self.blur.blurs and model.noise != "impulse" and not has_its_own_weights
 
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:
@@ -135,7 +141,7 @@ class Plan(Generic[R]):
         if (known := self._known(seen)) is not None:
             f = fill_in(f, known)
         sigma = model.noise_sigma / units.noise_span
-        return Problem(
+        problem = Problem(
             f,
             self.blur.part(region),
             self.boundary,
@@ -151,32 +157,83 @@ class Plan(Generic[R]):
             colour_weight=(model.colour_weight or 1) if len(f) == 3 else 1,
             error_ratio=self.variance.error_ratio if self.variance and "mask" in solver.supports else 0,
             scales=_scales(model.spacing) if seen.is_volume and model.spacing else (),
+            resolution=model.resolution or 0,
         )
+        return self._with_noise_map(problem, seen) if self.noise else problem
+
+    def _with_noise_map(self, problem: Problem, seen: Observation) -> Problem:
+        """Return the problem with what follows from each pixel's own variance: its weight, and any points."""
+        assert self.noise
+        model, f, noise = self.preset.model, problem.f, self.noise
+        if model.uneven_noise:
+            noise = noise.with_sigma(problem.sigma)
+        if model.uneven_noise and seen.variance is not None:
+            variance = (noise.correlation * seen.variance / self.units.noise_span**2).clip(max=1e12).astype(f.dtype)
+        else:
+            variance = noise.at(local_level(f)).astype(f.dtype)
+        if model.points:
+            problem = replace(problem, variance=variance, detection=pixels.DETECTION)
+        if not model.uneven_noise:
+            return problem
+        weights = pixels.inverse_variances(variance, problem.sigma)
+        if not model.is_for_measuring:
+            return replace(problem, weights=weights)
+        # TV is scaled to the noise round each pixel, which leaves the data the root of the inverse variance.
+        trust = pixels.trust(f, variance, problem.blur, model.kernel_error or 0)
+        return replace(problem, weights=np.sqrt(weights) * trust, trust=trust if model.points else None)
 
     def run(self, problem: Problem, watched: Watched, clock: Clock, is_checked: bool) -> Result[R]:
         """Drive the solver on a problem that has been posed, and check what comes of it."""
         model, units = self.preset.model, self.units
 
-        def picture(u: np.ndarray) -> np.ndarray:
+        def scene(iterate: Iterate) -> tuple[np.ndarray, np.ndarray | None]:
             """Every stage after the last iteration is here, so that a callback sees what the result will be."""
-            if model.fill_halos and u is not problem.f:
+            if iterate.u is problem.f:  # the first step diverged
+                return iterate.u, None
+            u, points = finished(iterate, problem)
+            if model.fill_halos:
                 u = without_halos(u, problem)
+            if model.keep_light and not problem.is_volume:
+                u = with_all_light(u, problem)
+            return u, points
+
+        def picture(u: np.ndarray) -> np.ndarray:
             return units.picture(u[:, *watched.inner], watched.seen, self.bounds if problem.bounded else None)
 
-        last, reason, history = drive(problem, self.preset.solver, units, clock, watched, picture)
-        doubts = self.doubts
-        if is_checked and reason in ("converged", "max_iterations"):
+        last, reason, history = drive(
+            problem, self.preset.solver, units, clock, watched, lambda one: picture(scene(one)[0])
+        )
+        u, points = scene(last)
+        image, doubts, has_ended = picture(u), self.doubts, reason in ("converged", "max_iterations")
+        if is_checked and has_ended:
             doubts += check(problem, last, units, watched)
-        is_left_alone = any(doubt.kind == "stack_left_alone" for doubt in doubts)
-        image = _as_it_came(watched.seen) if is_left_alone else picture(last.u)
+        if any(doubt.kind == "stack_left_alone" for doubt in doubts):
+            image, points = _as_it_came(watched.seen), None
+        measured = self._measured(problem, image, watched)
+        if has_ended and (is_checked or model.is_for_measuring):
+            doubts += measured.doubts
+        of_points = None if points is None else image - picture(u - points)
 
         solver = self.preset.solver.frozen(last.chosen)
         if reason == "cancelled":
             solver.max_iterations = len(history)
         frozen = replace(self.preset, blur=self.preset.blur.replace(), solver=solver).without_idle_settings()
         mu = model.mu or last.mu / units.mu_factor
-        chosen = dict(last.chosen)
-        return Result(image, mu, model.noise_sigma, reason, history, frozen, chosen, (), doubts, self.decisions)
+        result = Result(image, mu, model.noise_sigma, reason, history, frozen, dict(last.chosen), (), doubts)
+        return replace(result, decisions=self.decisions, measures=measured.figures, points=of_points)
+
+    def _measured(self, problem: Problem, image: np.ndarray, watched: Watched) -> Measured:
+        """Every result has its light measured. Those of skies and cells, which people measure, get the rest too."""
+        model, seen = self.preset.model, watched.seen
+        before, after = seen.planes, seen.layout.planes(image)
+        known = self._known(seen)
+        is_of_counts = model.noise == "poisson" or model.offset is not None or problem.is_volume
+        if not (model.is_for_measuring or (is_of_counts and (problem.blurs or model.noise == "poisson"))):
+            return Measured({"light": light_kept(before, after, known)})
+        if known is not None:
+            before, after = (fill_in(one.astype(np.float64), known) for one in (before, after))
+        figures, doubts = measure(before, after, known, self.blur.width, seen)
+        return Measured(figures | {"kernel_width": self.blur.width}, doubts)
 
     def residual(self, restored: np.ndarray, observed: np.ndarray, region: Region | None = None) -> np.ndarray:
         """Return ``K u - f`` for a region of a flat picture, as the mean over its channels, in the image's units.

@@ -1,6 +1,7 @@
 """What a restoration hands back."""
 
 import html
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Generic
 
@@ -41,6 +42,18 @@ class Result(Generic[R]):
     """
     decisions: Decisions = field(default_factory=Decisions, repr=False)
     """For "blur" and each setting of the model: its `value`, its `origin` and the `reason`. Print it for a table."""
+    measures: Mapping[str, float] = field(default_factory=dict, repr=False)
+    """The result beside its input. `light` is the light above the sky, out over in. For skies and cells there are also
+    `moat`, the deepest ring round a bright thing in units of the noise; `grain`, the factor by which the background has
+    grown rougher; and `kernel_width`, at half height in pixels. Of a stack, each is its worst piece's.
+    """
+    points: np.ndarray | None = field(default=None, repr=False)
+    """The part of `image` that is points, if the model has them."""
+
+    @property
+    def smooth(self) -> np.ndarray:
+        """The rest of `image`."""
+        return self.image if self.points is None else self.image - self.points
 
     def _repr_html_(self) -> str:
         """A small table, for notebooks."""

@@ -12,9 +12,17 @@ from tvcore.doubts import Doubt
 from tvcore.errors import share_of_work, warn
 from tvcore.io.image_file import ImageFile
 from tvcore.limits import check_memory
-from tvcore.prepare.observation import NothingTrustedError, Observation, Picture, checked_truth, observe
+from tvcore.prepare.observation import (
+    NothingTrustedError,
+    Observation,
+    Picture,
+    checked_truth,
+    checked_variance,
+    observe,
+)
 from tvcore.solve.decisions import Decisions
 from tvcore.solve.driver import Callback, check_callback
+from tvcore.solve.measures import worst_of
 from tvcore.solve.pieces import Index, Piece, gathered, labelled, leader_of, pieces_of, with_colour_kernels
 from tvcore.solve.plan import Plan
 from tvcore.solve.planning import plan
@@ -29,13 +37,19 @@ class Stack(Generic[R]):
     """A picture or a file, parted into the pieces that are restored alone. Each is planned when first needed."""
 
     def __init__(
-        self, request: R, image: Picture, mask: Picture | None = None, channel_axis: int | None = None
+        self,
+        request: R,
+        image: Picture,
+        mask: Picture | None = None,
+        channel_axis: int | None = None,
+        variance: Picture | None = None,
     ) -> None:
         self._request = request = with_colour_kernels(request.translated(), image, channel_axis)
         self._image, self._channel_axis = image, channel_axis
         self._array, self._axes, self._metadata = labelled(image, channel_axis, request.is_volume)
         self._alpha = image.alpha if isinstance(image, ImageFile) else None
         self._mask = None if mask is None else real_array(mask, "The mask")
+        self._variance = None if variance is None else checked_variance(variance, self._array.shape, self._axes)
         self._plans: dict[Piece, Plan[R]] = {}
         self._leaders: dict[int, Plan[R] | None] = {}
         self._seen: dict[Piece, Observation] = {}
@@ -87,7 +101,7 @@ class Stack(Generic[R]):
             return _warned(solve(pieces[0], truth))
         check_memory(self._array[*wanted].size * 8, "Restoring this stack")
         restored: np.ndarray = self._array[*wanted].astype(result_type(self._array.dtype))
-        frames, empty = [], []
+        frames, empty, points = [], [], None
         doubted: list[tuple[Piece, Doubt]] = []
         for done, (piece, place) in enumerate(zip(pieces, places, strict=True)):
             try:
@@ -99,6 +113,10 @@ class Stack(Generic[R]):
                     raise
                 continue
             restored[place] = result.image
+            if result.points is not None:
+                points = np.zeros_like(restored) if points is None else points
+                points[place] = result.points
+                result = replace(result, points=points[place])
             frames.append(replace(result, image=restored[place]))
             doubted += [(piece, doubt) for doubt in result.doubts]
             if result.stop_reason == "cancelled":
@@ -110,9 +128,8 @@ class Stack(Generic[R]):
         mu, sigma = np.median([(frame.mu, frame.noise_sigma) for frame in frames], axis=0).tolist()
         decisions = Decisions.of_pieces([frame.decisions for frame in frames])
         history, doubts = frames[-1].history, gathered(doubted, pieces)
-        return _warned(
-            Result(restored, mu, sigma, reason, history, self._request, {}, tuple(frames), doubts, decisions)
-        )
+        joined = Result(restored, mu, sigma, reason, history, self._request, {}, tuple(frames), doubts, decisions)
+        return _warned(replace(joined, points=points, measures=worst_of([frame.measures for frame in frames])))
 
     def _pieces_of(self, frame: tuple[int, ...]) -> list[Piece]:
         held = self.holding(frame)
@@ -127,14 +144,17 @@ class Stack(Generic[R]):
     def _observe(self, piece: Piece) -> Observation:
         image, mask = self._image, self._mask
         if all(at == _ALL for at in piece.index):
-            return observe(image, mask, self._channel_axis, volume=piece.volume)
+            return observe(image, mask, self._channel_axis, volume=piece.volume, variance=self._variance)
         pixels = (image.pixels if isinstance(image, ImageFile) else np.asanyarray(image))[piece.index]
         without_colour = piece.index if self._axes[-1] == "X" else piece.index[:-1]
         alpha = None if self._alpha is None else self._alpha[without_colour]
         file = ImageFile(pixels, None if piece.volume or pixels.ndim == 2 else -1, alpha, self._metadata)
+        if isinstance(image, ImageFile) and image.variance is not None:
+            file = replace(file, variance=image.variance[piece.index])
+        variance = None if self._variance is None else self._variance[piece.index]
         if mask is not None and mask.shape == self._array.shape:
             mask = mask[piece.index]
-        return observe(file, mask, volume=piece.volume)
+        return observe(file, mask, volume=piece.volume, variance=variance)
 
     def _plan(self, piece: Piece) -> Plan[R]:
         if piece not in self._plans:

@@ -69,6 +69,10 @@ def resolve_boundary(solver: Solver, model: Model, blur: Convolution, masked: bo
     """Return the boundary that the solver will use, or refuse the request by the names of what it cannot honour."""
     if model.local_sky and _is_volume(model, blur):
         raise InputError(setting("local_sky"), " is for flat pictures. Bound a volume with ", setting("offset"), ".")
+    if model.uneven_noise and model.noise != "gaussian":
+        raise InputError(setting("uneven_noise"), " is for Gaussian ", setting("noise"), f", not for {model.noise}.")
+    if model.points and model.noise == "impulse":
+        raise InputError("Impulse ", setting("noise"), " cannot be told from ", setting("points"), ". Choose one.")
     options = _needs(model, blur, masked)
     boundary = min(options, key=lambda boundary: len(options[boundary].keys() - solver.supports))
     lacking = sorted(options[boundary].keys() - solver.supports)
@@ -113,6 +117,9 @@ def _needs(model: Model, blur: Convolution, masked: bool) -> dict[str, dict[str,
         "upper_bound": "bounds" if math.isfinite(model.bounds[1]) else None,
         "colour_weight": "colour" if model.colour_weight not in (1, None) else None,
         "mask_saturated": "mask" if model.mask_saturated else None,
+        "uneven_noise": "mask" if model.uneven_noise else None,
+        "points": "points" if model.points else None,
+        "resolution": "points" if model.resolution else None,
         **_refinements(model, _is_volume(model, blur)),
     }
     by_picture = {

@@ -69,8 +69,7 @@ class ADMM(Solver):
     def _by_strips(self, problem: Problem) -> bool:
         """Whether `MarginSplit` serves. Its misfit is a difference, whose rounding must not hide the tolerance."""
         too_tight = 0 < 40 * self.tolerance < problem.mu * np.finfo(problem.f.dtype).eps
-        plain = problem.noise == "gaussian" and problem.trusted is None and problem.saturated is None
-        return plain and not (too_tight or problem.error_ratio) and MarginSplit.pays_on(problem.grid, problem.f.size)
+        return problem.is_plain_fit and not too_tight and MarginSplit.pays_on(problem.grid, problem.f.size)
 
     def fixed_for(self, problem: Problem) -> tuple["ADMM", bool]:
         """Settings that take, on any picture, the steps that these take on `problem`; and whether these converge."""
@@ -98,8 +97,9 @@ class ADMM(Solver):
             u = state.picture()
             is_reweighing = problem.error_ratio and step <= REWEIGHTINGS[-1]
             error = stopping.restart(u) if is_reweighing else stopping.error(u, objective)
+            layers = state.layers() if problem.has_layers else None
             residual = state.residual if problem.is_volume else None
-            yield Iterate(u, problem.mu, objective, misfit, error, {"penalty": penalty}, residual)
+            yield Iterate(u, problem.mu, objective, misfit, error, {"penalty": penalty}, layers, residual)
 
 
 def _denoise(problem: Problem) -> Iterator[Iterate]:

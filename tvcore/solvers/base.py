@@ -25,6 +25,7 @@ FEATURES = {
     "wavelet": "the wavelet term",
     "colour": "a colour weight",
     "volume": "volumes",
+    "points": "points or a target resolution",
     "field": "a field of kernels",
 }
 """What a request may need of a solver, in the words of an error message."""

@@ -6,16 +6,19 @@ bounds. One exact solve in the transform basis then couples them.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from tvcore.operators.compiled import both
 from tvcore.operators.fidelity import ConstraintSplit, DataSplit
 from tvcore.operators.margin import MarginSplit
+from tvcore.operators.points import PointSplit, detection_limits, excess_over_ground, first_points
 from tvcore.operators.regulariser import GradientSplit, HessianSplit
 from tvcore.operators.spectral import NormalEquations
 from tvcore.operators.wavelets import WaveletSplit
 from tvcore.operators.weighting import error_weights, local_contrast
+from tvcore.prepare.noise_model import local_level
 from tvcore.problem import Problem
 
 RELAXATION = 1.7  # it took the fewest iterations on the problems of benchmarks/speed.py
@@ -23,6 +26,7 @@ REWEIGHTINGS = 3, 6, 10
 """The steps at which the pixels' weights are read from the picture so far. After the last, the problem is convex."""
 _FIRST_SHARPENING = 1.5  # how much steeper than the blurred picture's the scene's slopes are first taken to be
 _WEIGHTED_PENALTY = 0.2  # of the usual one. Lamps and stars have far to rise
+_PENALTY_WITH_POINTS = 0.3  # of the data's usual one. The pixels under bright points have small weights
 _FLATTEST = 1e-5  # mean gradient below which a picture counts as flat
 
 
@@ -48,6 +52,12 @@ class Splitting:
         self.blurred = grid.extend(f)
         self.u = self.blurred if self._gain == 1 else self.blurred / self._gain
 
+        self._points = None
+        if problem.detection:
+            assert problem.variance is not None
+            excess = np.maximum(excess_over_ground(f, problem.blur) - problem.detection * np.sqrt(problem.variance), 0)
+            self._points = PointSplit(grid, first_points(grid, excess), problem.colour_weight)
+            self.u = grid.extend(f - excess) / self._gain
         self._gradient = GradientSplit(grid, len(f), problem.isotropic, problem.colour_weight)
         self._hessian = (
             HessianSplit(grid, len(f), problem.isotropic, problem.colour_weight) if problem.second_order else None
@@ -69,10 +79,12 @@ class Splitting:
         # and swings widely, above all if it has no floor, would feed that growth.
         stacks = 3 if problem.bounds[0] == -math.inf else 8 if problem.error_ratio or problem.blur.beyond else math.inf
         self._counted = min(1.0, stacks * f[0].size / math.prod(grid.domain))
-        self._variation = problem.variation(f)
+        self._variation = problem.variation(np.ascontiguousarray(self.u[grid.window]) if self._points else f)
         self._penalty = self._weight = math.nan
         self._steps, self._typical = 0, 1.0
         self.weights: np.ndarray | float = 1.0
+        if problem.weights is not None or self._points:
+            self._weigh(1.0)
 
     def good_penalty(self) -> float:
         usual = penalty_for(self._variation, self._problem.f.shape)
@@ -81,7 +93,19 @@ class Splitting:
     def picture(self) -> np.ndarray:
         inside = self.u[self._problem.grid.window]
         inside = inside if self._problem.sky is None else np.maximum(inside, self._problem.sky, dtype=inside.dtype)
-        return inside.clip(*self._problem.bounds) if self._problem.bounded else np.ascontiguousarray(inside)
+        inside = inside.clip(*self._problem.bounds) if self._problem.bounded else inside
+        return inside + self._points.points[self._problem.grid.window] if self._points else np.ascontiguousarray(inside)
+
+    def layers(self) -> Callable[[], np.ndarray]:
+        """See `Iterate.layers`. The residual is that of the points as they are after shrinking."""
+        f, grid, u = self._problem.f, self._problem.grid, self.u
+        points = self._points.points if self._points else np.zeros_like(u)
+
+        def both_layers() -> np.ndarray:
+            scene = u + points
+            return np.array([points[grid.window], f - grid.blur(scene[grid.window] if grid.mirrored else scene)])
+
+        return both_layers
 
     def residual(self) -> np.ndarray:
         problem = self._problem
@@ -117,7 +141,7 @@ class Splitting:
 
         del self.u, self.blurred  # lowers the peak of memory, as does taking each spectrum out as it is used
         inverse = self._problem.grid.basis.inverse
-        spectra = equations.follow(rhs, data.target, weight, curvature, ridge)
+        spectra = (self._points or equations).follow(rhs, data.target, weight, curvature, ridge)
 
         def picture() -> float:
             self.u = inverse(spectra.pop("u"))
@@ -129,6 +153,8 @@ class Splitting:
 
         value, sums = both(picture, fidelity, shared)
         cost, misfit = sums
+        if self._points:
+            value += self._points.update(inverse(spectra.pop("p")), mu, self._weight, relaxation)
         return value + mu * cost, misfit
 
     def _reweigh(self) -> None:
@@ -136,10 +162,24 @@ class Splitting:
         ratio: np.ndarray | float = problem.error_ratio * (1 if self._steps else _FIRST_SHARPENING**2)
         if problem.noise == "poisson":  # its cost already allows for noise that grows with the counts
             ratio = ratio * self._brightness / np.maximum(problem.f, self._brightness / 10)
-        self.weights = error_weights(local_contrast(problem.grid, self.u), ratio)
-        self._typical = math.exp(np.log(self.weights[..., ::4]).mean(dtype=np.float64))
+        scene = self.u + self._points.points if self._points else self.u
+        self._weigh(error_weights(local_contrast(problem.grid, scene), ratio))
+
+    def _weigh(self, for_kernel_error: np.ndarray | float) -> None:
+        problem = self._problem
+        self.weights = weights = for_kernel_error if problem.weights is None else for_kernel_error * problem.weights
+        self._typical = math.exp(np.log(np.atleast_1d(weights)[..., ::4]).mean(dtype=np.float64))
         assert isinstance(self._data, DataSplit)
-        self._data.weigh(self.weights)
+        self._data.weigh(weights)
+        if self._points and problem.variance is not None:
+            # A point is kept where the data term's slope is beyond what the noise alone would give it.
+            slope = (
+                weights / np.maximum(local_level(problem.f), self._brightness / 10)
+                if problem.noise == "poisson"
+                else weights
+            )
+            limits = detection_limits(problem.grid, np.square(slope) * problem.variance)
+            self._points.set_thresholds(problem.detection * limits)
 
     def _data_penalty(self, mu: float, penalty: float) -> float:
         """Observed pixels converge fastest at the data term's Hessian, unobserved ones at the TV penalty.
@@ -151,7 +191,8 @@ class Splitting:
         hessian, exponent = mu * self._typical / self._brightness, self._problem.penalty_exponent
         if self._steps < self._problem.warm_up:
             exponent *= math.sqrt(self._steps / self._problem.warm_up)
-        return min(hessian, hessian**exponent * (penalty / self._gain**2) ** (1 - exponent))
+        share = _PENALTY_WITH_POINTS if self._problem.detection else 1
+        return share * min(hessian, hessian**exponent * (penalty / self._gain**2) ** (1 - exponent))
 
     def _update_priors(self, penalty: float, relaxation: float) -> float:
         """Update every splitting but the data's. Returns the regulariser's value."""

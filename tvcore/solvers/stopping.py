@@ -19,6 +19,7 @@ ROUNDING = 1e-7  # an objective for each pixel that single precision cannot tell
 ADAPTING_STEPS = 20  # the penalty is held fixed after these, which keeps ADMM's guarantee of convergence
 _SHORTEST_PART, _LONGEST_PART = 5, 200  # iterations over which the spread is read
 _LAG_IN_UNSEEN_PIXELS = 0.4  # those of a volume's margin, and the cores of clipped lights under pixel weights
+_LAG_OF_POINTS = 1.3
 _LAG_AGAINST_A_BOUND = 5.0  # where the objective rises
 
 
@@ -28,6 +29,8 @@ class StoppingRule:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._u = problem, problem.f
         self._objectives: list[float] = []
+        # A volume's objective is nearly all in its margin, and that of a scene of points in the noise of its sky.
+        self._hides_the_picture = problem.is_volume or problem.detection > 0
         # The gap falls as 1/k^2, which the last third of the run measures; or in a block as 1/k^3, and the last fifth.
         self._parts = 5 if problem.penalty_exponent > 0.5 else 3
 
@@ -48,7 +51,7 @@ class StoppingRule:
 
     def _spread(self) -> float:
         count = len(self._objectives)
-        if count <= _SHORTEST_PART or self._problem.is_volume:  # a volume's objective is nearly all in its margin
+        if count <= _SHORTEST_PART or self._hides_the_picture:
             return math.inf
         recent = self._objectives[-min(max(_SHORTEST_PART, count // self._parts), _LONGEST_PART) :]
         return (max(recent) - min(recent)) / (recent[-1] + ROUNDING * self._problem.f.size)
@@ -57,5 +60,7 @@ class StoppingRule:
         problem, objectives = self._problem, self._objectives
         if problem.is_volume or problem.error_ratio:
             return _LAG_IN_UNSEEN_PIXELS
+        if problem.detection:
+            return _LAG_OF_POINTS
         is_rising = len(objectives) > ADAPTING_STEPS and objectives[-1] > objectives[-2]
         return _LAG_AGAINST_A_BOUND if problem.bounded and is_rising else math.inf

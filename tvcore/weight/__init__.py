@@ -36,7 +36,9 @@ def choose_mu(problem: Problem, trust_sigma: bool = False) -> tuple[float, str]:
     if problem.boundary != "periodic":
         problem = replace(problem, boundary="unknown")
     bounds = problem.bounds if problem.is_volume else (-math.inf, math.inf)  # they do much of a volume's work
-    problem = sample(replace(away_from_highlights(problem), bounds=bounds, sky=None)).in_precision("single")
+    problem = sample(
+        replace(away_from_highlights(problem), bounds=bounds, sky=None, detection=0, resolution=0)
+    ).in_precision("single")
     gain = problem.blur.gain
     problem = replace(problem, blur=problem.blur.normalised())
     if problem.noise == "impulse":

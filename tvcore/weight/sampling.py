@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,10 @@ def sample(problem: Problem) -> Problem:
     chosen = [patches[int((n + 0.5) * len(patches) / across**2)] for n in range(across**2)]
     pixels, inside = mosaic([f[patch] for patch in chosen], reach)
     trusted = inside & mosaic([trusted[patch] for patch in chosen], reach)[0]
-    return replace(problem, f=pixels, trusted=trusted, boundary="unknown")
+    maps: dict[str, Any] = {
+        name: mosaic([values[patch] for patch in chosen], reach)[0] for name, values in problem.maps().items()
+    }
+    return replace(problem, f=pixels, trusted=trusted, boundary="unknown", **maps)
 
 
 def away_from_highlights(problem: Problem) -> Problem:

@@ -67,7 +67,7 @@ def readings(problem: Problem, probe: np.ndarray, first: float | None = None) ->
     basis = Fourier(problem.grid.shape)
     ring = np.searchsorted(_BANDS, frequencies(basis).ravel())
 
-    scale = seen
+    scale = seen if problem.weights is None else seen * np.sqrt(problem.weights)
     if problem.is_volume and counts_photons:  # Pearson's residuals, or the few bright voxels would decide alone
         scale = seen / np.sqrt(f.clip(0) + f.mean() / 4)
 
@@ -129,6 +129,8 @@ def noise_probe(problem: Problem) -> np.ndarray:
     values, vectors = np.linalg.eigh(covariance * len(covariance) / np.trace(covariance))
     mixing = vectors * np.sqrt(values.clip(0)) @ vectors.T
     white = np.random.default_rng(0).standard_normal(problem.f.shape, np.float32)
+    if problem.weights is not None:
+        return white / np.sqrt(problem.weights.clip(1e-2))
     variance = problem.f if problem.noise == "poisson" else variance_map(problem.f, problem.trusted)
     strength = np.sqrt(variance / (variance.mean() + 1e-30), dtype=np.float32)
     return np.einsum("ab,b...->a...", mixing.astype(np.float32), white) * strength

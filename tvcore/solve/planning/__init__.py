@@ -16,7 +16,7 @@ from tvcore.solve.clock import Clock
 from tvcore.solve.decisions import Decision, Decisions
 from tvcore.solve.diagnosis import warn_of_holes, warn_of_plan
 from tvcore.solve.plan import Plan
-from tvcore.solve.planning import kernels, levels, weights
+from tvcore.solve.planning import kernels, levels, scene, weights
 from tvcore.solve.planning.draft import ONLY_CHANNEL, Channel, Draft, Survey, default
 from tvcore.solve.request import R
 
@@ -31,6 +31,10 @@ RULES: Mapping[str, Callable[[Draft], Decision]] = {
     "mask_saturated": levels.mask_saturated,
     "boundary": kernels.boundary,
     "data_range": levels.data_range,
+    "uneven_noise": scene.uneven_noise,
+    "points": scene.points,
+    "resolution": scene.resolution,
+    "keep_light": scene.keep_light,
     "noise_sigma": weights.noise_sigma,
     "mu": weights.mu,
     "colour_weight": weights.colour_weight,
@@ -54,6 +58,7 @@ def plan(
     warn_of_holes(seen)
     request.boundary(seen.masked)  # this refuses what the solver cannot do, before the long work
     draft = Draft(request, seen, channel, survey, leader)
+    scene.check_variance(draft)
     for name in RULES:
         draft.record(name, _decided(name, draft))
     for name in Model.declared().keys() - RULES.keys():

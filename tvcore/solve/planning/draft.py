@@ -9,7 +9,9 @@ import numpy as np
 
 from tvcore.doubts import Doubt
 from tvcore.operators.blur import Convolution, VaryingBlur
+from tvcore.prepare.filling import fill_in
 from tvcore.prepare.levels import Levels
+from tvcore.prepare.noise_model import NoiseModel, measure_noise
 from tvcore.prepare.observation import Observation
 from tvcore.prepare.units import Units, light_slope, units_for
 from tvcore.problem import Problem
@@ -168,9 +170,24 @@ class Draft:
         """The pixels of the `overview` that are measurements, or None if all are. It needs mask_saturated."""
         return self._unweighted.trust(self.overview)[0]
 
+    @cached_property
+    def scaled(self) -> np.ndarray:
+        """The planes of the `overview` on 0-1, with their holes filled. It needs mask_saturated."""
+        f, trusted = self.units.observed(self.overview.planes, np.float32), self.overview.trusted
+        return f if trusted is None else fill_in(f, trusted)
+
+    @cached_property
+    def noise(self) -> NoiseModel:
+        """How the noise on 0-1 varies over the picture. It needs uneven_noise."""
+        seen, span = self.overview, self.units.noise_span
+        camera = seen.camera and (1 / seen.camera[0] / span, (seen.camera[1] / seen.camera[0] / span) ** 2)
+        known = seen.variance / span**2 if self.model.uneven_noise and seen.variance is not None else None
+        return measure_noise(self.scaled, self.trusted, self.operator.width, camera, known)
+
     def plan(self) -> Plan[Any]:
         """Return the plan as far as it is decided. It needs the noise level."""
-        return replace(self._unweighted, variance=self.variance)
+        needs_noise = (self.model.uneven_noise or self.model.points) and not self.is_left_alone
+        return replace(self._unweighted, variance=self.variance, noise=self.noise if needs_noise else None)
 
     def problem(self) -> Problem:
         """Return the problem of the `overview`, on which to try weights. It needs the noise level."""

@@ -5,7 +5,7 @@ import numpy as np
 from tvcore.doubts import Doubt
 from tvcore.errors import warn
 from tvcore.operators.blur import Convolution, VaryingBlur
-from tvcore.prepare.clipping import EXACT_MARGIN, clipped
+from tvcore.prepare.clipping import has_clipped_area
 from tvcore.prepare.observation import Observation
 from tvcore.psf import measured as measured_kernels
 from tvcore.psf import mismatch
@@ -24,7 +24,6 @@ from tvcore.windows import middle
 # These two were set by trial on the fields of benchmarks/fields.py.
 _CELL_SHARE = 0.4  # of the light that a cell's one kernel misplaces, which counts as an error of the kernel
 _NEGLIGIBLE_ERROR = 0.008  # below this, weighing the pixels costs more than it gains
-_FEWEST_CLIPPED = 9  # pixels. Any picture has a brightest pixel or two, which are not clipped
 _SMALLEST_MIDDLE = 128  # pixels a side, which `mismatch.dip_floor` needs for one periodogram
 _READ_FROM_DIPS = "It is read from how far the picture fills the dips of the kernel's spectrum."
 
@@ -111,6 +110,10 @@ def kernel_error(draft: Draft) -> Decision:
     model, seen, operator = draft.model, draft.seen, draft.operator
     if not operator.blurs:
         return default(0.0, "There is no kernel.")
+    if model.uneven_noise and model.points is not False:
+        return default(
+            mismatch.USUAL_ERROR, "Stars never quite match one kernel on the pixel grid, so it is the usual one."
+        )
     if draft.estimate:
         return measured(draft.estimate.error, "It comes with the blur that was found, from how well that fits.")
     exact = default(0.0, "The kernel that was given is taken to be exact.")
@@ -128,7 +131,7 @@ def kernel_error(draft: Draft) -> Decision:
         return exact
     kernel = operator.at(seen.region).kernel
     evidence = for_estimation(_under_one_kernel(seen, operator), model), model.linear_light, kernel
-    if is_inexact or (model.mask_saturated and not model.local_sky and _is_clipped(seen)):
+    if is_inexact or (model.mask_saturated and not model.local_sky and has_clipped_area(seen)):
         return measured(cached(mismatch.read_error, *evidence), _READ_FROM_DIPS)
 
     # Pixel weights would dim stars and beads, and their bright peaks pass for echoes.
@@ -145,7 +148,7 @@ def kernel_error(draft: Draft) -> Decision:
 
 
 def _has_points(draft: Draft) -> bool:
-    return draft.model.local_sky or is_sparse(Subject(draft.seen, False, None).plain.values)
+    return draft.model.local_sky or bool(draft.model.points) or is_sparse(Subject(draft.seen, False, None).plain.values)
 
 
 def _under_one_kernel(seen: Observation, operator: Convolution) -> Observation:
@@ -153,10 +156,6 @@ def _under_one_kernel(seen: Observation, operator: Convolution) -> Observation:
     if not isinstance(operator, VaryingBlur):
         return seen
     return seen.part(middle(seen.shape, [max(n // 3, 4 * max(operator.shape), _SMALLEST_MIDDLE) for n in seen.shape]))
-
-
-def _is_clipped(seen: Observation) -> bool:
-    return int(np.count_nonzero(clipped(seen.planes, *seen.extremes(), EXACT_MARGIN))) >= _FEWEST_CLIPPED
 
 
 def boundary(draft: Draft) -> Decision:

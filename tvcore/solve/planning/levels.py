@@ -1,5 +1,6 @@
 """The rules about a picture's darkest and brightest levels."""
 
+from tvcore.prepare.clipping import has_clipped_area
 from tvcore.solve.decisions import Decision
 from tvcore.solve.planning.draft import Draft, default, measured
 
@@ -40,6 +41,10 @@ def lower_bound(draft: Draft) -> Decision:
 def mask_saturated(draft: Draft) -> Decision:
     """A kernel that is not exact is a real camera's, and such a camera clips at white."""
     model, seen = draft.model, draft.seen
+    if model.uneven_noise and model.points is not False:  # a sensor's wells fill at no round number
+        if has_clipped_area(seen) and model.upper_bound is None:
+            return measured(True, "Many pixels share the highest level.")
+        return default(False, "No star is clipped, or the upper bound rules it out.")
     if not (model.kernel_error and draft.operator.blurs):
         return default(False, "It is turned on only under a kernel that is not exact.")
     if model.upper_bound is not None or not draft.solver_supports("mask"):

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvcore.doubts import Doubt
 from tvcore.errors import InputError, warn
 from tvcore.messages import NOTHING_UNDONE, Message
 from tvcore.operators.blur import Convolution, VaryingBlur
@@ -28,17 +27,18 @@ def estimated_blur(
     if seen.is_volume:
         raise InputError("A volume's blur cannot be found from the picture. Give widefield, confocal or a bead stack.")
     blur, model = request.blur, request.model
+    rejected = tuple(np.ravel(blur.rejected or ()).tolist())
     if blur.family == "stars" and samples:
-        found = from_stars(samples(), seen.frame, seen.extremes())
+        found = from_stars(samples(), seen.frame, seen.extremes(), blur.region, rejected)
     else:
         light = model.linear_light if model.is_given("linear_light") else None
         widest = blur.extent if blur.family == "shake" else None
         may_vary = "field" in request.solver.supports and model.boundary in ("auto", "unknown")
-        found = cached(find_blur, for_estimation(seen, model), blur.family, light, blur.region, widest, may_vary)
-    if blur.family == "stars" and found.family is None:
+        subject = for_estimation(seen, model)
+        found = cached(find_blur, subject, blur.family, light, blur.region, widest, may_vary, rejected)
+    if blur.family == "stars" and found.family is None and "sigma" in blur.changed():
         message = f"No star was found. Gaussian blur: sigma {blur.sigma:.1f}."
-        doubt = Doubt("no_stars", details={"sigma": blur.sigma})
-        return Estimate("gaussian", {"sigma": blur.sigma}, shapes.gaussian(blur.sigma), message, doubt=doubt)
+        return Estimate("gaussian", {"sigma": blur.sigma}, shapes.gaussian(blur.sigma), message, doubt=found.doubt)
     if found.family is None and not found.doubt:
         warn(Message(found.message, " ", NOTHING_UNDONE))
     return found
@@ -76,5 +76,5 @@ def blur_operator(blur: Blur, model: Model, precision: str, seen: Observation, l
         return Convolution(kernel)
     if is_optical and precision == "single":
         kernel = kernel.astype(np.float32)  # it is often larger than the stack
-    excess = microscope.excess_light(blur.values(), spacing, kernel) if spacing else 1
+    excess = microscope.excess_light(blur.values(), spacing, kernel, model.keep_light) if spacing else 1
     return Convolution(kernel, beyond=levels.evenness, excess=excess)

@@ -10,7 +10,7 @@ from tvcore.prepare.noise import LEAST_NOISE, noise_level
 from tvcore.solve.cache import cached
 from tvcore.solve.decisions import Decision
 from tvcore.solve.planning.draft import Draft, default, measured
-from tvcore.weight import choose_mu
+from tvcore.weight import UNTOUCHED, choose_mu, pixels
 
 _ROUNDING = 12**-0.5  # the standard deviation of rounding to whole numbers
 # These were set by trial: the first three on colour photographs with a camera's noise, the last on drawn star fields.
@@ -22,6 +22,8 @@ _SMOOTH_SKY = 5.0  # mu times the noise that the blur passes, up to which an emp
 
 def noise_sigma(draft: Draft) -> Decision:
     """The noise is read from the stored values, since decoding them to light makes it uneven."""
+    if draft.model.uneven_noise:
+        return _uneven_noise_sigma(draft)
     seen, units, trusted = draft.overview, draft.units, draft.trusted
     span = units.data_range if units.linear_light else units.span
     reason = "It is read from the flattest blocks."
@@ -38,12 +40,34 @@ def noise_sigma(draft: Draft) -> Decision:
     return measured(span * level, reason)
 
 
+def _uneven_noise_sigma(draft: Draft) -> Decision:
+    """Under a blur, noise counts as loud as it is in the band that the kernel passes. A surface would pass for that."""
+    noise, span = draft.noise, draft.units.noise_span
+    if draft.overview.variance is not None:
+        reason = "It is that of the median variance."
+    elif noise.is_gain_recorded:
+        reason = "It is that at the median level, and grows with the light by the gain that the file records."
+    else:
+        reason = f"It is that at the median level. Its variance grows by {noise.gain * span:.3g} for each count."
+    if draft.request.model.points is False:
+        return measured(span * noise.sigma / noise.correlation**0.5, reason)
+    correlation = (
+        f"In the band that the kernel passes, its variance is {noise.correlation:.1f} times that of white noise."
+    )
+    return measured(span * noise.sigma, f"{reason} {correlation}")
+
+
 def mu(draft: Draft) -> Decision:
     """Each branch finds the weight for the picture on 0-1, which is then stated for ``image / data_range``."""
     if draft.request.solver.chooses_mu:
         return default(None, "The solver has its own rule.")
     model, operator, noise_is_given = draft.model, draft.operator, draft.is_given("noise_sigma")
-    if variance := draft.variance:
+    if draft.blur.family == "none" and draft.request.blur.family == "stars":
+        weight, reason = UNTOUCHED, "No blur could be measured, so the picture is left as it is."
+    elif model.uneven_noise and model.is_for_measuring:
+        weight = pixels.SMOOTH_GROUND * draft.units.noise_span / model.noise_sigma
+        reason = "It is the largest that keeps the noise out of the smooth part."
+    elif variance := draft.variance:
         weight = variance.mu if draft.solver_supports("mask") else variance.mu * variance.typical
         reason = (
             f"The kernel is not exact, so it follows by formula from the noise ({model.noise_sigma:.3g}), the kernel's "
@@ -59,7 +83,7 @@ def mu(draft: Draft) -> Decision:
         problem = draft.problem()
         if _weighs_colour(draft):
             problem = replace(problem, colour_weight=_USUAL_COLOUR_WEIGHT)
-        weight, reason = cached(choose_mu, problem, noise_is_given)
+        weight, reason = cached(choose_mu, problem, noise_is_given or model.uneven_noise)
     return measured(weight / draft.units.mu_factor, reason)
 
 
