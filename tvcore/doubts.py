@@ -87,8 +87,7 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
     ),
     "moat": (
         "{where} bright things have dark moats, up to {depth:.0f} times as deep as the noise; try a narrower kernel, "
-        "or "
-        "raise ",
+        "or raise ",
         setting("resolution"),
     ),
     "rough_ground": (

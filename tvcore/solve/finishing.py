@@ -5,9 +5,12 @@ Högbom's (1974) restoring beam, it is seen through a Gaussian G of the target r
 
     result = G (u + p + gathered) + g (trust * (f - K (u + p)))
 
-g is half as wide as G. The sky then keeps its own grain, and things too faint to be modelled are not lost. Beside a
-bright point the residual is mostly the kernel's error, and is not trusted. That light is *gathered* into the points
-that it lies on, so none is lost either way.
+The picture then keeps its own grain, and things too faint to be modelled are not lost. Beside a bright point the
+residual is mostly the kernel's error, and is not trusted. That light is *gathered* into the points that it lies on, so
+none is lost either way. It also makes up for what the detection limit takes from each point.
+
+Under uneven noise, as in a sky, g is half as wide as G. Otherwise it is G, since cells are to lose their noise. What a
+volume's model leaves unexplained is haze, and is not put back.
 """
 
 import math
@@ -29,12 +32,15 @@ def finished(last: Iterate, problem: Problem) -> tuple[np.ndarray, np.ndarray | 
     smooth = last.u - points
     if problem.trusted is not None:
         residual = np.where(problem.trusted, residual, 0)
-    if problem.trust is not None:
-        gathered, left = _gathered(points, (1 - problem.trust) * residual, problem)
-        points, residual = np.maximum(points + gathered, 0), problem.trust * residual + left
+    if problem.detection and not problem.is_volume:
+        trust = 0 if problem.trust is None else problem.trust
+        gathered, left = _gathered(points, (1 - trust) * residual, problem)
+        points, residual = np.maximum(points + gathered, 0), trust * residual + left
     if problem.resolution:
         points, smooth = (_through_beam(part, problem.resolution, problem) for part in (points, smooth))
-        smooth += _through_beam(residual, _RESIDUAL_BEAM * problem.resolution, problem) / problem.blur.gain
+    if problem.resolution and not problem.is_volume:
+        share = 1 if problem.weights is None else _RESIDUAL_BEAM
+        smooth += _through_beam(residual, share * problem.resolution, problem) / problem.blur.gain
     return smooth + points, points if problem.detection else None
 
 

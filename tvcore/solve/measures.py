@@ -99,7 +99,9 @@ def _grain(before: np.ndarray, after: np.ndarray, known: np.ndarray) -> float:
     quiet = known & (busy <= np.median(busy))
     if not quiet.any():
         return 1.0
-    rough_before, rough_after = (float(_band(one, 0, 4)[quiet].std()) for one in (before, after))
+    # In a volume, real things rise out of the haze of the quiet half too. They are few, so a median passes them over.
+    spread = _spread if before.ndim == 3 else np.std
+    rough_before, rough_after = (float(spread(_band(one, 0, 4)[quiet])) for one in (before, after))
     return rough_after / rough_before if rough_before > 0 else 1.0
 
 

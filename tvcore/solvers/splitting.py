@@ -58,6 +58,8 @@ class Splitting:
             excess = np.maximum(excess_over_ground(f, problem.blur) - problem.detection * np.sqrt(problem.variance), 0)
             self._points = PointSplit(grid, first_points(grid, excess), problem.colour_weight)
             self.u = grid.extend(f - excess) / self._gain
+            # Starting from f would press the kernel's error into the ground, where small weights would leave it long.
+            self.blurred = grid.basis.inverse(grid.transfer * grid.basis.forward(self.u + self._points.points))
         self._gradient = GradientSplit(grid, len(f), problem.isotropic, problem.colour_weight)
         self._hessian = (
             HessianSplit(grid, len(f), problem.isotropic, problem.colour_weight) if problem.second_order else None

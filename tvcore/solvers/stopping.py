@@ -58,9 +58,9 @@ class StoppingRule:
 
     def _lag(self) -> float:
         problem, objectives = self._problem, self._objectives
+        if problem.detection and not problem.is_volume:
+            return _LAG_OF_POINTS
         if problem.is_volume or problem.error_ratio:
             return _LAG_IN_UNSEEN_PIXELS
-        if problem.detection:
-            return _LAG_OF_POINTS
         is_rising = len(objectives) > ADAPTING_STEPS and objectives[-1] > objectives[-2]
         return _LAG_AGAINST_A_BOUND if problem.bounded and is_rising else math.inf

@@ -16,6 +16,7 @@ from tvcore.operators.points import excess_over_ground
 # These were set by trial, on real frames from a CCD, a plate and a space telescope, and on drawn star fields.
 DETECTION = 2.5  # standard deviations at which a point is kept
 SMOOTH_GROUND = 8.0  # mu times the noise, at which TV keeps a nebula and drops the grain
+CLEAN_GROUND = 2.0  # the same for cells, whose noise is to be removed. It was set on real puncta
 _SPREAD_WIDTHS = 1.2  # the deviation of G, in kernel widths
 _LIGHTEST, _HEAVIEST = 1e-6, 1e4  # pixel weights beyond these would only slow the solver
 

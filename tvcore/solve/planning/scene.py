@@ -7,8 +7,8 @@ from tvcore.solve.decisions import Decision
 from tvcore.solve.planning.draft import Draft, default, measured
 
 # These two were set by trial on real frames. Sharper results have rings, or stars that depend on the pixel grid.
-_SHARPENING = 0.6  # the width of a point in the result, over the kernel's
-_FINEST = 1.4  # pixels at half height
+_SHARPENING = 0.55  # the width of a point in the result, over the kernel's
+_FINEST = 1.35  # pixels at half height
 _FEWEST_PHOTONS = 2.0  # in a mean pixel. With fewer, TV takes a noticeable share of the light
 
 
@@ -53,6 +53,8 @@ def resolution(draft: Draft) -> Decision:
         return default(0.0, "The result is as sharp as can be.")
     if not (draft.operator.blurs and draft.solver_supports("points")):
         return default(0.0, "It needs a kernel, and the solver admm.")
+    if not (draft.model.points or draft.model.uneven_noise):
+        return default(0.0, "There are no points, and TV keeps the rest from ringing.")
     width = draft.operator.width
     if _SHARPENING * width < _FINEST:
         finest = min(_FINEST, 0.85 * width)

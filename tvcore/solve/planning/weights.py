@@ -67,6 +67,12 @@ def mu(draft: Draft) -> Decision:
     elif model.uneven_noise and model.is_for_measuring:
         weight = pixels.SMOOTH_GROUND * draft.units.noise_span / model.noise_sigma
         reason = "It is the largest that keeps the noise out of the smooth part."
+    elif model.points and not draft.seen.is_volume:
+        level = max(float(draft.scaled.mean()), LEAST_NOISE)  # round it, Poisson's cost is Gauss's at mu / level
+        weight = (
+            pixels.CLEAN_GROUND / draft.noise.at(np.array(level)) ** 0.5 * (level if model.noise == "poisson" else 1)
+        )
+        reason = "Points hold the fine detail, so it is one that keeps the noise out of the smooth part."
     elif variance := draft.variance:
         weight = variance.mu if draft.solver_supports("mask") else variance.mu * variance.typical
         reason = (
