@@ -4,7 +4,7 @@ A doubt is a `kind` and a `Place`. Its sentence is made from those two, and only
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 from tvcore.messages import Message, Term, numbered, setting
@@ -58,6 +58,32 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
     ),
     "unknown_microscope": (
         "the file's kind of microscope has no model here, so it was left alone; give a bead stack as the blur",
+    ),
+    "processed": (
+        "the file says that it has been deconvolved or Airyscan-processed already, so it was left alone; restore the "
+        "raw stack instead",
+    ),
+    "missing_optics": (
+        "the file does not record the {missing}, so this channel was left alone; give a value for each channel",
+    ),
+    "unknown_mode": (
+        "the file does not say what kind of microscope took it, so it is taken to be {family}; if it is not, give the "
+        "blur widefield, confocal, spinningdisc or lightsheet",
+    ),
+    "unknown_pinhole": (
+        "the file gives no usable size for its pinhole, so that is taken to be {size:g} Airy units; if you can, give ",
+        setting("pinhole", "Blur"),
+    ),
+    "unsure_pinhole": (
+        "the file does not say how much its scanner magnifies, so its pinhole may be smaller than the {size:g} Airy "
+        "units that were used; read it from the microscope, and give ",
+        setting("pinhole", "Blur"),
+    ),
+    "beyond_bounds": (
+        "{share:.0%} of the picture lies beyond the bounds, such as below zero, and is flattened there; change ",
+        setting("lower_bound"),
+        " or ",
+        setting("upper_bound"),
     ),
     # The check of a result raises these.
     "ringing": (
@@ -180,9 +206,9 @@ class Doubt(Message):
 
     kind: str
     place: Place
-    details: Mapping[str, float]
+    details: Mapping[str, float | str]
 
-    def __new__(cls, kind: str, place: Place = EVERYWHERE, details: Mapping[str, float] | None = None) -> Self:
+    def __new__(cls, kind: str, place: Place = EVERYWHERE, details: Mapping[str, float | str] | None = None) -> Self:
         fields = {"where": place.where, **(details or {})}
         first, *rest = (part.format(**fields) if isinstance(part, str) else part for part in KINDS[kind])
         opening = f"{place.which}{first}"
@@ -192,6 +218,17 @@ class Doubt(Message):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Doubt, (self.kind, self.place, self.details)
+
+    def plain(self) -> dict[str, Any]:
+        """Return it as JSON can hold it."""
+        return {"kind": self.kind, "place": asdict(self.place), "details": dict(self.details), "text": str(self)}
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> Self:
+        def as_tuples(value: Any) -> Any:
+            return tuple(map(as_tuples, value)) if isinstance(value, list) else value
+
+        return cls(plain["kind"], Place(**{k: as_tuples(v) for k, v in plain["place"].items()}), plain["details"])
 
     def narrowed(self, **place: Any) -> "Doubt":
         """Return the same doubt, with these fields of its place set."""

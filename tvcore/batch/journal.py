@@ -5,13 +5,14 @@ import json
 import os
 import platform
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from tvcore.doubts import Doubt
 from tvcore.errors import InputError, warn
 from tvcore.io.atomic import AppearedError, atomic_file, leftovers
 
@@ -29,9 +30,12 @@ class Journal:
         if earlier:
             cause = "the input or the settings have changed" if self._resume else "--resume was not given"
             warn(f"An earlier run finished {len(earlier)} tiles, but {cause}, so the work starts again.")
-        for tile in earlier:
-            tile.unlink()
+        self.forget()
         mark.write_text(key)
+
+    def forget(self) -> None:
+        for tile in list(self._folder.glob("*.npy")):
+            tile.unlink()
 
     def has(self, number: int) -> bool:
         try:
@@ -40,12 +44,18 @@ class Journal:
             return False
         return True
 
-    def keep(self, number: int, samples: np.ndarray) -> None:
+    def keep(self, number: int, samples: np.ndarray, doubts: Sequence[Doubt]) -> None:
+        """The doubts go first, so that no tile is kept without them."""
+        self._path(number).with_suffix(".json").write_text(json.dumps([doubt.plain() for doubt in doubts]))
         with atomic_file(self._path(number)) as file:
             np.save(file, samples)
 
     def read(self, number: int) -> np.ndarray:
         return np.load(self._path(number))
+
+    def doubts(self, number: int) -> list[Doubt]:
+        notes = self._path(number).with_suffix(".json")
+        return list(map(Doubt.from_plain, json.loads(notes.read_text()))) if notes.exists() else []
 
     def _path(self, number: int) -> Path:
         return self._folder / f"{number}.npy"
@@ -55,7 +65,10 @@ class Journal:
 def journal_for(output: Path, resume: bool) -> Iterator[Journal]:
     """It is removed once the output is there, and kept if the job ends early with any tile done."""
     folder = output.with_name(f".{output.name[:100]}.tiles")
-    folder.mkdir(exist_ok=True)
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write in the folder {output.parent}: {error.strerror}.") from error
     owner, done = folder / "owner", False
     _check_unused(owner, output)
     owner.write_text(json.dumps([platform.node(), os.getpid(), psutil.Process().create_time()]))

@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -75,13 +75,19 @@ def _folded(path: PurePath) -> str:
     return unicodedata.normalize("NFC", str(path)).casefold()
 
 
-def for_series(target: Path, number: int) -> Path:
-    """The first series has the output's own name, and the others their numbers too."""
+def like_series(targets: Iterable[Path]) -> frozenset[str]:
+    """Return the outputs that the series of another file could be named like, as `for_series` takes them."""
+    return frozenset(_folded(target) for target in targets if "-series" in target.name.lower())
+
+
+def for_series(target: Path, number: int, taken: Set[str] = frozenset()) -> Path:
+    """The first series has the output's own name, and the others their numbers too. None gets a name that is taken."""
     suffix = next(
         (end for end in (".ome.tif", ".ome.tiff", ".ome.zarr") if target.name.lower().endswith(end)), suffix_of(target)
     )
     stem = target.name[: len(target.name) - len(suffix)]
-    return target if number == 1 else target.with_name(f"{stem}-series{number}{target.name[len(stem) :]}")
+    names = (target.with_name(f"{stem}-series{number}{'_' * n}{target.name[len(stem) :]}") for n in itertools.count())
+    return target if number == 1 else next(name for name in names if _folded(name) not in taken)
 
 
 def _relative_places(found: Sequence[tuple[PurePath, PurePath]]) -> dict[Any, PurePath]:
@@ -93,7 +99,7 @@ def _relative_places(found: Sequence[tuple[PurePath, PurePath]]) -> dict[Any, Pu
     return {file: type(file)(re.sub(r"\W+", "_", file.drive).strip("_"), *file.parts[1:]) for file, _ in found}
 
 
-def check_output(target: Path, inputs: set[object], overwrite: bool, can_resume: bool = False) -> None:
+def check_output(target: Path, inputs: Set[object], overwrite: bool, can_resume: bool = False) -> None:
     """Refuse an output that is one of the `identities` of the inputs, or that exists and may not be replaced."""
     if identities([target]) <= inputs:
         raise InputError(f"The output {target} is an input. Choose another place.")

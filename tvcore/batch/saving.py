@@ -14,6 +14,7 @@ from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.io.images import rehearse, store
 from tvcore.io.microscopy import as_volume
 from tvcore.io.output import for_writing, warn_of_losses
+from tvcore.io.record import Record
 from tvcore.solve.result import Result
 
 
@@ -30,9 +31,16 @@ class Output:
 
     def write(self, target: Path, result: Result[Preset], overwrite: bool) -> None:
         history = f"Restored by tvcore: blur {result.preset.blur.spec() or 'custom'}, mu {result.mu:.4g}"
-        like = replace(self._like, metadata=replace(self._like.metadata, history=history))
+        like = replace(self._like, metadata=replace(self._like.metadata, history=history, record=record_of(result)))
         output = for_writing(result.image, self._format, like, self._dtype, self._white, warn_of_clipping=True)
         store(target, output, overwrite)
+
+
+def record_of(result: Result[Preset]) -> Record:
+    """Of a stack, the widths are those of its widest piece."""
+    resolutions = (piece.preset.model.resolution or 0 for piece in result.frames or [result])
+    width = result.measures.get("kernel_width")
+    return Record(width, None if width is None else max(resolutions), result.doubts)
 
 
 def as_restored(metadata: Metadata, frames: int, preset: Preset) -> Metadata:

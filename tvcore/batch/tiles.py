@@ -19,7 +19,7 @@ from numpy.typing import DTypeLike
 
 from tvcore.api.preset import Preset
 from tvcore.arrays import result_type
-from tvcore.batch.files import Outcome
+from tvcore.batch.files import Outcome, skipped, with_lost_channels
 from tvcore.batch.journal import Journal, fingerprint, journal_for
 from tvcore.batch.paths import PathLike, check_output, identities
 from tvcore.batch.saving import as_restored, default_type, make_folder
@@ -32,6 +32,7 @@ from tvcore.io.formats import Format, format_for
 from tvcore.io.image_file import ImageFile
 from tvcore.io.large import TILED_SUFFIXES, LargeImage, write_tiles
 from tvcore.io.output import for_writing, warn_of_losses
+from tvcore.io.record import Record
 from tvcore.operators.blur import VaryingBlur
 from tvcore.prepare.observation import NothingTrustedError, Observation
 from tvcore.solve.decisions import Decisions
@@ -58,6 +59,10 @@ class _Picture(NamedTuple):
     plan: Plan[Preset] | None = None
     """It is None if the piece is all holes."""
     stop_reason: str = "converged"
+
+
+_Job = tuple[list[_Picture], Region]
+"""One tile of a picture, or of each of the channels that are stored together."""
 
 
 def restore_tiled(
@@ -109,8 +114,9 @@ def restore_tiled(
     _check_request(source, output, preset, tile)
     check_output(output, identities([source]), overwrite or resume, can_resume=True)
     if resume and output.exists():
-        return Outcome(str(source), str(output), "skipped")
+        return skipped(source, output)
     with collected_warnings() as warnings:
+        as_it_was = fingerprint(source) if source.exists() else []
         image = LargeImage.open(source, axes, series)
         image = replace(image, metadata=as_restored(image.metadata, len(image.shape) - 2, preset))
         pieces = _pieces(image, preset, tile)
@@ -127,13 +133,22 @@ def restore_tiled(
         with journal_for(output, resume) as journal, start_workers(scheduler, workers) as pool:
             planned = _planned(pool, image, preset, pieces, tile)
             plans = [one.plan and (one.plan.preset.to_json(), one.extremes) for one in planned]
-            journal.begin(version("tvcore"), fingerprint(source), plans, tile, dtype, axes, series)
-            doubts = _write(pool, journal, planned, output, dtype, overwrite, progress)
+            journal.begin(version("tvcore"), as_it_was, plans, tile, dtype, axes, series)
+            jobs = _jobs(planned)
+            doubts = _restore_missing(pool, journal, jobs, format_for(output), dtype, progress)
+            if fingerprint(source) != as_it_was:
+                journal.forget()
+                raise InputError(
+                    f"{source} was changed while it was being restored, so nothing was written. Run again."
+                )
+            of_plans = ((one.piece, doubt) for one in planned if one.plan for doubt in one.plan.doubts)
+            doubts = (*gathered(of_plans, pieces), *doubts)
+            _write(journal, jobs, output, dtype, overwrite, _record(planned, doubts))
         for doubt in doubts:
             warn(doubt)
     made = [one.plan for one in planned if one.plan]
     first, stop_reason = next((one.plan.preset, one.stop_reason) for one in planned if one.plan)
-    return Outcome(
+    outcome = Outcome(
         str(source),
         str(output),
         "restored",
@@ -148,42 +163,52 @@ def restore_tiled(
         findings=findings_of(made),
         decisions=Decisions.of_pieces([one.decisions for one in made]).plain(),
     )
+    return with_lost_channels(outcome)
+
+
+def _jobs(planned: list[_Picture]) -> list[_Job]:
+    stored_together = [list(own) for _, own in itertools.groupby(planned, lambda one: one.tiling.index)]
+    return [(own, region) for own in stored_together for region in own[0].tiling.regions()]
+
+
+def _restore_missing(
+    pool: Workers,
+    journal: Journal,
+    jobs: list[_Job],
+    format: Format,
+    dtype: DTypeLike | None,
+    progress: Callable[[int, int], None] | None,
+) -> tuple[Doubt, ...]:
+    """Restore the tiles that the journal lacks. Return the doubts of all tiles."""
+    missing = [n for n in range(len(jobs)) if not journal.has(n)]
+    restored = _heard(pool, functools.partial(_restore_tile, format=format, dtype=dtype), [jobs[n] for n in missing])
+    for done, (n, (tile, doubts)) in enumerate(zip(missing, restored, strict=True), 1):
+        journal.keep(n, tile.samples(), doubts)
+        if progress:
+            progress(len(jobs) - len(missing) + done, len(jobs))
+    by_kind: dict[str, list[Doubt]] = {}
+    for doubt in itertools.chain.from_iterable(map(journal.doubts, range(len(jobs)))):
+        by_kind.setdefault(doubt.kind, []).append(doubt)
+    return tuple(_of_all_tiles(doubts, len(jobs)) for doubts in by_kind.values())
+
+
+def _record(planned: list[_Picture], doubts: tuple[Doubt, ...]) -> Record:
+    plans = [one.plan for one in planned if one.plan and one.plan.is_measured]
+    resolution = max((plan.preset.model.resolution or 0 for plan in plans), default=None)
+    return Record(max((plan.blur.width for plan in plans), default=None), resolution, doubts)
 
 
 def _write(
-    pool: Workers,
-    journal: Journal,
-    planned: list[_Picture],
-    output: Path,
-    dtype: DTypeLike | None,
-    overwrite: bool,
-    progress: Callable[[int, int], None] | None,
-) -> tuple[Doubt, ...]:
-    """Restore the tiles that the journal lacks, then write all in order. Returns the doubts."""
-    stored_together = [list(own) for _, own in itertools.groupby(planned, lambda one: one.tiling.index)]
-    jobs = [(own, region) for own in stored_together for region in own[0].tiling.regions()]
-    missing, format = [n for n in range(len(jobs)) if not journal.has(n)], format_for(output)
-    task = functools.partial(_restore_tile, format=format, dtype=dtype)
-    doubted: dict[str, list[Doubt]] = {}
-    for done, (n, (tile, doubts)) in enumerate(
-        zip(missing, _heard(pool, task, [jobs[n] for n in missing]), strict=True), 1
-    ):
-        journal.keep(n, tile.samples())
-        for doubt in doubts:
-            doubted.setdefault(doubt.kind, []).append(doubt)
-        if progress:
-            progress(len(jobs) - len(missing) + done, len(jobs))
-    tiling = planned[0].tiling
-    corner = tiling.read(whole((1,) * len(tiling.shape)))
+    journal: Journal, jobs: list[_Job], output: Path, dtype: DTypeLike | None, overwrite: bool, record: Record
+) -> None:
+    first = jobs[0][0][0]
+    corner = first.tiling.read(whole((1,) * len(first.tiling.shape)))
     with collected_warnings():
-        metadata = for_writing(
-            corner.pixels.astype(np.float32), format, corner, dtype, planned[0].preset.model.data_range
-        ).metadata
+        white = first.preset.model.data_range
+        metadata = for_writing(corner.pixels.astype(np.float32), format_for(output), corner, dtype, white).metadata
+    image = replace(first.tiling.image, metadata=replace(metadata, record=record))
     tiles = ((own[0].tiling.placed(region), journal.read(n)) for n, (own, region) in enumerate(jobs))
-    write_tiles(output, replace(tiling.image, metadata=metadata), tiling.sides[-1], tiles, overwrite)
-    of_plans = ((one.piece, doubt) for one in planned if one.plan for doubt in one.plan.doubts)
-    of_tiles = (_of_all_tiles(doubts, len(jobs)) for doubts in doubted.values())
-    return (*gathered(of_plans, [one.piece for one in planned]), *of_tiles)
+    write_tiles(output, image, first.tiling.sides[-1], tiles, overwrite)
 
 
 def _of_all_tiles(doubts: list[Doubt], total: int) -> Doubt:
@@ -295,9 +320,7 @@ def _with_plan(picture: _Picture) -> _Picture:
     return picture._replace(plan=planned, stop_reason="converged" if converged else "max_iterations")
 
 
-def _restore_tile(
-    job: tuple[list[_Picture], Region], format: Format, dtype: DTypeLike | None
-) -> tuple[ImageFile, list[Doubt]]:
+def _restore_tile(job: _Job, format: Format, dtype: DTypeLike | None) -> tuple[ImageFile, list[Doubt]]:
     """The tile as it is to be written, and its doubts. There is one picture, or one for each channel."""
     pictures, region = job
     reach = np.max([one.plan.blur.shape if one.plan else (1,) * len(region) for one in pictures], axis=0)

@@ -17,6 +17,7 @@ from tvcore.cli.console import Parser, one_line, progress_bar
 from tvcore.cli.options import add_settings, numbers, preset_from
 from tvcore.errors import InputError, reporting_to, warn
 from tvcore.io.formats import SUFFIXES
+from tvcore.prepare.observation import Picture
 from tvcore.solve.decisions import as_table
 
 
@@ -38,6 +39,7 @@ def parser() -> Parser:
     restore.add_argument("-o", "--output", required=True, help="a folder, or a file for one picture")
     restore.add_argument("--format", metavar="SUFFIX", help=f"for a folder of results: {', '.join(SUFFIXES)}")
     restore.add_argument("--mask", metavar="FILE", help="a picture that is black where pixels are not to be trusted")
+    restore.add_argument("--variance", metavar="FILE", help="a picture of each pixel's noise variance, or one number")
     restore.add_argument(
         "--resume", action="store_true", help="skip pictures whose result exists, and tiles that are done"
     )
@@ -94,8 +96,10 @@ def _restore(arguments: argparse.Namespace) -> int:
     }
     others = _other_inputs(arguments)
     if arguments.tile is not None:
-        if len(arguments.images) > 1 or arguments.mask or arguments.format:
-            raise InputError("--tile takes one picture, with no --mask or --format. Name the output .tif or .zarr.")
+        if len(arguments.images) > 1 or arguments.mask or arguments.variance or arguments.format:
+            raise InputError(
+                "--tile takes one picture, with no --mask, --variance or --format. Name the output .tif or .zarr."
+            )
         check_output(Path(arguments.output), others, overwrite=True)
         with progress_bar("tiles") as show:
             options |= {"tile": arguments.tile, "progress": show}
@@ -122,6 +126,7 @@ def _restore(arguments: argparse.Namespace) -> int:
                 preset,
                 format=arguments.format,
                 mask=mask,
+                variance=_variance(arguments.variance),
                 progress=progress,
                 **options,
             )
@@ -129,6 +134,15 @@ def _restore(arguments: argparse.Namespace) -> int:
     if not arguments.json and statuses != ["failed"]:
         print(_summary(outcomes))
     return int("failed" in statuses)
+
+
+def _variance(given: str | None) -> Picture | None:
+    if given is None:
+        return None
+    try:
+        return float(given)
+    except ValueError:
+        return tvcore.read_image(given)
 
 
 def _warn_of_passed_over(paths: list[Path]) -> None:
@@ -147,8 +161,8 @@ def _checked_preset(arguments: argparse.Namespace) -> tvcore.Preset:
 
 
 def _other_inputs(arguments: argparse.Namespace) -> set[object]:
-    """The kernel, preset, mask and truth must not be replaced either."""
-    names = [getattr(arguments, key, None) for key in ("psf", "preset", "mask", "truth")]
+    """The kernel, preset, mask, variance and truth must not be replaced either."""
+    names = [getattr(arguments, key, None) for key in ("psf", "preset", "mask", "variance", "truth")]
     names += (arguments.psf or "").split(",")
     return identities(name for name in names if name and Path(name).exists())
 

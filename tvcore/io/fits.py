@@ -12,10 +12,20 @@ import numpy as np
 
 from tvcore.errors import InputError, optional, warn
 from tvcore.io.image_file import ImageFile, Metadata
+from tvcore.io.microscopy import LENGTHS, Spacing, spacing_of
+from tvcore.io.record import Record
 from tvcore.limits import check_picture
 
 _OF_STORED_VALUES = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 _COLOUR = "RGB"  # the type of the third axis, as Aladin, Siril and astrometry.net mark it
+_COLOUR_MAKERS = "siril", "pixinsight", "deepskystacker", "astro pixel processor", "maxim dl"
+_ARCSECONDS = {
+    **dict.fromkeys(("deg", "degree"), 3600.0),
+    **dict.fromkeys(("arcmin", "arcminute"), 60.0),
+    **dict.fromkeys(("arcsec", "arcsecond"), 1.0),
+    **dict.fromkeys(("rad", "radian"), 180 * 3600 / math.pi),
+    "mas": 1e-3,
+}
 _VARIANCES = {
     **dict.fromkeys(("ERR", "ERROR", "SIGMA", "RMS", "UNCERT"), 2),
     **dict.fromkeys(("VAR", "VARIANCE", "STAT"), 1),
@@ -59,7 +69,9 @@ def read(file: BinaryIO, format: str) -> ImageFile:
     metadata = Metadata(
         format, native=native, nodata=blank, mosaic=mosaic or None, sky_scale=_sky_scale(header), camera=camera
     )
-    if pixels.shape[-3:-2] == (3,) and native["header"].get("CTYPE3") == _COLOUR:
+    if spacing := _spacing(header):
+        metadata = replace(metadata, spacing=spacing, axes="Z" if spacing[0] and pixels.ndim == 3 else "")
+    if pixels.shape[-3:-2] == (3,) and _is_colour(header):
         variance = None if variance is None else np.moveaxis(variance, -3, -1)
         return ImageFile(np.moveaxis(pixels, -3, -1), -1, metadata=replace(metadata, planar=True), variance=variance)
     return ImageFile(pixels, metadata=metadata, variance=variance)
@@ -82,13 +94,41 @@ def _camera(header: Any) -> tuple[float, float] | None:
     return (gain, first("RDNOISE", "READNOIS", "READNSE", "RON")) if gain > 0 else None
 
 
-def _sky_scale(header: Any) -> float | None:
-    def card(key: str) -> float:
-        return abs(value) if isinstance(value := header.get(key), int | float) else 0
+def _card(header: Any, key: str) -> float:
+    return abs(value) if isinstance(value := header.get(key), int | float) else 0
 
-    unit = {"deg": 3600, "arcmin": 60, "arcsec": 1, "mas": 1e-3}.get(str(header.get("CUNIT1", "deg")).strip(), 0)
-    step = math.hypot(card("CD1_1"), card("CD2_1")) or card("CDELT1") * (math.hypot(card("PC1_1"), card("PC2_1")) or 1)
-    return card("PIXELSCL") or card("PIXSCALE") or (unit * step if step != 1 or "CUNIT1" in header else 0) or None
+
+def _unit(header: Any, axis: int) -> str:
+    """In small letters and in the singular, since programs write it in all ways."""
+    unit = str(header.get(f"CUNIT{axis}") or "").strip().lower()
+    return unit if unit in ("mas", "s") else unit.removesuffix("s")
+
+
+def _step(header: Any, axis: int) -> float:
+    """Return how far one pixel along an axis goes, in that axis's unit. It is 0 if the header does not say."""
+    matrix, turn = ([_card(header, f"{kind}{row}_{axis}") for row in (1, 2, 3)] for kind in ("CD", "PC"))
+    return math.hypot(*matrix) or _card(header, f"CDELT{axis}") * (math.hypot(*turn) or 1)
+
+
+def _sky_scale(header: Any) -> float | None:
+    unit, step = _unit(header, 1), _step(header, 1)
+    if stated := _card(header, "PIXELSCL") or _card(header, "PIXSCALE"):
+        return stated
+    if step and unit and unit not in (*_ARCSECONDS, *LENGTHS, "pixel", "pix"):
+        warn(f"The header's CUNIT1 is {unit!r:.20}, which is no known angle or length, so the pixel's size is unknown.")
+    return _ARCSECONDS.get(unit or "deg", 0) * step or None if step != 1 or unit else None
+
+
+def _spacing(header: Any) -> Spacing | None:
+    """A spectrum's third axis is a length too, so z counts only where y and x are lengths."""
+    return spacing_of([_step(header, axis) * LENGTHS.get(_unit(header, axis), 0) for axis in (3, 2, 1)])
+
+
+def _is_colour(header: Any) -> bool:
+    """Siril and its like mark no axis, but their three planes are always red, green and blue."""
+    maker = " ".join(str(header.get(key, "")) for key in ("PROGRAM", "SWCREATE", "CREATOR", "SOFTWARE")).lower()
+    by_habit = "CTYPE3" not in header and ("ROWORDER" in header or any(name in maker for name in _COLOUR_MAKERS))
+    return header.get("CTYPE3") == _COLOUR or by_habit
 
 
 def _bytes_around(file: BinaryIO, place: dict[str, int]) -> tuple[bytes, bytes]:
@@ -140,15 +180,16 @@ def _encoded(image: ImageFile) -> list[bytes]:
     return [native.get("before", b""), written.getvalue()[skipped:], native.get("after", b"")]
 
 
-def _add_record(header: Any, record: tuple[tuple[str, float | str], ...]) -> None:
+def _add_record(header: Any, record: Record | None) -> None:
     """It replaces the record of an earlier restoration."""
-    if not record:
+    if record is None:
         return
-    del header["TVDOUB*"]
-    for name, value in record:
-        if name in _RECORDED:
-            header[_RECORDED[name][0]] = value, _RECORDED[name][1]
-    doubts = [str(value) for name, value in record if name == "doubt"][:99]
-    header["TVDOUBTS"] = len(doubts), "Number of doubts about this result"
-    for number, doubt in enumerate(doubts, 1):
-        header[f"TVDOUB{number:02}"] = doubt
+    for key in [key for key in header if key.startswith(("TVDOUB", "TVRECORD", "TVKERNEL", "TVRESOL"))]:
+        del header[key]
+    for name, value in record.figures().items():
+        header[_RECORDED[name][0]] = value, _RECORDED[name][1]
+    header["TVDOUBTS"] = len(record.doubts), "Number of doubts about this result"
+    for number, doubt in enumerate(record.doubts[:99], 1):
+        header[f"TVDOUB{number:02}"] = str(doubt)
+    if record.doubts:
+        header["TVRECORD"] = record.as_text()

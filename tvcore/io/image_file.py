@@ -9,6 +9,7 @@ import numpy as np
 from tvcore.arrays import default_range, real_array
 from tvcore.errors import InputError
 from tvcore.io.depth import guess_white
+from tvcore.io.record import Record
 from tvcore.io.tones import Curve, curve_of
 
 
@@ -63,8 +64,14 @@ class Metadata:
     """The step to which a JPEG's own table rounds coarse detail in brightness."""
     camera: tuple[float, float] | None = None
     """The gain in electrons for each count, and the read noise in electrons, which is 0 if it is not recorded."""
-    record: tuple[tuple[str, float | str], ...] = ()
-    """Of a result: the kernel's width, the target resolution and each doubt, by name. FITS and OME keep them."""
+    record: Record | None = None
+    """Of a result: the kernel's width, the target resolution and the doubts."""
+    packed: bool = True
+    """Whether the file stores only the bits that `white` needs. If not, a result may be brighter than white."""
+    times: tuple[float, ...] = ()
+    """The seconds at which each time point was taken."""
+    position: tuple[float, float, float] | None = None
+    """That of the stage along z, y and x, in micrometres."""
 
     @property
     def curve(self) -> Curve:

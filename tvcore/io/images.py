@@ -2,7 +2,8 @@
 
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,6 +18,7 @@ from tvcore.io.formats import FORMATS, TIFF, ZARR, Format, as_path, format_for, 
 from tvcore.io.image_file import ImageFile
 from tvcore.io.microscopy import as_volume
 from tvcore.io.output import for_writing
+from tvcore.io.vendors import SeriesError, one_of
 from tvcore.messages import NAME_THE_AXES, keys_in
 
 CHOOSE_A_SERIES = "Choose another with series."
@@ -64,29 +66,54 @@ def decode_image(data: bytes, name: str, series: int | None = None) -> ImageFile
     return _read(io.BytesIO(data), name, series)
 
 
+@contextmanager
+def series_reader(path: Path, axes: str | None) -> Iterator[Callable[[int], ImageFile]]:
+    """Give what reads any series of one file, by its number from 1. A TIFF is opened only once for all of them."""
+    if sniff(path) is not TIFF:
+        yield lambda number: read_image(path, axes=axes, series=number)
+        return
+    with ExitStack() as opened:
+        with _decoding(TIFF, str(path)):
+            read = opened.enter_context(TIFF.codec.each_series(opened.enter_context(path.open("rb"))))
+
+        def one(number: int) -> ImageFile:
+            with _decoding(TIFF, str(path)):
+                image = _named(_in_native_order(read(number - 1)), number - 1)
+            return image.with_axes(axes) if axes else image
+
+        yield one
+
+
 def _read(file: BinaryIO, name: str, series: int | str | None) -> ImageFile:
     if not file.read(1):
         raise InputError(f"Cannot read {name}: the file is empty.")
     file.seek(0)
-    format = identify(file)
-    if (
-        format is None
-        and (suggested := named_by(name))
-        and (suggested.instead in (".tif", ".ome.tif") or not suggested.module)
-    ):
+    format, suggested = identify(file), named_by(name)
+    if format is None and suggested and (suggested.instead in (".tif", ".ome.tif") or not suggested.module):
         format = suggested  # some of these have no mark of their own, and the others are damaged
+    if format and format.name == "JPEG 2000" and name.lower().endswith(".nd2"):
+        format = suggested  # Nikon's old container
     if format is None:
         raise InputError(f"Cannot read {name}: it is none of {', '.join(format.name for format in FORMATS)}.")
     return _decoded(file, format, name, series)
 
 
 def _decoded(source: BinaryIO | Path, format: Format, name: str, series: int | str | None) -> ImageFile:
+    """Only reading a series tells the names of all, so one that is asked for by name may take two readings."""
     number = series - 1 if isinstance(series, int) and series > 0 else 0
-    image = _one_series(source, format, name, number)
-    names = image.metadata.series or ("",)
-    if (wanted := series_number(names, series, name)) != number:
-        image = _one_series(source, format, name, wanted)
-    return replace(image, metadata=replace(image.metadata, name=names[wanted]))
+    try:
+        image = _one_series(source, format, name, number)
+    except SeriesError as error:
+        if (wanted := series_number(error.names, series or 1, name)) == number:
+            raise
+    else:
+        if (wanted := series_number(image.metadata.series or ("",), series, name)) == number:
+            return _named(image, number)
+    return _named(_one_series(source, format, name, wanted), wanted)
+
+
+def _named(image: ImageFile, number: int) -> ImageFile:
+    return replace(image, metadata=replace(image.metadata, name=(image.metadata.series or ("",))[number]))
 
 
 def series_number(names: Sequence[str], series: int | str | None, file: str) -> int:
@@ -103,18 +130,31 @@ def series_number(names: Sequence[str], series: int | str | None, file: str) -> 
 
 
 def _one_series(source: BinaryIO | Path, format: Format, name: str, number: int) -> ImageFile:
-    try:
+    with _decoding(format, name):
         if not isinstance(source, Path):
             source.seek(0)
-        image = format.codec.read(source, format.name, *[number] * format.has_series)
-        pixels = real_array(image.pixels, "The picture")
+        return _in_native_order(format.codec.read(source, format.name, *[number] * format.has_series))
+
+
+def _in_native_order(image: ImageFile) -> ImageFile:
+    pixels = real_array(image.pixels, "The picture")
+    return replace(image, pixels=np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("=")))
+
+
+@contextmanager
+def _decoding(format: Format, name: str) -> Iterator[None]:
+    """Turn whatever a codec raises into a refusal that names the file."""
+    try:
+        yield
+    except SeriesError as error:
+        with one_of(error.names):
+            raise InputError(f"Cannot read {name}. {error}") from error
     except InputError as error:
         raise InputError(f"Cannot read {name}. {error}") from error
     except MemoryError:
         raise
     except Exception as error:  # each codec fails in its own ways
         raise InputError(f"Cannot read {name}: the {format.name} data is damaged or cut short ({error}).") from error
-    return replace(image, pixels=np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("=")))
 
 
 def write_image(
@@ -175,7 +215,10 @@ def _outgrows(image: ArrayLike | ImageFile, like: ImageFile) -> bool:
     """Whether a stack has become brighter than overshoot would make it, as a restored volume does."""
     if not like.frame_shape or like.pixels.dtype.kind == "f":
         return False
-    values, white = real_array(image, "The image"), like.metadata.white or default_range(like.pixels.dtype)
+    values, white = (
+        real_array(image, "The image"),
+        (like.metadata.packed and like.metadata.white) or default_range(like.pixels.dtype),
+    )
     lost = (values[values > white] - white).sum() if "Z" in like.metadata.axes else 0
     return bool(np.any(values > max(white, 2.0 * like.pixels.max())) or lost > 0.02 * abs(np.nansum(values)))
 

@@ -167,7 +167,7 @@ def _opened_tiff(path: Path, number: int) -> tuple[Any, str, bool, Metadata]:
     from tvcore.io import tiff
 
     with tifffile.TiffFile(path, _multifile=False) as file:
-        series, *others = (picture := tiff.opened(file, number, path)).stacked
+        series, *others = (picture := tiff.pictures_of(file, path)(number)).stacked
         page, axes = series.keyframe, "I" + series.axes if others else series.axes
         indexed = file.is_imagej and page.photometric == tifffile.PHOTOMETRIC.PALETTE
         if not (tiff.stores_light(page) or indexed) or page.tags.valueof("Orientation", 1) != 1:
@@ -208,7 +208,7 @@ def write_tiles(
 
     from tvcore.io.tiff_options import as_named, write_options
 
-    if metadata.white and dtype == np.uint16:
+    if metadata.white and metadata.packed and dtype == np.uint16:
         warn(f"Tiles are written with 16 bits, so the file no longer says that white is {metadata.white:g}.")
     metadata = as_named(path, metadata, len(image.shape) - 2)
     options = write_options(metadata, image.channels, image.has_alpha, dtype, shape, tiled=single)

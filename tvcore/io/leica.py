@@ -1,14 +1,15 @@
 """Leica's LIF, through liffile. Each image is a series, and so is each tile of a mosaic."""
 
+from dataclasses import replace
 from typing import Any, BinaryIO
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from tvcore.errors import InputError, optional
-from tvcore.io.image_file import ImageFile
+from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.io.microscopy import described, mode_of, number
-from tvcore.io.vendors import EXTRA, assembled
+from tvcore.io.vendors import EXTRA, assembled, one_of
 from tvcore.limits import check_picture
 
 _COLOURS = {
@@ -19,6 +20,7 @@ _COLOURS = {
     "Magenta": "FF00FF",
     "Yellow": "FFFF00",
 }
+_SPECTRAL = {"\u03bb": "wavelength", "\u039b": "excitation"}  # liffile's axes, and the setting that each steps
 _STOKES_SHIFT = 15  # nm. A laser line is at least this far below the middle of the band that it excites
 
 
@@ -29,16 +31,48 @@ def read(file: BinaryIO, format: str, wanted: int = 0) -> ImageFile:
             raise InputError("It holds no picture.")
         names = [f"{image.name} {tile + 1}" if "M" in image.sizes else image.name for image, tile in places]
         image, tile = places[min(wanted, len(places) - 1)]
-        check_picture(image.shape, 2 * image.dtype.itemsize)
-        pixels = np.array(image.asarray())
-        pixels = pixels.take([tile], image.dims.index("M")) if "M" in image.sizes else pixels
-        steps = {
-            axis: abs(float(at[1] - at[0])) * (1 if axis == "T" else 1e6)
-            for axis, at in image.coords.items()
-            if len(at) > 1 and axis in "TZYX"
-        }
-        channels = _channels(image.xml_element, image.sizes.get("C", 1))
-        return assembled(pixels, "".join(axis[0] for axis in image.dims), dict(steps), channels, format, names)
+        with one_of(names):
+            return _one_image(image, tile, Metadata(format, series=tuple(names)))
+
+
+def _one_image(image: Any, tile: int, known: Metadata) -> ImageFile:
+    if image.is_flim:
+        raise InputError("It holds photons' arrival times (FLIM), and no picture. Export its intensity as OME-TIFF.")
+    sizes = {axis: n for axis, n in image.sizes.items() if axis != "M"}
+    check_picture(tuple(sizes.values()), 2 * image.dtype.itemsize)
+    pixels = np.array((image.frames(M=tile) if "M" in image.sizes else image).asarray()).reshape(*sizes.values())
+    steps = {
+        axis: abs(float(at[1] - at[0])) * (1 if axis == "T" else 1e6)
+        for axis, at in image.coords.items()
+        if len(at) > 1 and axis in "TZYX"
+    }
+    channels, axes = _channels(image.xml_element, sizes.get("C", 1)), [axis[0] for axis in sizes]
+    for axis in _SPECTRAL.keys() & sizes.keys():
+        channels = _over_wavelengths(channels, _SPECTRAL[axis], image.coords.get(axis, np.zeros(sizes[axis])))
+        pixels, axes = _as_channels(pixels, axes, axis)
+    bits = number(next(image.xml_element.iter("ChannelDescription"), Element("")).get("Resolution"))
+    return assembled(pixels, "".join(axes), dict(steps), channels, _with_place(known, image.xml_element, tile), bits)
+
+
+def _over_wavelengths(channels: list[dict[str, Any]], setting: str, metres: np.ndarray) -> list[dict[str, Any]]:
+    """Return a channel for each detector at each step of a scan."""
+    steps = [round(1e9 * float(at), 1) if 3e-7 < at < 2e-6 else None for at in metres]
+    return [one | described(**{setting: step}, name=step and f"{step:g} nm") for one in channels for step in steps]
+
+
+def _as_channels(pixels: np.ndarray, axes: list[str], axis: str) -> tuple[np.ndarray, list[str]]:
+    """Return the pixels with one axis of channels first, which takes in this axis too."""
+    joined = [axes.index(one) for one in ("C", axis) if one in axes]
+    pixels = np.moveaxis(pixels, joined, range(len(joined)))
+    return pixels.reshape(-1, *pixels.shape[len(joined) :]), ["C", *(one for one in axes if one not in ("C", axis))]
+
+
+def _with_place(known: Metadata, image: Element, tile: int) -> Metadata:
+    tiles = image.findall(".//Attachment[@Name='TileScanInfo']/Tile")
+    if tile >= len(tiles):
+        return known
+    z, y, x = (1e6 * (number(tiles[tile].get(f"Pos{axis}")) or 0) for axis in "ZYX")
+    return replace(known, position=(z, y, x) if any((z, y, x)) else None)
 
 
 def _channels(image: Element, count: int) -> list[dict[str, Any]]:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from tvcore.io.image_file import Metadata
 
 Spacing = tuple[float | None, float, float]
@@ -28,8 +30,9 @@ SECONDS = {
 }
 _IMMERSIONS = {"oil": 1.515, "water": 1.333, "waterdipping": 1.333, "air": 1.0, "dry": 1.0, "glycerol": 1.47}
 _MODES = {
-    "transmitted": r"bright ?field|transmitted|phase|\bdic\b|\btld\b|dark ?field|oblique|hoffman|diContrast",
-    "other": r"multi ?photon|second ?harmonic|structured|\bsim\b|sted|total ?internal|tirf|airy|palm|storm|near ?field",
+    "transmitted": r"bright ?field|transmitted|phase|\bdic\b|\btld\b|dark ?field|hoffman|diContrast",
+    "other": r"multi ?photon|second ?harmonic|structured|\bi?sim\b|sted|total ?internal|tirf|airy"
+    r"|palm|storm|near ?field|\bsora\b|livesr|\brcm\b|\bvcs\b|swept ?field|dsdConfocal|slit ?scan",
     "spinningdisc": r"spinning ?dis[ck]|spin ?dis[ck]",
     "lightsheet": r"spim|light ?sheet",
     "confocal": r"confocal|laser ?scan",
@@ -57,15 +60,34 @@ def seconds_of(step: object, unit: str) -> float | None:
 def mode_of(*words: object) -> str | None:
     """The kind of microscope that a file's words name."""
     text = " ".join(str(word) for word in words if word)
+    if re.search("oblique", text, re.IGNORECASE):  # it is a contrast of transmitted light, or a glancing excitation
+        text += " tirf" if re.search("fluorescence", text, re.IGNORECASE) else " transmitted"
     return next((mode for mode, pattern in _MODES.items() if re.search(pattern, text, re.IGNORECASE)), None)
 
 
 def airy_units(diameter: float | None, magnification: float | None, channel: Mapping[str, Any]) -> float | None:
-    """A pinhole of so many micrometres. None if that is unlikely, since the magnification up to it may be unknown."""
+    """A pinhole of so many micrometres. It is None if it would pass no light, as when the size is the specimen's."""
     if not (diameter and magnification and channel.get("na") and channel.get("wavelength")):
         return None
     size = diameter / magnification / (1.22e-3 * channel["wavelength"] / channel["na"])
-    return round(size, 3) if 0.2 < size < 10 else None
+    return round(size, 3) if size > 0.2 else None
+
+
+def colour_of(text: object) -> str | None:
+    """Return RRGGBB, from that or from #RRGGBB, #AARRGGBB or #RGB."""
+    digits = str(text).strip().removeprefix("#").upper()
+    digits = "".join(2 * digit for digit in digits) if len(digits) == 3 else digits
+    return digits[-6:] if re.fullmatch("([0-9A-F]{2}){3,4}", digits) else None
+
+
+def with_bits(metadata: Metadata, bits: float | None, pixels: np.ndarray | None) -> Metadata:
+    """Return it with the white of a sensor that has so many bits, unless the pixels show that to be untrue."""
+    if not bits or not 1 < bits < 16 or metadata.white or bits == 8:
+        return metadata
+    white = 2 ** int(bits) - 1
+    if pixels is not None and (pixels.dtype != np.uint16 or pixels.max() > white):
+        return metadata
+    return replace(metadata, white=white, packed=False)
 
 
 def described(**values: object) -> dict[str, Any]:

@@ -3,16 +3,17 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from tvcore.errors import optional
-from tvcore.io.image_file import ImageFile
+from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.io.microscopy import airy_units, described, mode_of
-from tvcore.io.vendors import EXTRA, assembled
+from tvcore.io.vendors import EXTRA, assembled, one_of
 from tvcore.limits import check_picture
 
 
@@ -21,17 +22,37 @@ def read(file: BinaryIO, format: str, number: int = 0) -> ImageFile:
     with _on_disk(file) as path, library.ND2File(path) as nikon:
         sizes, voxel = dict(nikon.sizes), nikon.voxel_size()
         positions = sizes.pop("P", 1)
-        check_picture(tuple(sizes.values()), 2 * nikon.dtype.itemsize)
-        pixels = np.array(nikon.asarray(min(number, positions - 1) if positions > 1 else None)).reshape(*sizes.values())
+        number = min(number, positions - 1)
         loops = {loop.type: loop.parameters for loop in nikon.experiment}
         points = getattr(loops.get("XYPosLoop"), "points", [])
         names = [point.name or "" for point in points] if len(points) == positions else [""] * positions
         channels = getattr(nikon.metadata, "channels", None) or []
-        steps = (
-            {"Z": voxel.z, "Y": voxel.y, "X": voxel.x} if not channels or channels[0].volume.axesCalibrated[0] else {}
-        )
+        calibrated = channels[0].volume.axesCalibrated if channels else (True,) * 3
+        steps = {axis: step if known else None for axis, step, known in zip("XYZ", voxel, calibrated, strict=True)}
         steps["T"] = getattr(loops.get("TimeLoop"), "periodMs", 0) / 1000
-        return assembled(pixels, "".join(sizes), steps, list(map(_channel, channels)), format, names)
+        known = Metadata(format, series=tuple(names))
+        if channels:  # the old container has no record for each frame
+            known = _with_times(known, nikon, number)
+        with one_of(names):
+            check_picture(tuple(sizes.values()), 2 * nikon.dtype.itemsize)
+            pixels = np.array(nikon.asarray(number if positions > 1 else None)).reshape(*sizes.values())
+            pixels = pixels[..., ::-1] if "S" in sizes and not nikon.is_legacy else pixels  # blue is stored first
+            bits = nikon.attributes.bitsPerComponentSignificant
+            return assembled(pixels, "".join(sizes), steps, list(map(_channel, channels)), known, bits)
+
+
+def _with_times(known: Metadata, nikon: Any, position: int) -> Metadata:
+    """Return it with the time of each stack's first frame, and with the stage's place at the very first."""
+    firsts: dict[int, int] = {}
+    for frame, place in enumerate(nikon.loop_indices):
+        if place.get("P", 0) == position:
+            firsts.setdefault(place.get("T", 0), frame)
+    with suppress(LookupError, ValueError):  # a run that was cut short lists frames that it never took
+        frames = [nikon.frame_metadata(frame).channels[0] for frame in firsts.values()]
+        stage = frames[0].position.stagePositionUm
+        times = tuple(frame.time.relativeTimeMs / 1000 for frame in frames)
+        return replace(known, times=times, position=(stage.z, stage.y, stage.x) if any(stage) else None)
+    return known
 
 
 @contextmanager
@@ -59,4 +80,7 @@ def _channel(entry: Any) -> dict[str, Any]:
         excitation=channel.excitationLambdaNm,
         mode=mode,
     )
-    return values | described(pinhole=airy_units(scope.pinholeDiameterUm, scope.objectiveMagnification, values))
+    # Before a disc the zoom is a lens, which shrinks the pinhole. A scanner's zoom only moves its mirrors less.
+    zoom = (scope.zoomMagnification or 1) if mode == "spinningdisc" else 1
+    magnification = scope.objectiveMagnification and scope.objectiveMagnification * zoom
+    return values | described(pinhole=airy_units(scope.pinholeDiameterUm, magnification, values))

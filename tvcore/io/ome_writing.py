@@ -1,5 +1,6 @@
 """Writing OME-XML. A source's document is carried whole, and only what restoring changes is changed."""
 
+import itertools
 import math
 import re
 import uuid
@@ -14,6 +15,7 @@ from tvcore.errors import warn
 from tvcore.io.image_file import Metadata
 from tvcore.io.microscopy import seconds_of
 from tvcore.io.ome_xml import OWN_NOTES, Source, child, length, sizes_of
+from tvcore.io.record import NAME, Record
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _TYPES = {"float32": "float", "float64": "double", "bool": "bit"}
@@ -24,6 +26,7 @@ _MODES = {
     "lightsheet": "SPIM",
     "transmitted": "BrightField",
 }
+_WITHOUT_A_FIELD = "pinhole", "unsure_pinhole", "sheet", "specimen_index"
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
@@ -45,18 +48,52 @@ def document(metadata: Metadata, dtype: np.dtype, shape: tuple[int, ...], sample
         pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")
     ):
         pixels.attrib |= {"TimeIncrement": repr(float(metadata.interval)), "TimeIncrementUnit": "s"}
+    _add_planes(pixels, metadata)
+    _add_record(root, metadata.record)
     text = _NOT_XML.sub("", ElementTree.tostring(root, "unicode"))
     return '<?xml version="1.0" encoding="UTF-8"?>' + text
 
 
+def _add_planes(pixels: Element, metadata: Metadata) -> None:
+    """Give each plane its time and the stage's position, unless the source had plane records of its own."""
+    sizes = sizes_of(pixels)
+    times = metadata.times if len(metadata.times) == sizes["T"] else ()
+    if pixels.find("Plane") is not None or not (times or metadata.position):
+        return
+    place: dict[str, str] = {}
+    for axis, at in zip("ZYX", metadata.position or (), strict=False):
+        place |= {f"Position{axis}": repr(at), f"Position{axis}Unit": "\xb5m"}
+    for t, c, z in itertools.product(*(range(sizes[axis]) for axis in "TCZ")):
+        time = {"DeltaT": repr(times[t])} if times else {}
+        SubElement(pixels, "Plane", place | time, TheT=str(t), TheC=str(c), TheZ=str(z))
+
+
+def _add_record(root: Element, record: Record | None) -> None:
+    """It is an annotation of the image, and replaces that of an earlier restoration."""
+    if record is None or not (record.figures() or record.doubts):
+        return
+    if (notes := root.find("StructuredAnnotations")) is None:
+        root.insert(
+            len(root) - len(root.findall("ROI")) - len(root.findall("Rights")),
+            notes := Element("StructuredAnnotations"),
+        )
+    if (note := notes.find(f"MapAnnotation[@Namespace='{NAME}']")) is None:
+        note = SubElement(notes, "MapAnnotation", ID="Annotation:tvcore", Namespace=NAME)
+        SubElement(child(root, "Image"), "AnnotationRef", ID="Annotation:tvcore")
+    note[:] = [values := Element("Value")]
+    for key, value in (*record.figures().items(), *(("doubt", doubt) for doubt in record.doubts)):
+        SubElement(values, "M", K=key).text = str(value)
+
+
 def _of_one_image(source: Source) -> Element:
-    """The document less its other images and its smaller copies, and less whatever refers to those."""
+    """The document less its smaller copies, and less whatever refers to those or to other images."""
     root = ElementTree.fromstring(source.xml)
     namespace = root.tag.removesuffix("OME")
     for element in root.iter():
         element.tag = element.tag.removeprefix(namespace)
     root.set("xmlns", namespace.strip("{}") or _SCHEMA)
-    gone = {image.get("ID") for n, image in enumerate(root.findall("Image")) if n != source.image}
+    own = child(root, "Image").get("ID")
+    gone = {reference.get("ID") for reference in root.iter("ImageRef")} - {own}
     gone |= {note.get("ID") for note in root.iter("MapAnnotation") if "PyramidResolution" in note.get("Namespace", "")}
     for parent in list(root.iter()):
         parent[:] = [one for one in parent if one.get("ID", "") not in gone and one.tag != "BinaryOnly"]
@@ -77,9 +114,7 @@ def _made_from(metadata: Metadata) -> Element:
     pixels, notes = SubElement(image, "Pixels", ID="Pixels:0"), Element("StructuredAnnotations")
     for n, channel in enumerate(metadata.channels):
         element = SubElement(pixels, "Channel", _attributes(channel), ID=f"Channel:0:{n}")
-        rest: dict[str, object] = {
-            key: channel[key] for key in ("pinhole", "sheet", "specimen_index") if key in channel
-        }
+        rest: dict[str, object] = {key: channel[key] for key in _WITHOUT_A_FIELD if key in channel}
         rest |= {"mode": channel["mode"]} if channel.get("mode", "widefield") not in _MODES else {}
         if rest:
             SubElement(element, "AnnotationRef", ID=(name := f"Annotation:{n}"))

@@ -1,6 +1,8 @@
 """Reading OME-XML: the microscope's settings, and which planes of which image lie in a file."""
 
+import copy
 import itertools
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -8,16 +10,19 @@ from xml.etree.ElementTree import Element
 
 from tvcore.errors import InputError
 from tvcore.io.microscopy import LENGTHS, Spacing, airy_units, described, mode_of, number, seconds_of, spacing_of
+from tvcore.io.record import NAME
 
 OWN_NOTES = "tvcore/optics"
 """The namespace of an annotation that holds what OME has no field for."""
 
+_SCANNERS = {r"\bSP[58]\b": 3.0}
+"""By a microscope's model, the magnification from its image to its pinhole. An SP8's own files give both sizes."""
+
 
 class Source(NamedTuple):
-    """A document, kept whole to be written back."""
+    """A document less its other images, kept to be written back."""
 
     xml: str
-    image: int
     planes: dict[str, list[int]]
     """Along T, C and Z, the image's indices that were read."""
 
@@ -25,17 +30,26 @@ class Source(NamedTuple):
 class Ome:
     """One image of a document."""
 
-    def __init__(self, xml: str, image: int = 0, uuid: str | None = None) -> None:
-        """`uuid` is that of the file, if the document lies in another."""
-        self._xml, self._number, self._root = xml, image, ElementTree.fromstring(xml)
-        self._uuid = uuid or self._root.get("UUID")
-        self.images = self._root.findall("{*}Image")
+    def __init__(self, xml: str, uuid: str | None = None) -> None:
+        """It is the first. `uuid` is that of the file, if the document lies in another."""
+        self._root = root = ElementTree.fromstring(xml)
+        self._uuid = uuid or root.get("UUID")
+        self.images = root.findall("{*}Image")
+        self.is_of_a_set = any(not self._is_own(data) for data in root.iterfind("{*}Image/{*}Pixels/{*}TiffData"))
+        # The images are set aside, so that the work for each does not grow with their number.
+        self._place_of_images = list(root).index(self.images[0]) if self.images else 0
+        root[:] = [one for one in root if one.tag.rpartition("}")[2] != "Image"]
+        self._choose(0)
+
+    def _choose(self, image: int) -> None:
         self._image = self.images[image] if self.images else Element("Image")
         self._pixels = child(self._image, "Pixels")
         self.planes = {axis: list(range(size)) for axis, size in sizes_of(self._pixels).items()}
 
     def of(self, image: int) -> "Ome":
-        return Ome(self._xml, image, self._uuid)
+        other = copy.copy(self)
+        other._choose(image)
+        return other
 
     @property
     def companion(self) -> str | None:
@@ -45,10 +59,6 @@ class Ome:
     @property
     def uuid(self) -> str | None:
         return self._uuid
-
-    @property
-    def is_of_a_set(self) -> bool:
-        return any(not self._is_own(data) for data in self._root.iterfind("{*}Image/{*}Pixels/{*}TiffData"))
 
     def own_images(self) -> list[int]:
         """Those that have planes in this file."""
@@ -84,7 +94,21 @@ class Ome:
         return uuid is None or self._uuid in (None, uuid.strip())
 
     def source(self) -> Source:
-        return Source(self._xml, self._number, self.planes)
+        root = Element(self._root.tag, self._root.attrib)
+        root.extend(self._root)
+        root.insert(self._place_of_images, self._image)
+        return Source(ElementTree.tostring(root, "unicode"), self.planes)
+
+    def bits(self) -> float | None:
+        return number(self._pixels.get("SignificantBits"))
+
+    def times(self) -> tuple[float, ...]:
+        """Return the seconds at which each time point's first plane was taken, if all are recorded."""
+        firsts: dict[int, float] = {}
+        for plane in self._pixels.iterfind("{*}Plane[@DeltaT]"):
+            seconds = seconds_of(plane.get("DeltaT"), plane.get("DeltaTUnit", "s")) or 0
+            firsts.setdefault(int(plane.get("TheT", 0)), seconds)
+        return tuple(firsts[t] for t in self.planes["T"]) if firsts.keys() >= set(self.planes["T"]) else ()
 
     def spacing(self) -> Spacing | None:
         return spacing_of([length(self._pixels, f"PhysicalSize{axis}", "um") for axis in "ZYX"])
@@ -113,22 +137,32 @@ class Ome:
             mode=mode_of(*map(channel.get, ("AcquisitionMode", "ContrastMethod", "IlluminationType"))),
             colour=rgba is not None and f"{int(rgba) >> 8 & 0xFFFFFF:06X}",
         )
-        values |= described(pinhole=airy_units(length(channel, "PinholeSize", "um"), magnification, values))
+        values |= self._pinhole(length(channel, "PinholeSize", "um"), magnification, values)
         named = {reference.get("ID") for reference in channel.iterfind("{*}AnnotationRef")}
         for note in self._root.iterfind(f"{{*}}StructuredAnnotations/{{*}}MapAnnotation[@Namespace='{OWN_NOTES}']"):
             if note.get("ID") in named:
                 values |= {m.get("K", ""): number(m.text) or m.text for m in note.iterfind("{*}Value/{*}M")}
         return values
 
+    def _pinhole(self, diameter: float | None, magnification: float | None, channel: dict[str, Any]) -> dict[str, Any]:
+        """OME records the pinhole's own size. A disc lies in the image, but a scanner magnifies that further."""
+        models = " ".join(one.get("Model", "") for one in self._root.iterfind("{*}Instrument/{*}Microscope"))
+        further = next((factor for model, factor in _SCANNERS.items() if re.search(model, models)), None)
+        size = airy_units(diameter, magnification and magnification * (further or 1), channel)
+        return described(
+            pinhole=size, unsure_pinhole=size and not further and channel.get("mode") != "spinningdisc" and 1
+        )
+
     def holds(self) -> list[str]:
         """What only OME-XML can hold, in words."""
-        kinds = {
-            "OME annotations": "StructuredAnnotations/*",
-            "regions": "ROI",
-            "plane records": "Image/{*}Pixels/{*}Plane",
+        found = {
+            "OME annotations": self._root.findall("{*}StructuredAnnotations/*"),
+            "regions": self._root.findall("{*}ROI"),
+            "plane records": self._pixels.findall("{*}Plane"),
         }
-        found = {name: self._root.findall(f"{{*}}{path}") for name, path in kinds.items()}
-        return [name for name, own in found.items() if any(one.get("Namespace") != OWN_NOTES for one in own)]
+        return [
+            name for name, own in found.items() if any(one.get("Namespace") not in (OWN_NOTES, NAME) for one in own)
+        ]
 
 
 def sizes_of(pixels: Element) -> dict[str, int]:

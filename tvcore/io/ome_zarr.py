@@ -14,8 +14,9 @@ from tvcore.errors import InputError, optional, warn
 from tvcore.io import text
 from tvcore.io.atomic import atomic_folder
 from tvcore.io.image_file import ImageFile, Metadata, looks_like_alpha
-from tvcore.io.microscopy import LENGTHS, SECONDS, described, seconds_of, spacing_of
+from tvcore.io.microscopy import LENGTHS, SECONDS, colour_of, described, seconds_of, spacing_of
 from tvcore.io.ome_xml import Ome
+from tvcore.io.record import NAME
 from tvcore.limits import check_picture
 from tvcore.messages import NAME_THE_AXES, Message
 
@@ -55,6 +56,9 @@ def opened(path: Path, number: int = 0) -> tuple[Any, str | None, Metadata]:
             return _numbered(path, next(n for n in itertools.count() if str(n) not in node), number)
         notes["multiscales"] = [{"datasets": [{"path": "0"}]}]
     pyramid = notes["multiscales"][0]
+    if "coordinateSystems" in pyramid:
+        pyramid = _as_version_5(pyramid)
+        notes |= {"version": "0.5", "multiscales": [pyramid]}
     array = node[pyramid["datasets"][0]["path"]]
     if "axes" not in pyramid and array.ndim < 4:
         return array, None, Metadata("Zarr")
@@ -69,7 +73,8 @@ def opened(path: Path, number: int = 0) -> tuple[Any, str | None, Metadata]:
     if not axes.endswith("YX"):
         array, axes = _Transposed(array, order(axes)), "".join(axes[n] for n in order(axes))
     looks = [
-        described(name=one.get("label"), colour=one.get("color")) for one in notes.get("omero", {}).get("channels", [])
+        described(name=one.get("label"), colour=colour_of(one.get("color")))
+        for one in notes.get("omero", {}).get("channels", [])
     ]
     optics = node.attrs.get(_OWN_NOTES, {}).get("channels", [])
     positioned = any(np.any(move.get("translation", 0)) for move in moves)
@@ -83,6 +88,29 @@ def opened(path: Path, number: int = 0) -> tuple[Any, str | None, Metadata]:
         dropped=("smaller copies",) * (len(pyramid["datasets"]) > 1) + ("labels",) * ("labels" in node),
     )
     return array, axes, metadata
+
+
+def _as_version_5(pyramid: dict[str, Any]) -> dict[str, Any]:
+    """From 0.6 on, the axes belong to a coordinate system, into which each size of the pyramid is mapped."""
+    datasets, systems = [], {system["name"]: system["axes"] for system in pyramid["coordinateSystems"]}
+    for dataset in pyramid["datasets"]:
+        moves = [step for move in dataset[_MOVES] for step in move.get("transformations", [move])]
+        if others := {move["type"] for move in moves} - {"scale", "translation", "identity"}:
+            warn(
+                f"Its OME-Zarr 0.6 coordinateSystems are reached by {', '.join(others)}, so the voxel size is unknown."
+            )
+        kept = [
+            {"type": one["type"], one["type"]: one[one["type"]]}
+            for one in moves
+            if one["type"] in ("scale", "translation")
+        ]
+        datasets.append({"path": dataset["path"], _MOVES: kept})
+    target = pyramid["datasets"][0][_MOVES][0].get("output")
+    axes = systems.get(target.get("name") if isinstance(target, dict) else target, next(iter(systems.values())))
+    if not any("scale" in move for move in datasets[0][_MOVES]):
+        axes = [{key: value for key, value in axis.items() if key != "unit"} for axis in axes]
+        datasets[0][_MOVES].insert(0, {"type": "scale", "scale": [1.0] * len(axes)})
+    return {"name": pyramid.get("name", ""), "axes": axes, "datasets": datasets}
 
 
 def _letters_of(listed: list[dict[str, str]]) -> str:
@@ -165,6 +193,10 @@ def create(
     else:
         listed = [{"name": axis.lower(), "type": _KINDS[axis]} for axis in axes]
         pyramid = {"axes": listed, "datasets": [{_MOVES: [{"type": "scale", "scale": [1.0] * len(axes)}]}]}
+        if metadata.position:
+            place = dict(zip("ZYX", metadata.position, strict=True))
+            moves = pyramid["datasets"][0][_MOVES]
+            moves.append({"type": "translation", "translation": [place.get(axis, 0.0) for axis in axes]})
         (notes if version == 3 else pyramid)["version"] = "0.5" if version == 3 else "0.4"
     pyramid["datasets"] = [pyramid["datasets"][0] | {"path": "0"}]
     notes["multiscales"] = [_calibrated(pyramid, axes, metadata)]
@@ -174,6 +206,9 @@ def create(
             notes["omero"] = {"channels": [_look(channel, dtype) for channel in metadata.channels]}
         optics = [{k: v for k, v in channel.items() if k not in ("name", "colour")} for channel in metadata.channels]
         others |= {_OWN_NOTES: {"channels": optics}} if any(optics) else {}
+    others.pop(NAME, None)
+    if metadata.record and (metadata.record.figures() or metadata.record.doubts):
+        others[NAME] = metadata.record.plain()
     group = library().open_group(str(folder), mode="w", zarr_format=version)
     group.attrs.update(others | ({"ome": notes} if version == 3 else notes))
     chunks = [min(n, {"Z": 8, "Y": side, "X": side}.get(axis, 1)) for axis, n in zip(axes, shape, strict=True)]

@@ -89,7 +89,7 @@ def for_writing(
             replace(metadata, linear=False),
         )
     highest = None
-    if metadata.white and target.kind != "f":
+    if metadata.white and metadata.packed and target.kind != "f":
         if target == source and format.name not in ("PNG", "JPEG"):
             highest = metadata.white if format.name == "TIFF" else None
         elif not data_range:
@@ -165,7 +165,7 @@ def warn_of_losses(metadata: Metadata, format: Format) -> None:
     lost += ["EXIF data"] * bool(metadata.exif and format.name not in _HOLDING_EXIF)
     lost += ["colour profile"] * bool(metadata.icc_profile and format.name not in (*_HOLDING_EXIF, "TIFF"))
     lost += ["colour space"] * bool(metadata.cicp and format.name != "PNG")
-    if format.name not in ("TIFF", "Zarr"):
+    if format.name not in ("TIFF", "Zarr") and not format.is_like(metadata.format):
         named = any("name" in channel for channel in metadata.channels)
         lost += ["pixel size"] * bool(metadata.spacing) + ["time step"] * bool(metadata.interval)
         lost += ["channel names"] * named + ["optics"] * any("na" in channel for channel in metadata.channels)

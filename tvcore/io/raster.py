@@ -35,6 +35,7 @@ _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 _PNG_STAMPS = (b"Software\0", b"Creation Time\0", b"date:")  # programs add these unasked
 _PNG_ORIENTATIONS = (b"Raw profile type exif", b"Raw profile type APP1", b"Raw profile type xmp", b"exif:Orientation")
+_PNG_RECORD = b"tvcore\0"  # see record.py
 _PNG_XMP = b"XML:com.adobe.xmp"
 _JPEG_NOTES = {"xmp": "XMP notes", "extra": "IPTC credits"}
 _POINTER = rb"(?:\w*Container:(?:Directory|Item)|hdrgm:\w+|HDRGainMap:\w+|\w*Camera:(?:MotionPhoto|MicroVideo)\w*)"
@@ -84,9 +85,11 @@ def read(file: BinaryIO, format: str) -> ImageFile:
 
 def write(file: BinaryIO, image: ImageFile, format: str) -> None:
     metadata = image.metadata
+    record = metadata.record.as_text().encode() if metadata.record and metadata.record.doubts else b""
     if format == "PNG":
         data = imagecodecs.png_encode(np.ascontiguousarray(image.samples()))
         file.writelines([data[:_PNG_HEADER], *(_png_chunk(*chunk) for chunk in _png_notes(metadata))])
+        file.writelines([_png_chunk(b"tEXt", _PNG_RECORD + record)] * bool(record))
         file.write(data[_PNG_HEADER:])
         return
     if image.alpha is not None and format != "WebP":
@@ -94,6 +97,8 @@ def write(file: BinaryIO, image: ImageFile, format: str) -> None:
         image = replace(image, alpha=None)
     options: dict[str, Any] = {"icc_profile": metadata.icc_profile, "dpi": metadata.dpi, "exif": metadata.exif}
     options |= _SAVE_OPTIONS.get(format, {}) | metadata.native.get("notes", {})
+    if format == "JPEG" and 0 < len(record) < 2**16 - 2:
+        options["extra"] = options.get("extra", b"") + b"\xff\xef" + struct.pack(">H", len(record) + 2) + record
     Image.fromarray(image.samples()).save(file, format, **{k: v for k, v in options.items() if v is not None})
 
 
@@ -115,7 +120,7 @@ def _png_kept(data: bytes) -> tuple[dict[str, Any], tuple[str, ...]]:
     chunks = [
         (kind, body) for kind, body in _png_chunks(data, after_pixels=True) if kind in _COLOUR_CHUNKS + _TEXT_CHUNKS
     ]
-    kept = [(kind, body) for kind, body in chunks if not body.startswith((_PNG_XMP, *_PNG_ORIENTATIONS))]
+    kept = [(kind, body) for kind, body in chunks if not body.startswith((_PNG_XMP, _PNG_RECORD, *_PNG_ORIENTATIONS))]
     has_text = any(kind in _TEXT_CHUNKS and not body.startswith(_PNG_STAMPS) for kind, body in kept)
     dropped = ("XMP notes",) * any(body.startswith(_PNG_XMP) for _, body in chunks)
     return {"chunks": kept, "holds": ["text and credits"] * has_text}, dropped

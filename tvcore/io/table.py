@@ -1,18 +1,21 @@
 """A grid of numbers from text, however it was saved. What could be read two ways is refused."""
 
 import csv
+import itertools
 import re
 
 import numpy as np
 
 from tvcore.errors import InputError
-from tvcore.limits import check_kernel_side
+from tvcore.limits import MAX_KERNEL_SIDE, check_kernel_side
 
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+[,;\t]).*")  # but not a spreadsheet's error value
 _BETWEEN_ROWS = re.compile(r"\] *, *\[")
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "[": " ", "]": " "})
+_ROW = re.compile(r"(?:^|(?<=[\r\n]))[^\d#\r\n]*+\d[^\r\n]*+")
+_LONGEST_CELL = 64  # characters
 _RESAVE = "Save it with spaces between the numbers and points as decimal marks."
 
 _Rows = dict[int, list[str]]
@@ -22,6 +25,7 @@ _Rows = dict[int, list[str]]
 def parse_table(text: str) -> np.ndarray:
     """Cells may be parted by commas, semicolons, tabs or spaces. Titles, comments and blank rows are skipped."""
     text = _BETWEEN_ROWS.sub("\n", text)
+    _check_size(text)
     lines = {n: _COMMENT.sub("", line).translate(_TIDY) for n, line in enumerate(text.splitlines(), 1)}
     lines = {n: line for n, line in lines.items() if line.strip(" \t,;|\"'")}
     first = next((n for n, line in lines.items() if _is_data(line)), None)
@@ -38,6 +42,15 @@ def parse_table(text: str) -> np.ndarray:
         rows = _under_title(rows, _words(titles[-1]))
     _check_cells(rows, delimiter)
     return np.array([[float(cell.replace(",", ".")) for cell in row] for row in rows.values()])
+
+
+def _check_size(text: str) -> None:
+    """Refuse far too many rows, or far too long a one, before any is parsed."""
+    rows = list(itertools.islice(_ROW.finditer(text), 2 * MAX_KERNEL_SIDE))
+    if len(rows) == 2 * MAX_KERNEL_SIDE:
+        check_kernel_side(max(text.count("\n"), len(rows)))
+    if longest := max((row[0] for row in rows if len(row[0]) > _LONGEST_CELL * MAX_KERNEL_SIDE), default="", key=len):
+        check_kernel_side(max(map(longest.count, " \t,;|")))
 
 
 def _words(line: str) -> list[str]:

@@ -1,6 +1,9 @@
 """TIFF, with ImageJ and OME stacks, through tifffile."""
 
+import functools
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from typing import Any, BinaryIO, NamedTuple
 
@@ -13,9 +16,10 @@ from tvcore.errors import InputError, warn
 from tvcore.io import text
 from tvcore.io.colour import cmyk_to_rgb, from_palette
 from tvcore.io.image_file import ImageFile, Metadata
-from tvcore.io.microscopy import imagej_channels, imagej_spacing, seconds_of
+from tvcore.io.microscopy import imagej_channels, imagej_spacing, seconds_of, with_bits
 from tvcore.io.ome_xml import Ome
 from tvcore.io.tiff_options import NODATA_TAG, write_options
+from tvcore.io.vendors import one_of
 from tvcore.limits import check_picture
 
 _UNITS_PER_INCH: dict[Any, float] = {
@@ -45,39 +49,54 @@ class Opened(NamedTuple):
 
 
 def read(file: BinaryIO, format: str, number: int = 0) -> ImageFile:
+    with each_series(file) as read_series:
+        return read_series(number)
+
+
+@contextmanager
+def each_series(file: BinaryIO) -> Iterator[Callable[[int], ImageFile]]:
+    """Give a reader of any series, for which the file's directories and its XML are parsed only once."""
     with tifffile.TiffFile(file, name="picture.tif", _multifile=False) as tiff:
-        picture = opened(tiff, number, getattr(file, "name", None))
-        series, page, stacked = picture.stacked[0], picture.stacked[0].keyframe, picture.stacked
-        size = [n for n, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
+        choose = pictures_of(tiff, getattr(file, "name", None))
+        yield lambda number: _decoded(tiff, choose(number))
+
+
+def _decoded(tiff: tifffile.TiffFile, picture: Opened) -> ImageFile:
+    series, page, stacked = picture.stacked[0], picture.stacked[0].keyframe, picture.stacked
+    size = [n for n, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
+    with one_of(picture.names):
         check_picture((len(stacked), *size), 2 * page.samplesperpixel * series.dtype.itemsize)
 
-        data, axes = series.asarray(), series.axes
-        if len(stacked) > 1:
-            data, axes = np.stack([data, *(other.asarray() for other in stacked[1:])]), "I" + axes
-        samples = np.moveaxis(data, axes.index("S"), -1) if "S" in axes else data[..., np.newaxis]
-        axes = axes.replace("S", "")
-        if not axes.endswith("YX"):  # ImageJ and OME allow channels last
-            order = [axes.index(axis) for axis in "YX"]
-            samples, axes = np.moveaxis(samples, order, (-3, -2)), axes.replace("Y", "").replace("X", "") + "YX"
-        has_alpha = ends_in_alpha(page)
-        samples = _as_light(samples, page, has_alpha, keep_indices=tiff.is_imagej)
-        image = ImageFile.from_samples(samples, has_alpha, metadata_of(tiff, picture, axes))
-        return image.oriented(page.tags.valueof("Orientation", 1))
+    data, axes = series.asarray(), series.axes
+    if len(stacked) > 1:
+        data, axes = np.stack([data, *(other.asarray() for other in stacked[1:])]), "I" + axes
+    samples = np.moveaxis(data, axes.index("S"), -1) if "S" in axes else data[..., np.newaxis]
+    axes = axes.replace("S", "")
+    if not axes.endswith("YX"):  # ImageJ and OME allow channels last
+        order = [axes.index(axis) for axis in "YX"]
+        samples, axes = np.moveaxis(samples, order, (-3, -2)), axes.replace("Y", "").replace("X", "") + "YX"
+    has_alpha = ends_in_alpha(page)
+    samples = _as_light(samples, page, has_alpha, keep_indices=tiff.is_imagej)
+    image = ImageFile.from_samples(samples, has_alpha, metadata_of(tiff, picture, axes, samples))
+    return image.oriented(page.tags.valueof("Orientation", 1))
 
 
-def opened(tiff: tifffile.TiffFile, number: int, path: object) -> Opened:
-    """Previews are passed over. A number beyond the last picture gives the last."""
+def pictures_of(tiff: tifffile.TiffFile, path: object) -> Callable[[int], Opened]:
+    """Return what opens a picture by its number. Previews are passed over, and beyond the last it gives the last."""
     ome = Ome(tiff.ome_metadata or "") if tiff.is_ome else None
-    if ome and ome.companion:
-        return _of_a_set(tiff, _companion(ome, path), number)
-    if ome and ome.is_of_a_set:
-        return _of_a_set(tiff, ome, number)
-    pictures = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series[:1]
+    if ome and (ome.companion or ome.is_of_a_set):
+        return functools.partial(_of_a_set, tiff, _companion(ome, path) if ome.companion else ome)
+    numbers = [n for n, series in enumerate(tiff.series) if not series.keyframe.is_reduced] or [0]
+    pictures = [tiff.series[n] for n in numbers]
     if not ome and all((other.shape, other.dtype) == (pictures[0].shape, pictures[0].dtype) for other in pictures):
-        return Opened(pictures, None, ("",))
-    series = pictures[min(number, len(pictures) - 1)]
-    image = next(n for n, one in enumerate(tiff.series) if one is series)
-    return Opened([series], ome and ome.of(min(image, len(ome.images) - 1)), tuple(one.name or "" for one in pictures))
+        return lambda number: Opened(pictures, None, ("",))
+    names = tuple(one.name or "" for one in pictures)
+
+    def opened(number: int) -> Opened:
+        image = numbers[min(number, len(numbers) - 1)]
+        return Opened([tiff.series[image]], ome and ome.of(min(image, len(ome.images) - 1)), names)
+
+    return opened
 
 
 def _companion(ome: Ome, path: object) -> Ome:
@@ -156,7 +175,7 @@ def _as_light(samples: np.ndarray, page: tifffile.TiffPage, has_alpha: bool, kee
     return np.concatenate([colour, alpha], axis=-1) if has_alpha else colour
 
 
-def metadata_of(tiff: tifffile.TiffFile, picture: Opened, axes: str) -> Metadata:
+def metadata_of(tiff: tifffile.TiffFile, picture: Opened, axes: str, pixels: np.ndarray | None = None) -> Metadata:
     page = picture.stacked[0].keyframe
     native: dict[str, Any] = {"premultiplied": EXTRASAMPLE.ASSOCALPHA in page.extrasamples}
     kept = _CREDITS + _PLACES if page.tags.valueof("Orientation", 1) == 1 else _CREDITS[:-1]  # turned pixels have moved
@@ -182,7 +201,7 @@ def metadata_of(tiff: tifffile.TiffFile, picture: Opened, axes: str) -> Metadata
     elif not (tiff.is_shaped or tiff.is_imagej):
         native["description"] = page.description
     bits, is_whole = page.bitspersample, page.dtype is not None and page.dtype.kind == "u"
-    return Metadata(
+    metadata = Metadata(
         "TIFF",
         None if page.photometric == PHOTOMETRIC.SEPARATED else page.iccprofile,
         resolution,
@@ -197,7 +216,9 @@ def metadata_of(tiff: tifffile.TiffFile, picture: Opened, axes: str) -> Metadata
         planar=page.axes.startswith("S"),
         dropped=("EXIF data",) * ("ExifTag" in page.tags) + ("smaller copies",) * picture.stacked[0].is_pyramidal,
         series=picture.names,
+        times=ome.times() if ome else (),
     )
+    return with_bits(metadata, ome.bits(), pixels) if ome and page.dtype == np.uint16 else metadata
 
 
 def _nodata(page: tifffile.TiffPage) -> float | None:

@@ -14,6 +14,7 @@ from tvcore.io.image_file import Metadata
 from tvcore.io.microscopy import MICROMETRES
 from tvcore.io.ome_writing import document
 from tvcore.io.ome_zarr import letters
+from tvcore.io.record import TIFF_TAG
 
 NODATA_TAG = 42113  # GDAL_NODATA
 _LARGEST = 2**32 - 2**25  # bytes in a classic TIFF
@@ -51,9 +52,11 @@ def write_options(
         "ome": False,
         "bigtiff": math.prod(shape) * dtype.itemsize > _LARGEST,  # compression is not sure to bring it under
     }
-    if metadata.nodata is not None and not native and not math.isnan(metadata.nodata):
+    if metadata.nodata is not None and "tags" not in native and not math.isnan(metadata.nodata):
         options["extratags"] = [(NODATA_TAG, "s", 0, f"{metadata.nodata:.17g}", True)]
-    if metadata.white and dtype == np.uint16:
+    if metadata.record and metadata.record.doubts:
+        options["extratags"] = [*(options["extratags"] or ()), (TIFF_TAG, "s", 0, metadata.record.as_text(), True)]
+    if metadata.white and metadata.packed and dtype == np.uint16:
         packed = {"bitspersample": int(metadata.white).bit_length(), "compression": None}
         options |= packed if _can_pack_bits() and not tiled else {}
     if metadata.dpi and metadata.units_per_inch != 1:  # many readers know no metric unit but the centimetre

@@ -24,7 +24,7 @@ def unusual_cicp(primaries: int, curve: int) -> tuple[int, int] | None:
 
 
 def curve_of(cicp: tuple[int, int] | None, profile: bytes | None, gamma: float | None) -> Curve:
-    """The codes outrank a profile, and that a PNG's gamma. A curve that is given as a table is taken for sRGB's."""
+    """The codes outrank a profile, and that a PNG's gamma. A table that is no plain power is taken for sRGB's."""
     if cicp:
         return _CODES.get(cicp[1], "sRGB")
     exponent = _exponent(profile) if profile else gamma
@@ -39,8 +39,17 @@ def _exponent(profile: bytes) -> float | None:
                 kind, count, value = struct.unpack_from(">4s4xII", profile + bytes(4), at)
                 if kind == b"curv" and count < 2:
                     return (value >> 16) / 256 if count else 1.0
+                if kind == b"curv":
+                    return _exponent_of_table(struct.unpack_from(f">{count}H", profile, at + 12))
                 return value / 65536 if kind == b"para" and count == 0 else None
     return None
+
+
+def _exponent_of_table(entries: tuple[int, ...]) -> float | None:
+    """Return the exponent of a curve that is a plain power, as a linear one is. sRGB's is not."""
+    light, stored = np.array(entries) / 65535, np.linspace(0, 1, len(entries))
+    exponent = round(float(np.log(max(np.interp(0.5, stored, light), 1e-9)) / np.log(0.5)), 2)
+    return exponent if exponent > 0 and np.abs(light - stored**exponent).max() < 0.002 else None
 
 
 def decode_light(values: np.ndarray, white: float, curve: Curve = "sRGB") -> np.ndarray:

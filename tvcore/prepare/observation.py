@@ -20,6 +20,7 @@ from tvcore.prepare.outliers import find_outliers
 from tvcore.windows import Region, sides, whole
 
 _BYTES_TO_LOOK = 10  # for each pixel, to find a border
+_LEAST_FILL = 1e15
 Picture = ArrayLike | ImageFile
 """What users may give wherever a picture is expected."""
 
@@ -172,6 +173,8 @@ def observe(
     if np.ndim(hidden := getattr(file.pixels if file else image, "mask", False)):
         wanted = wanted & ~layout.planes(np.asarray(hidden))
     void = _marked_void(planes, array[..., 3] if layout.has_alpha else file.alpha if file else None, metadata)
+    fills = _fills(planes, void)
+    void = fills if void is None else void if fills is None else void | fills
     wanted = wanted if void is None else wanted & ~void
     trusted, holes = None, 0
     if wanted.ndim or (planes.dtype.kind == "f" and not np.isfinite(planes).all()):
@@ -218,6 +221,25 @@ def _marked_void(planes: np.ndarray, alpha: np.ndarray | None, metadata: Metadat
         marks.append(np.isnan(planes) if np.isnan(metadata.nodata) else planes == metadata.nodata)
     marks = [mark for mark in marks if mark.any()]
     return functools.reduce(np.logical_or, marks) if marks else None
+
+
+def _fills(planes: np.ndarray, void: np.ndarray | None) -> np.ndarray | None:
+    """Return where there is a huge value that stands for "no data", such as GDAL's -3.4e38 or netCDF's 9.97e36.
+
+    One that is measured comes with others like it, where a fill value is alone of its size.
+    """
+    if planes.dtype.kind != "f" or planes.itemsize < 4:
+        return None
+    peak = max(abs(float(extreme.reduce(planes, axis=None))) for extreme in (np.fmin, np.fmax))
+    if not peak >= _LEAST_FILL:
+        return None
+    huge = np.isfinite(planes) & (np.abs(planes) >= _LEAST_FILL * 1e-4)
+    huge = huge if void is None else huge & ~void
+    marks = np.unique(planes[huge])
+    if not 0 < marks.size <= 2 or np.abs(marks).min() < _LEAST_FILL:
+        return None
+    warn(f"The value {marks[0]:.6g} is taken to mean that there is no data. Its pixels are left as they are.")
+    return huge
 
 
 def _blank_planes(planes: np.ndarray) -> np.ndarray:

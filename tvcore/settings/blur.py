@@ -28,9 +28,8 @@ from tvcore.settings import microscope
 
 SPEC_HELP = (
     "gaussian:SIGMA[,SIZE], disc:RADIUS, box:SIZE, motion:LENGTH,ANGLE, shake[:EXTENT], streak, stars, seeing, auto, "
-    "none, a "
-    "kernel or field file, or a microscope as widefield[:NAME=VALUE,...], confocal, spinningdisc, lightsheet or "
-    "microscope"
+    "none, a kernel or field file, or a microscope as widefield[:NAME=VALUE,...], confocal, spinningdisc, lightsheet "
+    "or microscope"
 )
 _LEAST_KEPT = 0.8  # share of a Gaussian's light inside a cut-off that could be a mistyped decimal
 
@@ -180,7 +179,7 @@ class Blur(Settings):
         objects=[None, *list(OPTICS)[:-1], *microscope.LEFT_ALONE],
         precedence=EXPERT,
         label="Kind of microscope",
-        doc="Automatic is the file's own, or else widefield. The last four have no kernel, and are left alone.",
+        doc="Automatic is the file's own, or else widefield. The last five have no kernel, and are left alone.",
     )
 
     _KEYS: ClassVar[dict[str, tuple[str, ...]]] = {

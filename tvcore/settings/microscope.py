@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tvcore.doubts import Doubt
 from tvcore.errors import InputError, warn
 from tvcore.messages import Message, Term, setting
 from tvcore.operators.grid import scene_shape
@@ -25,6 +26,7 @@ LEFT_ALONE = {
     "ambiguous": "ambiguous_microscope",
     "section": "axial_section",
     "other": "unknown_microscope",
+    "processed": "processed",
 }
 """The modes that have no kernel, and the kind of doubt that each raises. Brightfield is simply passed through."""
 _KERNELS: dict[str, Callable[..., np.ndarray]] = {
@@ -52,13 +54,28 @@ def as_recorded(values: Mapping[str, Any], recorded: Mapping[str, Any]) -> dict[
         return filled
     family = mode or ("confocal" if values["pinhole"] is not None else "widefield")
     if family in _USUAL_PINHOLES:
-        if filled["pinhole"] is None:
-            filled["pinhole"] = _USUAL_PINHOLES[family]
-            warn(
-                f"The {family} file does not record its pinhole, so it is taken to be {filled['pinhole']:g} Airy units."
-            )
+        filled["pinhole"] = _USUAL_PINHOLES[family] if filled["pinhole"] is None else filled["pinhole"]
         filled["excitation"] = filled["excitation"] or (filled["wavelength"] and filled["wavelength"] - _STOKES_SHIFT)
     return {key: filled[key] for key in SETTINGS[family]} | {"family": family}
+
+
+def doubt_about(asked: Mapping[str, Any], used: Mapping[str, Any], recorded: Mapping[str, Any]) -> Doubt | None:
+    """Return what `as_recorded` had to guess, since neither the request nor the file settles it."""
+    is_left_to_the_file = asked["family"] == "microscope" and not asked["mode"] and asked["pinhole"] is None
+    if is_left_to_the_file and recorded and "mode" not in recorded:
+        return Doubt("unknown_mode", details={"family": used["family"]})
+    if "pinhole" in used and asked.get("pinhole") is None:
+        if "pinhole" not in recorded:
+            return Doubt("unknown_pinhole", details={"size": used["pinhole"]})
+        if recorded.get("unsure_pinhole"):
+            return Doubt("unsure_pinhole", details={"size": used["pinhole"]})
+    return None
+
+
+def missing_from(values: Mapping[str, Any]) -> list[str]:
+    """Return the settings without which one channel's kernel cannot be made."""
+    is_left_alone = values["family"] == "microscope"
+    return [] if is_left_alone else [key for key, value in values.items() if value is None and key not in _OPTIONAL]
 
 
 def kernel_for(values: Mapping[str, Any], spacing: Sequence[float] | None, stack: Sequence[int] | None) -> np.ndarray:
@@ -67,9 +84,9 @@ def kernel_for(values: Mapping[str, Any], spacing: Sequence[float] | None, stack
     A single plane gets the kernel of the focal plane.
     """
     values = dict(as_recorded(values, {}))
-    if (family := values.pop("family")) == "microscope":
+    missing, family = missing_from(values), values.pop("family")
+    if family == "microscope":
         return np.ones((1,) * len(stack or "ZYX"))
-    missing = [key for key, value in values.items() if value is None and key not in _OPTIONAL]
     if spacing is None or missing:
         raise InputError(
             f"A {family} kernel needs what the picture does not say. Give ", _asked_for(family, missing, spacing), "."

@@ -113,7 +113,8 @@ def _read(problem: Problem, u: np.ndarray, region: Region) -> _Patch:
 
 
 def _grain(problem: Problem, u: np.ndarray) -> list[Doubt]:
-    level = noise_level(u) * problem.blur.gain
+    """A small picture may have no even part, and then its detail would pass for noise."""
+    level = noise_level(u) * problem.blur.gain if min(u.shape[1:]) >= 2 * _SMALLEST_PATCH else 0
     if level > max(_GRAIN_GROWTH * problem.sigma, _VISIBLE_GRAIN):
         return [Doubt("grain", details={"growth": level / problem.sigma})]
     return []

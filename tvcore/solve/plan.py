@@ -83,6 +83,13 @@ class Plan(Generic[R]):
         has_its_own_weights = model.uneven_noise and model.is_for_measuring  # see `weight/pixels.py`
         return bool(model.kernel_error) and self.blur.blurs and model.noise != "impulse" and not has_its_own_weights
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether it is of a sky or of cells, whose results people measure."""
+        model = self.preset.model
+        is_of_counts = model.offset is not None or len(self.blur.shape) == 3
+        return model.is_for_measuring or model.noise == "poisson" or (is_of_counts and self.blur.blurs)
+
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:
         """Nothing is darker than the dark level, so that is the lower bound unless the model has another."""
@@ -224,11 +231,10 @@ class Plan(Generic[R]):
 
     def _measured(self, problem: Problem, image: np.ndarray, watched: Watched) -> Measured:
         """Every result has its light measured. Those of skies and cells, which people measure, get the rest too."""
-        model, seen = self.preset.model, watched.seen
+        seen = watched.seen
         before, after = seen.planes, seen.layout.planes(image)
         known = self._known(seen)
-        is_of_counts = model.noise == "poisson" or model.offset is not None or problem.is_volume
-        if not (model.is_for_measuring or (is_of_counts and (problem.blurs or model.noise == "poisson"))):
+        if not self.is_measured:
             return Measured({"light": light_kept(before, after, known)})
         if known is not None:
             before, after = (fill_in(one.astype(np.float64), known) for one in (before, after))

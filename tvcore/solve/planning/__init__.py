@@ -8,6 +8,7 @@ To add a decision, declare its setting in `settings/model.py`, write its rule, a
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from tvcore import limits
 from tvcore.errors import InputError
 from tvcore.messages import counted
 from tvcore.prepare.observation import Observation
@@ -21,6 +22,7 @@ from tvcore.solve.planning.draft import ONLY_CHANNEL, Channel, Draft, Survey, de
 from tvcore.solve.request import R
 
 RULES: Mapping[str, Callable[[Draft], Decision]] = {
+    "data_range": levels.data_range,
     "spacing": kernels.spacing,
     "blur": kernels.blur,
     "linear_light": kernels.linear_light,
@@ -30,7 +32,6 @@ RULES: Mapping[str, Callable[[Draft], Decision]] = {
     "kernel_error": kernels.kernel_error,
     "mask_saturated": levels.mask_saturated,
     "boundary": kernels.boundary,
-    "data_range": levels.data_range,
     "uneven_noise": scene.uneven_noise,
     "points": scene.points,
     "resolution": scene.resolution,
@@ -39,6 +40,7 @@ RULES: Mapping[str, Callable[[Draft], Decision]] = {
     "mu": weights.mu,
     "colour_weight": weights.colour_weight,
 }
+_FEWEST_BYTES = 12  # that any restoration needs for each value, which is checked before the search for a blur
 _NOT_SHARED = "offset", "lower_bound", "mask_saturated"  # another frame's floor would flatten one that has bleached
 
 
@@ -57,12 +59,15 @@ def plan(
     clock = Clock()
     warn_of_holes(seen)
     request.boundary(seen.masked)  # this refuses what the solver cannot do, before the long work
+    limits.check_memory(_FEWEST_BYTES * seen.planes.size, "Restoring this picture")
     draft = Draft(request, seen, channel, survey, leader)
     scene.check_variance(draft)
     for name in RULES:
         draft.record(name, _decided(name, draft))
     for name in Model.declared().keys() - RULES.keys():
         draft.decisions[name] = _given(name, draft) or default(getattr(draft.model, name), "It was not given.")
+
+    levels.check_bounds(draft)
 
     decisions = Decisions(tuple((name, draft.decisions[name]) for name in ("blur", *Model.declared())))
     made = replace(draft.plan(), preset=decisions.applied_to(request), decisions=decisions)

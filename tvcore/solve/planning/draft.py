@@ -1,6 +1,6 @@
 """A plan in the making, as the rules see it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -34,6 +34,8 @@ class Channel:
     number: int = 0
     count: int = 1
     recorded: Mapping[str, Any] = field(default_factory=dict)
+    of_all: Sequence[Mapping[str, Any]] = ()
+    """What it records of every channel."""
 
 
 ONLY_CHANNEL = Channel()
@@ -72,7 +74,7 @@ class Draft:
 
     def record(self, name: str, decision: Decision) -> None:
         self.decisions[name] = decision
-        if name not in ("blur", "boundary", "data_range"):
+        if name not in ("blur", "boundary") and (name != "data_range" or decision.origin == "measured"):
             setattr(self.model, name, decision.value)
 
     def is_given(self, name: str) -> bool:
@@ -97,8 +99,8 @@ class Draft:
             return self.leader.estimate
         if not self.request.blur.is_unknown:
             return None
-        is_part = self.seen.frame != self.seen.shape
-        return estimated_blur(self.request, self.seen, self._survey.samples if self._survey and is_part else None)
+        is_part, request = self.seen.frame != self.seen.shape, replace(self.request, model=self.model)
+        return estimated_blur(request, self.seen, self._survey.samples if self._survey and is_part else None)
 
     @cached_property
     def levels(self) -> Levels:

@@ -1,9 +1,12 @@
 """The rules about the blur: which it is, in which light it acted, how wrong it may be, and what lies beyond it."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from tvcore.doubts import Doubt
-from tvcore.errors import warn
+from tvcore.errors import collected_warnings, warn
 from tvcore.operators.blur import Convolution, VaryingBlur
 from tvcore.prepare.clipping import has_clipped_area
 from tvcore.prepare.observation import Observation
@@ -54,12 +57,26 @@ def blur(draft: Draft) -> Decision:
     if own.family == "custom" and own.clean and draft.seen.is_volume:
         return Decision(own.read_only(), "given", cached(bead_report, own, draft.model.spacing, dict(recorded)))
     if own.family in Blur.OPTICS:
-        if draft.model.fit_kernel:
-            microscope.warn_of_depth(own.values())
-        from_file = [key for key, value in own.values().items() if value is not None and getattr(asked, key) is None]
-        if from_file:
-            return measured(own.read_only(), f"{own.described()} The file gave its {', '.join(from_file)}.")
+        return _of_a_microscope(own, recorded, draft)
     return Decision(own.read_only(), "given", own.described())
+
+
+def _of_a_microscope(own: Blur, recorded: Mapping[str, Any], draft: Draft) -> Decision:
+    """A channel that lacks some of its optics is passed through, if another channel has all of its own."""
+    asked, channel = draft.request.blur, draft.channel
+    if missing := microscope.missing_from(own.values()):
+        with collected_warnings():
+            others = [asked.for_channel(n, channel.count, one) for n, one in enumerate(channel.of_all)]
+        if any(not (other.has_no_kernel or microscope.missing_from(other.values())) for other in others):
+            lacking = Doubt("missing_optics", details={"missing": " or the ".join(missing).replace("_", " ")})
+            return measured(Blur(family="microscope", mode="other").read_only(), lacking, lacking)
+    if draft.model.fit_kernel:
+        microscope.warn_of_depth(own.values())
+    from_file = [key for key, value in own.values().items() if value is not None and getattr(asked, key) is None]
+    doubt = microscope.doubt_about(asked.values(), own.values(), recorded) if draft.model.use_metadata else None
+    if from_file:
+        return measured(own.read_only(), f"{own.described()} The file gave its {', '.join(from_file)}.", doubt)
+    return Decision(own.read_only(), "given", own.described(), doubt)
 
 
 def _on_the_pictures_pixels(blur: Blur, draft: Draft) -> Blur:
