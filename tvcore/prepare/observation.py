@@ -173,7 +173,7 @@ def observe(
     if np.ndim(hidden := getattr(file.pixels if file else image, "mask", False)):
         wanted = wanted & ~layout.planes(np.asarray(hidden))
     void = _marked_void(planes, array[..., 3] if layout.has_alpha else file.alpha if file else None, metadata)
-    fills = _fills(planes, void)
+    fills = _fills(planes, wanted if void is None else wanted & ~void)
     void = fills if void is None else void if fills is None else void | fills
     wanted = wanted if void is None else wanted & ~void
     trusted, holes = None, 0
@@ -223,7 +223,7 @@ def _marked_void(planes: np.ndarray, alpha: np.ndarray | None, metadata: Metadat
     return functools.reduce(np.logical_or, marks) if marks else None
 
 
-def _fills(planes: np.ndarray, void: np.ndarray | None) -> np.ndarray | None:
+def _fills(planes: np.ndarray, wanted: np.ndarray) -> np.ndarray | None:
     """Return where there is a huge value that stands for "no data", such as GDAL's -3.4e38 or netCDF's 9.97e36.
 
     One that is measured comes with others like it, where a fill value is alone of its size.
@@ -233,8 +233,7 @@ def _fills(planes: np.ndarray, void: np.ndarray | None) -> np.ndarray | None:
     peak = max(abs(float(extreme.reduce(planes, axis=None))) for extreme in (np.fmin, np.fmax))
     if not peak >= _LEAST_FILL:
         return None
-    huge = np.isfinite(planes) & (np.abs(planes) >= _LEAST_FILL * 1e-4)
-    huge = huge if void is None else huge & ~void
+    huge = wanted & np.isfinite(planes) & (np.abs(planes) >= _LEAST_FILL * 1e-4)
     marks = np.unique(planes[huge])
     if not 0 < marks.size <= 2 or np.abs(marks).min() < _LEAST_FILL:
         return None

@@ -29,12 +29,13 @@ from tvcore.windows import Region
 # These were set by trial, on drawn fields and on real frames from a CCD, a plate and a space telescope.
 _DETECTED = 1.7  # the height of a smoothed peak that is modelled as a neighbour, over the noise of a pixel
 _MEASURED = 4.0  # the same for a peak that may be taken for a star
-_MOST_PEAKS, _MOST_FITTED = 1000, 500  # the highest that are modelled, and those whose profile is fitted
+_MOST_PEAKS, _MOST_FITTED = 1000, 700  # the highest that are modelled, and those whose profile is fitted
 _REACH_PER_WIDTH, _LEAST_REACH, _GREATEST_REACH = 2.6, 6, 32  # of the kernel, from its middle, in pixels
 _STARS_PER_TERM, _HIGHEST_DEGREE = 7, 4  # of the polynomial
 _ROUNDS = 3  # of fitting the kernel and taking off the neighbours
 _FOLDS, _EACH_DEGREE = 8, 0.01  # of cross-validation, and what a degree must gain in the logarithm of its error
 _OWN_ERROR = 0.01  # of a star's own light at each pixel, so that the brightest do not rule
+_FIELD_ERROR = 0.15  # of the kernel at each pixel, which must not make a bright star pass for a double
 _PLACES = 9  # along each axis of a field
 _REJECTED_WITHIN = 3.0  # pixels from a place that the user has rejected
 
@@ -93,7 +94,7 @@ def measure(
     if not is_star.any():
         return None
 
-    reach = round(_REACH_PER_WIDTH * np.quantile(profiles.widths[is_star], 0.6))
+    reach = round(_REACH_PER_WIDTH * np.quantile((profiles.widths * profiles.elongations**0.5)[is_star], 0.6))
     reach = int(np.clip(reach, _LEAST_REACH, _GREATEST_REACH))
     each = (sky.stamps(reach, _MOST_PEAKS // share) for sky in skies)
     stamps = _Stamps(*map(np.concatenate, zip(*each, strict=True)))
@@ -270,7 +271,8 @@ class _Fit:
             others[own][here] += models[other][there]
         self._own = self._stamps.values - others
         self._weights = 1 / (self._stamps.variances + np.square(others / 5))
-        return (self._weights * np.square(self._own - models)).mean(axis=(1, 2))
+        expected = 1 / np.maximum(self._weights, 1e-30) + np.square(_FIELD_ERROR * models)
+        return (np.square(self._own - models) / expected).mean(axis=(1, 2))
 
 
 def _shifted(stamps: np.ndarray, offsets: np.ndarray) -> np.ndarray:

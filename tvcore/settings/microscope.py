@@ -59,10 +59,12 @@ def as_recorded(values: Mapping[str, Any], recorded: Mapping[str, Any]) -> dict[
     return {key: filled[key] for key in SETTINGS[family]} | {"family": family}
 
 
-def doubt_about(asked: Mapping[str, Any], used: Mapping[str, Any], recorded: Mapping[str, Any]) -> Doubt | None:
+def doubt_about(
+    asked: Mapping[str, Any], used: Mapping[str, Any], recorded: Mapping[str, Any], needs_mode: bool
+) -> Doubt | None:
     """Return what `as_recorded` had to guess, since neither the request nor the file settles it."""
     is_left_to_the_file = asked["family"] == "microscope" and not asked["mode"] and asked["pinhole"] is None
-    if is_left_to_the_file and recorded and "mode" not in recorded:
+    if is_left_to_the_file and needs_mode and "mode" not in recorded:
         return Doubt("unknown_mode", details={"family": used["family"]})
     if "pinhole" in used and asked.get("pinhole") is None:
         if "pinhole" not in recorded:

@@ -29,10 +29,12 @@ class Measured(NamedTuple):
 
 def light_kept(before: np.ndarray, after: np.ndarray, trusted: np.ndarray | None) -> float:
     """Return the light above the sky in these planes, over what there was."""
+    if trusted is not None and not trusted.any():
+        return 1.0
     counted = True if trusted is None else trusted
     some = np.s_[..., :: max(1, before.shape[-2] // 64), :: max(1, before.shape[-1] // 64)]
     sample = before[some] if trusted is None or not trusted[some].any() else before[some][trusted[some]]
-    sky = float(np.quantile(sample, _SKY_QUANTILE))
+    sky = float(np.quantile(sample.astype(np.float64), _SKY_QUANTILE))
     means = [float(one.mean(where=counted, dtype=np.float64)) - sky for one in (before, after)]
     return means[1] / means[0] if means[0] > 0 else 1.0
 

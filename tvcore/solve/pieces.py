@@ -105,7 +105,7 @@ def _pieces(request: Request, shape: tuple[int, ...], axes: str, metadata: Metad
     channel_axis = axes.rfind("C")
     count = shape[channel_axis] if channel_axis >= 0 else 1
     recorded = metadata.channels if len(metadata.channels) == count else ({},) * count
-    channels = [Channel(number, count, recorded[number], recorded) for number in range(count)]
+    channels = [Channel(number, count, recorded[number], recorded, bool(metadata.format)) for number in range(count)]
     return [
         Piece(index, channels[cast(int, index[channel_axis]) if channel_axis >= 0 else 0], volume)
         for index in itertools.product(*ranges)

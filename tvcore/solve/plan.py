@@ -217,7 +217,7 @@ class Plan(Generic[R]):
         if any(doubt.kind == "stack_left_alone" for doubt in doubts):
             image, points = _as_it_came(watched.seen), None
         measured = self._measured(problem, image, watched)
-        if has_ended and (is_checked or model.is_for_measuring):
+        if has_ended and (is_checked or model.is_for_measuring) and not any(d.kind == "ringing" for d in doubts):
             doubts += measured.doubts
         of_points = None if points is None else image - picture(u - points)
 

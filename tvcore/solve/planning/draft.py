@@ -36,6 +36,8 @@ class Channel:
     recorded: Mapping[str, Any] = field(default_factory=dict)
     of_all: Sequence[Mapping[str, Any]] = ()
     """What it records of every channel."""
+    was_read: bool = False
+    """Whether that is a file's record, which may have gaps, and not a program's own description."""
 
 
 ONLY_CHANNEL = Channel()

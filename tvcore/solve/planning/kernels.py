@@ -73,7 +73,9 @@ def _of_a_microscope(own: Blur, recorded: Mapping[str, Any], draft: Draft) -> De
     if draft.model.fit_kernel:
         microscope.warn_of_depth(own.values())
     from_file = [key for key, value in own.values().items() if value is not None and getattr(asked, key) is None]
-    doubt = microscope.doubt_about(asked.values(), own.values(), recorded) if draft.model.use_metadata else None
+    doubt = microscope.doubt_about(
+        asked.values(), own.values(), recorded, channel.was_read and draft.model.use_metadata
+    )
     if from_file:
         return measured(own.read_only(), f"{own.described()} The file gave its {', '.join(from_file)}.", doubt)
     return Decision(own.read_only(), "given", own.described(), doubt)

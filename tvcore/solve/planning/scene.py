@@ -7,7 +7,7 @@ from tvcore.solve.decisions import Decision
 from tvcore.solve.planning.draft import Draft, default, measured
 
 # These two were set by trial on real frames. Sharper results have rings, or stars that depend on the pixel grid.
-_SHARPENING = 0.55  # the width of a point in the result, over the kernel's
+_SHARPENING = 0.57  # the width of a point in the result, over the kernel's
 _FINEST = 1.35  # pixels at half height
 _FEWEST_PHOTONS = 2.0  # in a mean pixel. With fewer, TV takes a noticeable share of the light
 
