@@ -35,6 +35,14 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
         "in part of the frame the blur is another, so that part may have echoes; if one part matters most, ",
         _NAME_THAT_REGION,
     ),
+    "local_kernel": (
+        "outside the region this kernel does not fit, so the rest of the frame may have echoes; if the region has "
+        "little detail, choose one with strong edges in all directions",
+    ),
+    "streaks_remain": (
+        "{where} the lights are drawn out further than this kernel reaches, so a shake may remain; ",
+        _POINT_AT_A_STREAK,
+    ),
     "rough_path": (
         "{where} the camera's path was found only roughly, so some blur remains; if one part matters most, ",
         _NAME_THAT_REGION,
@@ -47,6 +55,11 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
     "kernel_misfit": (
         "{where} the kernel does not fit the picture well enough to be undone in full, so it was restored more "
         "gently; check the kernel's size and orientation, or have the blur found automatically",
+    ),
+    "ripples": (
+        "beside the lamps there may be ripples, since the kernel is too rough for lights so bright; for a smoother "
+        "result, ",
+        _SMALLER_MU,
     ),
     "ambiguous_microscope": (
         "the file is marked both as widefield and as optically sectioned, so it was left alone; say which it is, by "

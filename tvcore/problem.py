@@ -46,6 +46,8 @@ class Problem:
     wavelet: float = 0.0
     colour_weight: float = 1.0
     """How much more the regulariser counts what sets three channels apart than their mean."""
+    brightness_only: bool = False
+    """Whether the mean of three channels is solved for, and colour follows it. See `operators/colour.py`."""
     error_ratio: float = 0.0
     """The variance that the kernel's error makes of a unit of contrast, over the noise's. See `error_weights`."""
     weights: np.ndarray | None = None
@@ -109,6 +111,14 @@ class Problem:
         maps: dict[str, Any] = {name: cut(values) for name, values in self.maps().items()}
         return replace(self, f=cut(self.f), blur=self.blur.part(region), trusted=trusted, saturated=saturated, **maps)
 
+    def of_brightness(self) -> "Problem":
+        """Return the problem of the channels' mean. In one norm, three equal channels count root 3 times."""
+        trusted = None if self.trusted is None else np.minimum.reduce(self.trusted, keepdims=True)
+        saturated = None if self.saturated is None else np.maximum.reduce(self.saturated, keepdims=True)
+        maps: dict[str, Any] = {name: values.mean(axis=0, keepdims=True) for name, values in self.maps().items()}
+        grey = replace(self, f=self.f.mean(axis=0, keepdims=True), trusted=trusted, saturated=saturated, **maps)
+        return replace(grey, mu=self.mu * len(self.f) ** 0.5, colour_weight=1, brightness_only=False)
+
     def maps(self) -> dict[str, np.ndarray]:
         """Return the fields that hold a number for each pixel, besides f, by name."""
         fields = {"sky": self.sky, "weights": self.weights, "variance": self.variance, "trust": self.trust}
@@ -154,3 +164,9 @@ class Iterate(NamedTuple):
     """If the problem `has_layers`, it gives the part of u that is points, and ``f - K u``, as one array."""
     residual: Callable[[], np.ndarray] | None = None
     """Gives ``K u - f``, times the root of each pixel's weight, until the next step. A volume's check needs it."""
+    in_colour: Callable[[], np.ndarray] | None = None
+    """If u is only the brightness, this gives the picture. It costs a few steps, so it waits until it is needed."""
+
+    def completed(self) -> "Iterate":
+        """Return it with the whole picture as its u."""
+        return self._replace(u=self.in_colour(), in_colour=None) if self.in_colour else self

@@ -98,7 +98,8 @@ class Canvas:
         return scipy.fft.rfft2(picture)
 
     def inverse(self, spectrum: np.ndarray) -> np.ndarray:
-        return scipy.fft.irfft2(spectrum, self.basis.shape)
+        """Two passes are faster than `irfft2`, which copies between them."""
+        return scipy.fft.irfft(scipy.fft.ifft(spectrum, axis=-2), self.basis.shape[1])
 
     def transfer(self, kernel: np.ndarray) -> np.ndarray:
         return self.basis.transfer(kernel.astype(np.float32))

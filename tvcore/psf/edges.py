@@ -9,12 +9,15 @@ import scipy.fft
 from tvcore.operators.blur import Convolution
 from tvcore.prepare.noise import noise_level
 from tvcore.psf.canvas import Grey
+from tvcore.windows import spaced
 
 # The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 SHARP_WIDTH = 0.9  # pixels: the `edge_widths` of sharp photographs stay under this
-_SHARP_STEP = 0.6  # and the widths of their steps under this
+SHARP_STEP = 0.6  # and the widths of their steps under this
 _THINNEST = 7  # pixels across something whose side counts as a step
 _LONGEST_PITCH, _RECURRING = 48, 0.2  # of a pattern: pixels, and its correlation with itself one step on
+_SOFT_WIDTH, _MOST_NINTHS, _SMALLEST_NINTH = 1.0, 5, 48  # pixels; how many of eight; and pixels a side
+_LATTICE_SIDE, _ONE_LINE = 512, 0.1  # pixels that are read, and the share of the slopes' spectrum in its highest line
 _FINE, _COARSE = 0.8, 2.4  # pixels of smoothing under which slopes are compared
 
 
@@ -54,17 +57,39 @@ def edge_widths(grey: Grey) -> EdgeWidths:
     return EdgeWidths(min(widths), max(widths))
 
 
-def has_sharp_steps(grey: Grey) -> bool:
-    """Streaks, strokes and stamps look sharp under any blur. This asks of the edges that are left without them."""
+def step_width(grey: Grey) -> float:
+    """Streaks, strokes and stamps look sharp under any blur. This is the width of the edges that are left."""
     from scipy import ndimage
 
     steps = ndimage.grey_closing(ndimage.grey_opening(grey.values, _THINNEST), _THINNEST)
-    return edge_widths(Grey(steps, np.ones_like(grey.usable))).most < _SHARP_STEP
+    return edge_widths(Grey(steps, np.ones_like(grey.usable))).most
+
+
+def is_soft_all_round(grey: Grey) -> bool:
+    """Return whether most of the eight outer ninths are soft, as when the camera turned about its axis."""
+    size = [n // 3 for n in grey.shape]
+    if min(size) < _SMALLEST_NINTH:
+        return False
+    outer = [grey[region] for n, region in enumerate(spaced(grey.shape, size, (3, 3))) if n != 4]
+    contrasts = [one.values.std() for one in outer]
+    detailed = [one for one, contrast in zip(outer, contrasts, strict=True) if contrast > max(contrasts) / 4]
+    return sum(edge_widths(one).most > _SOFT_WIDTH for one in detailed) >= _MOST_NINTHS
+
+
+def has_a_period(grey: Grey) -> bool:
+    """Return whether the edges lie on a lattice, as a chart's do. One cell of it has the spectrum of a blur."""
+    from scipy import ndimage
+
+    slopes = np.hypot(*np.gradient(ndimage.gaussian_filter(grey[grey.busiest(_LATTICE_SIDE)].values, 1)))
+    power = np.square(np.abs(scipy.fft.rfft2((slopes - slopes.mean()) * np.outer(*map(np.hanning, slopes.shape)))))
+    radius = np.hypot(scipy.fft.fftfreq(len(slopes))[:, np.newaxis], scipy.fft.rfftfreq(slopes.shape[1]))
+    read = (radius > 1 / _LONGEST_PITCH) & (radius < 1 / 3)
+    return bool(9 * ndimage.uniform_filter(power, 3)[read].max() > _ONE_LINE * power[read].sum())
 
 
 def is_crisp_pattern(grey: Grey, edges: EdgeWidths) -> bool:
     """Whether one sharp thing recurs in rows and columns, as lit windows do. Its own shape would pass for a kernel."""
-    if edges.most >= _SHARP_STEP:
+    if edges.most >= SHARP_STEP:
         return False
     corners = np.diff(np.diff(grey.values, axis=0), axis=1)
     size = [scipy.fft.next_fast_len(n + _LONGEST_PITCH) for n in corners.shape]

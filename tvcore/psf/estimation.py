@@ -15,8 +15,16 @@ from tvcore.operators.compiled import side_by_side
 from tvcore.prepare.noise import is_drawn
 from tvcore.prepare.observation import Observation, Picture, observe
 from tvcore.psf import shapes, sources, stars
-from tvcore.psf.canvas import trimmed
-from tvcore.psf.edges import EdgeWidths, edge_widths, has_sharp_steps, is_crisp_pattern
+from tvcore.psf.canvas import Grey, trimmed
+from tvcore.psf.edges import (
+    SHARP_STEP,
+    SHARP_WIDTH,
+    EdgeWidths,
+    edge_widths,
+    is_crisp_pattern,
+    is_soft_all_round,
+    step_width,
+)
 from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import USUAL_ERROR, fitting_light, kernel_error
@@ -35,6 +43,8 @@ _SHARP = "The picture looks sharp already."
 _SMALLEST_TURNED = 320  # pixels each way
 _ROUND_A_STREAK = 320  # pixels each way, in which a streak that is pointed at is refined
 _UNDECIDED = -0.015  # a score above which a picture with sharp edges is not called sharp
+_REFUTED = -0.2  # a score below which no other evidence of sharpness is needed
+_NEARLY_SHARP, _SOFT_STEP = 1.0, 0.8  # pixels, of the sharpest edges and of steps
 _UNEVEN = 0.1  # between the log-likelihood ratios of two quarters
 
 
@@ -138,8 +148,9 @@ def find_blur(
     if points:  # squaring a star only narrows it, so either light would fit
         subject = Subject(seen, subject.lights[0], region)
     may_be_sharp = family == "auto" and not points and edges.sharp
+    steps = step_width(plain) if family == "auto" and edges.least < SHARP_WIDTH else np.inf
     is_pattern = may_be_sharp and is_crisp_pattern(plain, edges)
-    is_crisp = is_pattern or (may_be_sharp and (is_drawn(plain.values[np.newaxis]) or has_sharp_steps(plain)))
+    is_crisp = is_pattern or (may_be_sharp and (is_drawn(plain.values[np.newaxis]) or steps < SHARP_STEP))
     families = FAMILIES if family == "auto" else (family,) * (family in FAMILIES)
     fits = sources.formulas(subject, families, points) if families and (sparse or not is_crisp) else []
     telling = [fit for fit in fits if fit.family == "disc" or not is_pattern]  # a window has the zeros of a line
@@ -159,7 +170,7 @@ def find_blur(
     selection.credit_formulas()
 
     credible = bool(selection.candidates) and (family != "auto" or selection.is_credible)
-    if not credible and family == "auto" and edges.sharp and (points or selection.best.score < _UNDECIDED):
+    if not credible and family == "auto" and _is_shown_sharp(selection, plain, steps, points, sparse):
         return _nothing(_SHARP, selection)
     is_frame = family == "auto" and region is None and seen.shape == seen.frame and min(seen.shape) >= _SMALLEST_TURNED
     if may_vary and is_frame and not sparse and selection.invites_a_field and (turned := _turned(subject, selection)):
@@ -170,6 +181,15 @@ def find_blur(
     doubt = Doubt("no_streak" if family == "streak" else "no_kernel")
     looks = "is sharp, or blurred in a way that could not be found" if edges.sharp else "looks blurred, but " + cause
     return replace(_nothing(f"The picture {looks}.", selection), doubt=doubt)
+
+
+def _is_shown_sharp(selection: Selection, grey: Grey, steps: float, points: bool, sparse: bool) -> bool:
+    """That no kernel fits does not show that there is no blur. Sharp edges do, unless they are only a few glints."""
+    edges, score = selection.edges, selection.best.score
+    if points or score < _REFUTED:
+        return edges.sharp
+    are_glints = selection.has_marks and steps > _SOFT_STEP and not sparse
+    return edges.most < _NEARLY_SHARP and score < _UNDECIDED and not (are_glints or is_soft_all_round(grey))
 
 
 def _defocus(subject: Subject, edges: EdgeWidths, fits: list[sources.Formula]) -> Selection | None:
@@ -193,7 +213,8 @@ def _search(subject: Subject, selection: Selection, begun: Search | None, can_gi
         searches.add_first(begun)
     if not (begun and selection.is_confirmed and selection.is_clear_winner):
         light = subject.lamplight(subject.part)
-        streaks = sources.add_streaks(selection, repeated_streaks(light, min(pyramid.widest, min(light.shape) // 4), 2))
+        found, selection.recurrence = repeated_streaks(light, min(pyramid.widest, min(light.shape) // 4), 2)
+        streaks = sources.add_streaks(selection, found)
     if not selection.candidates or (can_give_up and selection.is_hopeless):
         return
     if selection.best in streaks:
@@ -291,16 +312,22 @@ def _from_streak_in(seen: Observation, linear_light: bool | None, region: Region
     searches = sources.Searches(selection, Pyramid(subject.plain, 2 * max(streak.shape)))
     searches.add_seeded(selection.best)
     searches.finish()
-    return _chosen(subject, selection, of_all=False, points=False)
+    return _chosen(subject, selection, of_all=False, points=False, is_pointed_at=True)
 
 
-def _chosen(subject: Subject, selection: Selection, of_all: bool, points: bool) -> Estimate:
+def _chosen(
+    subject: Subject, selection: Selection, of_all: bool, points: bool, is_pointed_at: bool = False
+) -> Estimate:
     best = selection.best
     light, floor = fitting_light(subject, best.kernel)
     uneven = of_all and _is_uneven(subject, best.kernel)
     doubt: Doubt | Literal[""] = Doubt("uneven_blur") if uneven else ""
+    if not (of_all or is_pointed_at) and Likelihood(subject.of_whole_frame().plain).ratio(best.kernel) < 0:
+        doubt = Doubt("local_kernel")
     if best.family == "shake" and (selection.is_disputed or not selection.is_credible):
         doubt = Doubt("weak_kernel")
+    if selection.leaves_streaks and sources.is_ruled_by_lamps(subject.greys[subject.lights[-1]]):
+        doubt = Doubt("streaks_remain")
     found = best.family, best.parameters, best.kernel, _in_words(best, uneven)
     error = 0 if points and best.family != "shake" else kernel_error(floor)  # shot noise, not error, fills stars' dips
     return Estimate(*found, light, uneven, points, error, doubt, _scores(selection))

@@ -35,6 +35,7 @@ _LEAD = 0.06  # the most by which one octave may count above the next
 _GREATEST_VOTE = 0.5  # nats for each sample, so that a few blocks cannot outvote the rest
 _SHARPER = 3.0  # times the usual energy of the finest detail
 _DETAIL, _NEIGHBOURHOOD, _CALM = 4, 16, 0.6  # pixels, and the quantile below which contrast is not raised
+_SCORING_STEPS = 8
 _SCENE = 13  # terms of the `SpectrumModel` that are the scene's
 _TYPICAL = np.r_[0, -1.2, np.zeros(8), 1, np.zeros(4)]
 _PRECISIONS = np.r_[0, 0.03, np.full(9, 1e-3), 2e-4, 2e-4, 0, 1e-3]
@@ -100,12 +101,12 @@ class Octave:
         fit[0] = np.log(np.mean((seen / through.clip(0.1) / np.exp(fit[1] * terms[1]))[radius < 0.15]))
         fit[_SCENE] = np.log(np.median(seen[radius > 0.7]) + 1e-9)
 
-        for _ in range(10):
+        for _ in range(_SCORING_STEPS):
             scene, noise = self._model.powers(fit, terms)
             total = scene * through + noise
             slopes = np.r_[terms[:_SCENE] * (1 - noise / total), terms[_SCENE:] * (noise / total)]
-            gradient = np.einsum("in,n->i", slopes, (seen / total - 1).clip(max=20)) - precision * (fit - _TYPICAL)
-            information = np.einsum("in,jn->ij", slopes, slopes) + np.diag(precision + 1)
+            gradient = slopes @ (seen / total - 1).clip(max=20) - precision * (fit - _TYPICAL)
+            information = slopes @ slopes.T + np.diag(precision + 1)
             fit += np.linalg.solve(information, gradient).clip(-2, 2)
         scene, noise = self._model.powers(fit)
         return scene * squared_mtf, noise

@@ -31,6 +31,7 @@ _MOST_ACROSS = 5  # squares along each axis, over which the periodogram is avera
 _FAVOUR = 1.5  # the factor by which the floor in linear light may be the higher one, and light still win
 _POOR = 0.1  # the floor at which half of that favour is lost
 _CLOSE = 0.7  # log odds within which the likelihood is asked too
+_DIGGING = 2.75  # the overshoot in light over that in stored values. Blurs that did act on light gave 1.6 to 2.7
 _ODDS_PER_NAT = 12  # what the likelihood then adds to the log odds
 _UNEVEN_NOISE = 0.01  # nats that linear light loses for its uneven noise alone
 _CHECKED_SIDE = 320  # pixels a side of the part in which a given kernel is checked
@@ -52,14 +53,16 @@ def fitting_light(subject: Subject, *kernels: np.ndarray) -> tuple[bool, float]:
 
     In the other domain the blur is no convolution, which fills its dips. Lenses blur light, so that is presumed. But
     undoing a poor kernel in light digs black holes, so the poorer it is, the more light must fit better. In a close
-    call, the likelihood has a say too.
+    call, as under any kernel without dips, light loses if it digs such holes, and otherwise the likelihood has a say.
     """
     greys = list(subject.greys.values())
     floors = side_by_side(lambda grey: math.prod(dip_floor(grey, k) for k in kernels) ** (1 / len(kernels)), greys)
     if len(greys) == 1:
         return subject.lights[0], floors[0]
     odds = math.log(_FAVOUR * floors[0] / floors[1] / (1 + floors[1] / _POOR))
-    if abs(odds) < _CLOSE:
+    if abs(odds) < _CLOSE and subject.overshoot(True, kernels[0]) > _DIGGING * subject.overshoot(False, kernels[0]):
+        odds = -_CLOSE
+    elif abs(odds) < _CLOSE:
         stored, light = side_by_side(lambda grey: np.mean(list(map(Likelihood(grey).ratio, kernels))), greys)
         odds += _ODDS_PER_NAT * (light - stored + _UNEVEN_NOISE)
     return subject.lights[index := int(odds > 0)], floors[index]

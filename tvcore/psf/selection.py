@@ -14,7 +14,7 @@ import numpy as np
 
 from tvcore.operators.compiled import side_by_side
 from tvcore.psf.canvas import Grey, correlation, trimmed
-from tvcore.psf.edges import SHARP_WIDTH, EdgeWidths
+from tvcore.psf.edges import SHARP_WIDTH, EdgeWidths, has_a_period
 from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import dip_floor
@@ -30,6 +30,7 @@ _EACH_LIT_IN_A_FIELD = 2e-4  # for each pixel that its mean kernel lights
 # Log priors, and other credits.
 _AGREEING = 0.01  # for a kernel that is about as wide as the picture's edges
 _CONTRADICTED = -0.1  # for one that is not
+_RULED_OUT = -1.0  # for one that is the scene's own period, however well it fits
 _THIN_PATH = -0.036  # for a thin path under sharp edges. A wrong one can gain this much by chance
 _CORROBORATED = 0.055  # for a formula that a free search has come to as well, or whose dips the picture has
 _LEADING = 0.1  # the share of a field's lead over its middle kernel that is added to its score
@@ -47,6 +48,8 @@ _AS_WELL, _AS_WIDE = 1.5, 0.75  # ratios of two floors, and of two widths, withi
 _WITH_ZEROS = 1.4  # the deviation, in pixels, from which a disc or a line has a zero among the dips that are read
 _FILLED = 0.4  # the share of its square that a thin path lights at most
 _NARROWEST, _WIDEST = 0.5, 2.2  # a kernel's deviation, over the width of the edges that it would leave
+_EVEN, _WITHIN_A_CELL = 1.3, 1.35  # ratios of widths: of the softest edges to the sharpest, and of a kernel to those
+_STREAKED, _MARKED = 1.2, 1.1  # recurrences from which lights are surely drawn out alike, and may be
 _ALIKE = 0.85  # the correlation from which two kernels agree
 
 
@@ -74,6 +77,11 @@ class Selection:
         self._likelihood, self.edges = Likelihood(grey, floor), edges
         self._grey = grey
         self.candidates: list[Candidate] = []
+        self.recurrence = 0.0
+        """How well the most frequent streak recurs, once streaks have been looked for."""
+        # Where all edges are equally soft and lie on a lattice, a kernel that is wider than they are is one cell of it.
+        is_evenly_soft = edges.least > SHARP_WIDTH and edges.most < _EVEN * edges.least
+        self._widest = _WITHIN_A_CELL * edges.most if is_evenly_soft and has_a_period(grey) else np.inf
 
     def scored(
         self, source: str, kernel: np.ndarray, family: str = "shake", floor: float = 1, **parameters: float
@@ -116,6 +124,8 @@ class Selection:
         Thin strokes pass for sharp edges, so a formula whose very zeros the picture has is believed before them.
         """
         least, most = EdgeWidths.of_points(kernel)
+        if most > self._widest:
+            return _RULED_OUT
         too_wide = family == "gaussian" and least > _WIDEST * self.edges.least
         if too_wide or most < max(SHARP_WIDTH, _NARROWEST * self.edges.most):
             return _CONTRADICTED
@@ -152,6 +162,18 @@ class Selection:
         """Whether the best is not clear of chance, and is like none of the streaks that recur."""
         streaks = [one for one in self.candidates if one.origin.startswith("streak")]
         return self.best.score < _DISPUTED and bool(streaks) and not any(_agree(self.best, one) for one in streaks)
+
+    @property
+    def leaves_streaks(self) -> bool:
+        """Whether the best is round, while marks recur that are far longer."""
+        streaks = [one for one in self.candidates if one.source == "streak 1"]
+        is_round = self.best.family in ("gaussian", "disc")
+        return is_round and self.recurrence > _STREAKED and _width(streaks[0].kernel) > 3 * _width(self.best.kernel)
+
+    @property
+    def has_marks(self) -> bool:
+        """Whether small marks recur, as they do when a shake has drawn every glint alike."""
+        return self.recurrence > _MARKED
 
     @property
     def _is_found_twice(self) -> bool:
@@ -209,10 +231,16 @@ class FieldSelection:
 
     def scored(self, source: str, found: Field) -> FieldCandidate:
         """Its score is what it has above the rival's."""
-        kernels, middle = self._kernels(found), trimmed(found.at(found.rows.mean(), found.columns.mean()))
+        kernels = self._kernels(found)
         ratios, penalty = self._ratios(kernels), _EACH_LIT_IN_A_FIELD * float(np.mean(list(map(_area, kernels))))
-        lead = float(np.mean(ratios - self._ratios([middle] * len(kernels))))
+        lead = self.lead(found, ratios)
         return FieldCandidate(source, found, float(np.median(ratios)) + _LEADING * lead - penalty - self._bar, lead)
+
+    def lead(self, found: Field, ratios: np.ndarray | None = None) -> float:
+        """See `FieldCandidate.lead`. The field's own `ratios` may be known already."""
+        ratios = self._ratios(self._kernels(found)) if ratios is None else ratios
+        middle = trimmed(found.at(found.rows.mean(), found.columns.mean()))
+        return float(np.mean(ratios - self._ratios([middle] * len(ratios))))
 
     def dip_floor(self, found: Field) -> float:
         return float(np.exp(np.mean(np.log(list(map(dip_floor, self._greys, self._kernels(found)))))))

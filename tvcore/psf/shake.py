@@ -25,10 +25,12 @@ from tvcore.psf.fitting import non_negative_least_squares
 # The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 WIDEST = 161
 """Pixels across the largest kernel that is looked for."""
-_ALTERNATIONS = 6  # at each level
+_ALTERNATIONS = 6, 4  # at each level that is smaller than the part worked on, and at each that fills it
 _WEIGHTS = 7e-3, 2e-4  # at the start and at the end: strong edges first, then finer ones
 _NOISE_MARGIN = 4  # the least weight, in variances of the noise, which must not pass for edges
+_GROWTH = 3.0  # of the penalty at each step of the half-quadratic splitting
 _LAST_PENALTY = 1.5  # at which the half-quadratic splitting ends
+_FITTING_STEPS = 25
 _RIDGE = 0.02  # a share of the edges' energy
 _FAINT = 0.1  # share of the peak. Fainter light must touch brighter, or it grows into a haze
 _OWN_SOFTNESS = 0.4  # pixels. A latent image's edges are harder than a photograph's, which the kernel must not make up
@@ -113,13 +115,14 @@ class Search:
         kernel = trimmed(self.kernel, _MARGIN, reach)
         canvas = Canvas(grey, max(kernel.shape) + 4)
         least = least_weight(canvas)
-        for step in range(1, _ALTERNATIONS + 1):
+        alternations = _ALTERNATIONS[min(grey.shape) >= _SIDES[1]]
+        for step in range(1, alternations + 1):
             checkpoint()
             if self._start.edges is None:
-                progress = (done + step / _ALTERNATIONS) / (self._top + 1)
+                progress = (done + step / alternations) / (self._top + 1)
                 self._weight = _WEIGHTS[0] * (_WEIGHTS[1] / _WEIGHTS[0]) ** progress
             edges = latent_edges(canvas, kernel, max(self._weight, least), self._start.ink)
-            softness = _OWN_SOFTNESS * (self.level == 0 and step == _ALTERNATIONS)
+            softness = _OWN_SOFTNESS * (self.level == 0 and step == alternations)
             kernel = trimmed(without_haze(_fitted(canvas, edges, kernel, softness)), _MARGIN, reach)
             if self._start.edges:
                 excess = np.count_nonzero(edges[0]) / (canvas.usable.sum() + 1) / self._start.edges
@@ -148,7 +151,7 @@ def least_weight(canvas: Canvas) -> float:
 
 
 def latent_edges(canvas: Canvas, kernel: np.ndarray, weight: float, ink: float) -> np.ndarray:
-    """The latent image's differences down and across, by half-quadratic splitting with a penalty that doubles."""
+    """The latent image's differences down and across, by half-quadratic splitting with a penalty that grows."""
     transfer = canvas.transfer(kernel)
     squared_mtf, back_projected = np.square(np.abs(transfer)), transfer.conj() * canvas.spectrum
     u, penalty = canvas.values, 2 * weight
@@ -162,7 +165,7 @@ def latent_edges(canvas: Canvas, kernel: np.ndarray, weight: float, ink: float) 
         spectrum *= penalty
         spectrum += back_projected
         spectrum *= 1 / (squared_mtf + penalty * smoothing)
-        u, penalty = canvas.inverse(spectrum), 2 * penalty
+        u, penalty = canvas.inverse(spectrum), _GROWTH * penalty
     canvas.refill(transfer * spectrum)
     _keep_edges(u, np.float32(weight / penalty), edges, divergence)
     return edges * canvas.usable
@@ -218,7 +221,7 @@ def _fitted(canvas: Canvas, edges: np.ndarray, kernel: np.ndarray, softness: flo
         product = scipy.fft.irfft2(scipy.fft.rfft2(values, grid.shape) * hessian, grid.shape)
         return product[: len(kernel), : kernel.shape[1]]
 
-    fitted = non_negative_least_squares(normal, correlation, kernel, hessian.max())
+    fitted = non_negative_least_squares(normal, correlation, kernel, hessian.max(), _FITTING_STEPS)
     return fitted if fitted.any() else kernel
 
 

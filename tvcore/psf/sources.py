@@ -16,9 +16,11 @@ from tvcore.psf.shake import FIRST_START, FURTHER_STARTS, SECOND_START, Pyramid,
 from tvcore.psf.subject import Subject
 
 # The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
-_FINALISTS = 2  # searches that go on to full size, at least
+_FINALISTS = 2  # searches that go on to full size
+_CULLED_LEVEL, _SURVIVORS = 3, 2  # of the pyramid, and of the further starts
 _PATCH = 200  # pixels a side of the squares on which a field is scored
-_LAMPS_SHARE = 0.55  # of the slopes' energy. See `_is_ruled_by_lamps`
+_LEAST_TURN = 2.3  # pixels at the corners, as `turning.turn_of` reads them. A plain shake shows up to that by chance
+_LAMPS_SHARE = 0.55  # of the slopes' energy. See `is_ruled_by_lamps`
 _POLISHES = {"polished": (1, 4), "flattened": (0.5, 2)}  # a power of the kernel, and steps, which pile light up again
 _UNFINISHED, _POLISHED = 0.01, 0.003  # the last steps sharpen a kernel more than its likelihood shows
 
@@ -28,7 +30,7 @@ def first_search(subject: Subject, widest: int) -> tuple[Search, bool, float]:
 
     Where lamps rule the light, a search in it would fit them alone, so it keeps to the stored values.
     """
-    greys = [subject.plain] if _is_ruled_by_lamps(subject.greys[subject.lights[-1]]) else list(subject.greys.values())
+    greys = [subject.plain] if is_ruled_by_lamps(subject.greys[subject.lights[-1]]) else list(subject.greys.values())
     searches = side_by_side(lambda grey: Search(Pyramid(grey, widest), FIRST_START).descend(1), greys)
     if len(searches) == 1:
         return searches[0], subject.lights[0], dip_floor(subject.plain, searches[0].at_full_size())
@@ -36,7 +38,7 @@ def first_search(subject: Subject, widest: int) -> tuple[Search, bool, float]:
     return searches[light], light, floor
 
 
-def _is_ruled_by_lamps(grey: Grey) -> bool:
+def is_ruled_by_lamps(grey: Grey) -> bool:
     """Whether a fiftieth of the pixels has most of the slopes' energy."""
     energy = np.square(np.gradient(grey.values[::2, ::2])).sum(axis=0)
     return bool(energy[energy > np.quantile(energy, 0.98)].sum() > _LAMPS_SHARE * energy.sum())
@@ -103,19 +105,26 @@ def add_polished(selection: Selection, subject: Subject, widest: int) -> None:
 def turning_fields(subject: Subject, rival: np.ndarray) -> tuple[list[FieldCandidate], FieldSelection]:
     """They are sought in light, and scored on the stored values, whose noise is more even.
 
-    The last start is tried only if one of the first two shows a turn.
+    Most pictures have no turn, so a start is dropped at the first level that shows none. The last start is tried only
+    if one of the first two ends on a turn.
     """
     light = subject.lights[-1]
     frame, factor = subject.overview(light, turning.LONGEST_SIDE)
     selection = FieldSelection(subject.patches(subject.lights[0], _PATCH * min(factor, 3)), rival)
 
-    def scored(source: str) -> FieldCandidate:
-        poses = turning.find_poses(frame, turning.STARTS[source])
-        return selection.scored(source, turning.as_field(poses, subject.shape, factor))
+    def scored(source: str) -> FieldCandidate | None:
+        search = turning.Search(frame, turning.STARTS[source])
+        for level in (2, 1):
+            if turning.turn_of(poses := search.descend(level)) < _LEAST_TURN:
+                return None
+            if selection.lead(turning.as_field(poses, subject.shape, factor)) < 0:
+                return None
+        return selection.scored(source, turning.as_field(search.descend(0), subject.shape, factor))
 
     *first, last = turning.STARTS
-    found = side_by_side(scored, first)
-    return [*found, scored(last)] if any(one.varies for one in found) else found, selection
+    found = list(filter(None, side_by_side(scored, first)))
+    further = scored(last) if any(one.varies for one in found) else None
+    return [*found, further] if further else found, selection
 
 
 class Searches:
@@ -129,13 +138,17 @@ class Searches:
         self._add({"search": begun, "coarse search": Search(self._pyramid, SECOND_START)})
 
     def add_further(self) -> None:
-        self._add({name: Search(self._pyramid, start) for name, start in FURTHER_STARTS.items()})
+        """Those that lose at a coarse level are dropped there."""
+        searches = {name: Search(self._pyramid, start) for name, start in FURTHER_STARTS.items()}
+        rough = side_by_side(lambda name: self._scored(name, searches[name].descend(_CULLED_LEVEL)), searches)
+        rough.sort(key=lambda one: -one.score)
+        self._add({one.source: searches[one.source] for one in rough[:_SURVIVORS]})
 
     def add_seeded(self, seed: Candidate) -> None:
         self._add({f"{seed.source}, refined": Search(self._pyramid, FIRST_START, seed.kernel)})
 
     def finish(self) -> None:
-        leaders = sorted(self._paused, key=lambda one: -one.score)[: max(_FINALISTS, len(self._paused) // 2)]
+        leaders = sorted(self._paused, key=lambda one: -one.score)[:_FINALISTS]
         self._selection.candidates += side_by_side(
             lambda one: self._scored(f"{one.source}, finished", self._paused[one].descend(0)), leaders
         )

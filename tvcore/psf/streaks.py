@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from tvcore.operators.compiled import side_by_side
 from tvcore.psf.canvas import correlation, trimmed
 
 # The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
@@ -28,13 +29,16 @@ class _Part(NamedTuple):
     box: tuple[slice, ...]
 
 
-def repeated_streaks(light: np.ndarray, widest: int, count: int) -> list[np.ndarray]:
-    """The thin bright marks that recur most often in a plane of linear light, each averaged with its twins."""
+def repeated_streaks(light: np.ndarray, widest: int, count: int) -> tuple[list[np.ndarray], float]:
+    """Return the thin bright marks that recur most often in a plane of linear light, each averaged with its twins.
+
+    With them comes how well the first recurs: its mean correlation with its twins, and a little more for its length.
+    """
     ridges = _ridges(light)
     levels = np.percentile(ridges[::2, ::2], _PERCENTILES)
     parts = [part for level in levels for part in _parts(ridges, level, widest) if _is_inside(part, light.shape)]
     if len(parts) < 2:
-        return []
+        return [], 0
     likeness, chosen = _likenesses(parts), list[int]()
     lengths = [max(part.light.shape) for part in parts]
     for n in np.argsort(-np.sort(likeness)[:, -_TWINS:].mean(axis=1) - _LENGTH_BONUS / 2 * np.log(lengths)):
@@ -43,10 +47,11 @@ def repeated_streaks(light: np.ndarray, widest: int, count: int) -> list[np.ndar
             chosen.append(int(n))
     matcher = _Matcher(ridges)
     streaks: list[np.ndarray] = []
-    for _, kernel in sorted((matcher.averaged(parts[n]) for n in chosen), key=lambda pair: -pair[0]):
+    averaged = sorted(side_by_side(lambda n: matcher.averaged(parts[n]), chosen), key=lambda pair: -pair[0])
+    for _, kernel in averaged:
         if all(correlation(kernel, other) < _ALIKE for other in streaks):
             streaks.append(kernel)
-    return streaks[:count]
+    return streaks[:count], averaged[0][0] if averaged else 0
 
 
 def chosen_streak(light: np.ndarray, region: tuple[slice, ...]) -> np.ndarray | None:

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tvcore.errors import InputError
-from tvcore.io.tones import decode_light
+from tvcore.io.tones import decode_light, encode_light
 from tvcore.messages import Term
+from tvcore.operators.bases import Fourier, laplacian_eigenvalues
 from tvcore.prepare.clipping import clipped
 from tvcore.prepare.filling import fill_in
 from tvcore.prepare.observation import Observation
@@ -21,6 +22,7 @@ Region = Sequence[int]
 
 _LARGEST_SIDE = 1280  # pixels of the square that is searched. It holds the widest shake eight times
 _BAND = 256  # rows that are reduced at once
+_OVERSHOOT_SIDE, _BOLD = 512, 0.01  # pixels a side, and the Tikhonov weight of the trial restoration
 _LUMA = np.array([0.3, 0.59, 0.11], np.float32)  # JPEG keeps this mixture at full resolution
 
 
@@ -44,6 +46,26 @@ class Subject:
         self.part = part = self._busiest(self._frame, side)
         self.greys = {light: self._grey(part, light) for light in self.lights}
         self.plain = self.greys[self.lights[0]]
+
+    def of_whole_frame(self) -> "Subject":
+        """Return the same without a region, in the first of its lights."""
+        return Subject(self._seen, self.lights[0], None)
+
+    def overshoot(self, light: bool, kernel: np.ndarray) -> float:
+        """Return how far, in stored values on 0-1, undoing the kernel in this light overshoots what lies round it."""
+        from scipy import ndimage
+
+        grey, (low, high) = self.greys[light], self._extremes
+        grey = grey[grey.busiest(_OVERSHOOT_SIDE)]
+        margin = 2 * max(kernel.shape)
+        padded = np.pad(grey.values, margin, "symmetric")
+        basis = Fourier(padded.shape)
+        transfer, roughness = basis.transfer(kernel.astype(np.float32)), np.add.outer(*laplacian_eigenvalues(basis))
+        spectrum = basis.forward(padded) * transfer.conj() / (np.square(np.abs(transfer)) + _BOLD * roughness)
+        pair = np.array([grey.values, basis.inverse(spectrum)[margin:-margin, margin:-margin]])
+        before, after = encode_light(pair, 1, self._seen.curve) if light else pair * (high - low) / self._seen.white
+        least, most = (limit(before, kernel.shape) for limit in (ndimage.minimum_filter, ndimage.maximum_filter))
+        return float(np.sqrt(np.square(after - after.clip(least, most))[grey.interior()].mean()))
 
     def lamplight(self, part: Sequence[slice]) -> np.ndarray:
         """The brightest colour at each pixel, in linear light."""

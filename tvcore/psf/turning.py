@@ -26,9 +26,10 @@ LONGEST_SIDE = 1024
 _STEP = 1.5  # pixels by which one step of the turn moves the frame's corners
 _REACH = 12  # pixels that the camera may move or turn each way
 _TOP = 4  # the coarsest level
-_ALTERNATIONS = 8  # at each level
+_ALTERNATIONS = 6  # at each level
 _WEIGHTS = 1e-2, 5e-4  # of the L0 term, at the start and at the end
 _TILE, _SMALLEST_TILE = 160, 80  # pixels a side, at full size and in the smallest copy
+_FITTING_STEPS = 30
 _PLACES = 9  # along the frame's longer side
 
 
@@ -46,21 +47,41 @@ STARTS = {
 }
 
 
-def find_poses(frame: Grey, start: Start) -> np.ndarray:
-    """The density, about its mean pose."""
-    from scipy import ndimage
+class Search:
+    """One start's way from the smallest copy of the frame to its full size. It can be paused at any level."""
 
-    density = np.multiply.outer([0.5, 1, 0.5], np.pad(np.ones((1, 1)), 1, constant_values=0.2))
-    for level in range(_TOP, -1, -1):
-        reach, tiles = math.ceil(_REACH / 2 ** (level / 2)), _Tiles(frame, 2 ** (level / 2))
-        if level < _TOP:
-            density = ndimage.zoom(density, 2**0.5, order=1, mode="grid-constant", grid_mode=True)
+    def __init__(self, frame: Grey, start: Start) -> None:
+        self._frame, self._start, self._level = frame, start, _TOP + 1
+        self._density = np.multiply.outer([0.5, 1, 0.5], np.pad(np.ones((1, 1)), 1, constant_values=0.2))
+
+    def descend(self, level: int) -> np.ndarray:
+        """Return the density as this level finds it, on the scale of the full size and about its mean pose."""
+        while self._level > level:
+            self._level -= 1
+            self._refine()
+        return _centred(_enlarged(_centred(self._density, 0, _REACH), 2 ** (level / 2)), 0, _REACH)
+
+    def _refine(self) -> None:
+        level, start = self._level, self._start
+        reach, tiles = math.ceil(_REACH / 2 ** (level / 2)), _Tiles(self._frame, 2 ** (level / 2))
+        density = self._density if level == _TOP else _enlarged(self._density, 2**0.5)
         for step in range(1, _ALTERNATIONS + 1):
             checkpoint()
             progress = (_TOP - level + step / _ALTERNATIONS) / (_TOP + 1)
             weight = _WEIGHTS[0] * (_WEIGHTS[1] / _WEIGHTS[0]) ** progress
             density = _one_path(tiles.fitted(_centred(density, 1, reach), weight, start.ridge), start)
-    return _centred(density, 0, _REACH)
+        self._density = density
+
+
+def turn_of(density: np.ndarray) -> float:
+    """Return the standard deviation of the turn, in pixels at the frame's corners."""
+    return _STEP * float(np.cov(np.arange(len(density)), aweights=density.sum(axis=(1, 2)), ddof=0)) ** 0.5
+
+
+def _enlarged(density: np.ndarray, factor: float) -> np.ndarray:
+    from scipy import ndimage
+
+    return density if factor == 1 else ndimage.zoom(density, factor, order=1, mode="grid-constant", grid_mode=True)
 
 
 def as_field(density: np.ndarray, shape: tuple[int, ...], factor: int) -> Field:
@@ -126,7 +147,7 @@ class _Tiles:
             return poses.adjoint(scipy.fft.irfft2(spectra, grid.shape)[:, : poses.side, : poses.side])
 
         target, largest = poses.adjoint(np.array(targets)), _largest_eigenvalue(normal, density.size)
-        fitted = non_negative_least_squares(normal, target, density.ravel(), largest)
+        fitted = non_negative_least_squares(normal, target, density.ravel(), largest, _FITTING_STEPS)
         return fitted.reshape(density.shape) if fitted.any() else density
 
 

@@ -138,6 +138,14 @@ class Model(Settings):
         doc="Choose the weight once for each channel, on the middle frame, so that the frames of a "
         "time lapse can be compared.",
     )
+    brightness_only = param.Boolean(
+        False,
+        allow_None=True,
+        precedence=EXPERT,
+        label="Colour follows brightness",
+        doc="Deblur only the brightness of an RGB picture with TV, and let its colour follow, in under half the time. "
+        "Automatic does so unless lamps stand on a dark ground.",
+    )
     points = param.Boolean(
         False,
         allow_None=True,

@@ -130,14 +130,14 @@ def _blank(problem: Problem, blocks: Sequence[Window]) -> np.ndarray:
 
 
 def _planes(iterate: Iterate) -> np.ndarray:
-    return iterate.u if iterate.layers is None else np.concatenate([iterate.u, *iterate.layers()])
+    return iterate.completed().u if iterate.layers is None else np.concatenate([iterate.u, *iterate.layers()])
 
 
 def _tally(step: Step, block: Window) -> Step:
     """The kept part's share of a step's sums."""
     iterate, share = step.iterate, block.share
     iterate = iterate._replace(
-        u=_NOWHERE, layers=None, objective=share * iterate.objective, misfit=share * iterate.misfit
+        u=_NOWHERE, layers=None, in_colour=None, objective=share * iterate.objective, misfit=share * iterate.misfit
     )
     return Step(iterate, share * step.moved, share * step.size, step.reason)
 
@@ -151,7 +151,9 @@ def one_by_one(problem: Problem, solver: Solver, blocks: Sequence[Window], clock
         for step in _steps(problem, block, solver):
             checkpoint()
             tallies.append(_tally(step, block))
-        last = step.iterate._replace(u=problem.f[:, *block.wide]) if step.reason == "diverged" else step.iterate
+        last = step.iterate
+        if step.reason == "diverged":
+            last = last._replace(u=problem.f[:, *block.wide], in_colour=None)
         block.paste(_planes(last), u)
         checkpoint(next(finished) / len(blocks))
         return tallies

@@ -108,7 +108,7 @@ def drive(
                 break
             if not unwatched:
                 checkpoint(share_done(len(rows), solver))
-    return last, reason or "converged", History.from_rows(rows)
+    return last.completed(), reason or "converged", History.from_rows(rows)
 
 
 def _asks_to_stop(callback: Callback, progress: Progress) -> bool:
@@ -152,13 +152,14 @@ def _error_gauge(problem: Problem, solver: Solver) -> _Gauge:
         if step.reason == "diverged":
             warn(f"The reference solve of {solver.key} diverged, so there is no true convergence factor.")
             return lambda iterate: {}
-        reference = step.iterate.u
+        last = step.iterate
+    reference = last.completed().u
     norm = solver.error_norm(precise)
     size, previous = float(np.linalg.norm(reference)), norm(precise.f - reference)
 
     def gauge(iterate: Iterate) -> dict[str, float]:
         nonlocal previous
-        error = iterate.u - reference
+        error = iterate.completed().u - reference
         before, previous = previous, norm(error)
         return {
             "true_factor": previous / before if before else math.nan,

@@ -27,7 +27,7 @@ _SIGMA_PER_WIDTH = 1 / math.sqrt(8 * math.log(2))
 def finished(last: Iterate, problem: Problem) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the picture, and the part of it that is points."""
     if last.layers is None:
-        return last.u, None
+        return last.completed().u, None
     points, residual = last.layers()
     smooth = last.u - points
     if problem.trusted is not None:

@@ -162,6 +162,7 @@ class Plan(Generic[R]):
             bounds=(units.level(self.bounds[0]), units.level(self.bounds[1])),
             sky=local_sky(f, sigma, self.blur.shape, region) if model.local_sky else None,
             colour_weight=(model.colour_weight or 1) if len(f) == 3 else 1,
+            brightness_only=bool(model.brightness_only) and len(f) == 3 and self.blur.blurs,
             error_ratio=self.variance.error_ratio if self.variance and "mask" in solver.supports else 0,
             scales=_scales(model.spacing) if seen.is_volume and model.spacing else (),
             resolution=model.resolution or 0,

@@ -30,7 +30,7 @@ class Step(NamedTuple):
 
 def steps(problem: Problem, solver: Solver) -> Iterator[Step]:
     """Run a solver to its end. One that has no objective gives NaN, and diverges only if its picture does."""
-    previous, ceiling = problem.f, math.inf
+    previous, ceiling = problem.f.mean(axis=0, keepdims=True) if problem.brightness_only else problem.f, math.inf
     for count, iterate in enumerate(itertools.islice(solver.iterates(problem), solver.max_iterations), 1):
         step = Step(iterate, *squared_distance(iterate.u, previous), None)
         if count == 1:

@@ -73,6 +73,10 @@ def resolve_boundary(solver: Solver, model: Model, blur: Convolution, masked: bo
         raise InputError(setting("uneven_noise"), " is for Gaussian ", setting("noise"), f", not for {model.noise}.")
     if model.points and model.noise == "impulse":
         raise InputError("Impulse ", setting("noise"), " cannot be told from ", setting("points"), ". Choose one.")
+    if model.brightness_only and (model.is_for_measuring or model.noise != "gaussian"):
+        raise InputError(
+            setting("brightness_only"), " is for photographs: Gaussian ", setting("noise"), ", and no points."
+        )
     options = _needs(model, blur, masked)
     boundary = min(options, key=lambda boundary: len(options[boundary].keys() - solver.supports))
     lacking = sorted(options[boundary].keys() - solver.supports)
@@ -116,6 +120,7 @@ def _needs(model: Model, blur: Convolution, masked: bool) -> dict[str, dict[str,
         "lower_bound": "bounds" if math.isfinite(model.bounds[0]) else None,
         "upper_bound": "bounds" if math.isfinite(model.bounds[1]) else None,
         "colour_weight": "colour" if model.colour_weight not in (1, None) else None,
+        "brightness_only": "colour" if model.brightness_only else None,
         "mask_saturated": "mask" if model.mask_saturated else None,
         "uneven_noise": "mask" if model.uneven_noise else None,
         "points": "points" if model.points else None,

@@ -1,11 +1,13 @@
 """The default engine: over-relaxed ADMM, with penalties set from the data."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import param
 
+from tvcore.operators.colour import with_colour
 from tvcore.operators.margin import MarginSplit
 from tvcore.operators.regulariser import PrimalDual
 from tvcore.parameters import EXPERT, positive
@@ -85,7 +87,16 @@ class ADMM(Solver):
         fixed._opening = penalties[:ADAPTING_STEPS]
         return fixed, converged
 
+    def _by_brightness(self, problem: Problem) -> Iterator[Iterate]:
+        grey = problem.of_brightness()
+        for one in self._split(grey):
+            in_colour = functools.partial(with_colour, one.u, problem.f, grey.grid, problem.colour_weight)
+            yield one._replace(objective=3**0.5 * one.objective, misfit=3 * one.misfit, in_colour=in_colour)
+
     def _split(self, problem: Problem) -> Iterator[Iterate]:
+        if problem.brightness_only:
+            yield from self._by_brightness(problem)
+            return
         state = Splitting(problem, self.relaxation, self._by_strips(problem))
         stopping = StoppingRule(problem)
         for step in itertools.count():

@@ -36,6 +36,7 @@ RULES: Mapping[str, Callable[[Draft], Decision]] = {
     "points": scene.points,
     "resolution": scene.resolution,
     "keep_light": scene.keep_light,
+    "brightness_only": scene.brightness_only,
     "noise_sigma": weights.noise_sigma,
     "mu": weights.mu,
     "colour_weight": weights.colour_weight,

@@ -9,6 +9,7 @@ import numpy as np
 
 from tvcore.doubts import Doubt
 from tvcore.operators.blur import Convolution, VaryingBlur
+from tvcore.prepare.clipping import has_lamps
 from tvcore.prepare.filling import fill_in
 from tvcore.prepare.levels import Levels
 from tvcore.prepare.noise_model import NoiseModel, measure_noise
@@ -120,6 +121,11 @@ class Draft:
         if self._survey is None or isinstance(self.operator, VaryingBlur):  # its patches would not share a kernel
             return self.seen
         return self._survey.overview(self.operator.shape) or self.seen
+
+    @cached_property
+    def has_lamps(self) -> bool:
+        """Whether bright lights stand on a dark ground. It needs the blur."""
+        return has_lamps(self.overview.planes, self.model.data_range or self.seen.white, self.seen.curve)
 
     @cached_property
     def variance(self) -> Variance | None:

@@ -27,6 +27,7 @@ from tvcore.windows import middle
 # These two were set by trial on the fields of benchmarks/fields.py.
 _CELL_SHARE = 0.4  # of the light that a cell's one kernel misplaces, which counts as an error of the kernel
 _NEGLIGIBLE_ERROR = 0.008  # below this, weighing the pixels costs more than it gains
+_ROUGH_ERROR = 0.13  # from which the night pictures of benchmarks/real.py show ripples beside their lamps
 _SMALLEST_MIDDLE = 128  # pixels a side, which `mismatch.dip_floor` needs for one periodogram
 _READ_FROM_DIPS = "It is read from how far the picture fills the dips of the kernel's spectrum."
 
@@ -134,7 +135,11 @@ def kernel_error(draft: Draft) -> Decision:
             mismatch.USUAL_ERROR, "Stars never quite match one kernel on the pixel grid, so it is the usual one."
         )
     if draft.estimate:
-        return measured(draft.estimate.error, "It comes with the blur that was found, from how well that fits.")
+        is_rough = draft.estimate.error > _ROUGH_ERROR and not draft.estimate.doubt
+        ripples = Doubt("ripples") if is_rough and draft.has_lamps else None
+        return measured(
+            draft.estimate.error, "It comes with the blur that was found, from how well that fits.", ripples
+        )
     exact = default(0.0, "The kernel that was given is taken to be exact.")
     is_automatic = model.kernel_error is None
     if draft.is_given("mu") and not is_automatic:

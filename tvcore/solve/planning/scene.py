@@ -71,3 +71,15 @@ def keep_light(draft: Draft) -> Decision:
     if photons < _FEWEST_PHOTONS:
         return measured(True, f"A mean pixel holds only about {photons:.2g} photons.")
     return default(False, f"A mean pixel holds about {photons:.2g} photons, so little light is lost.")
+
+
+def brightness_only(draft: Draft) -> Decision:
+    model, planes = draft.model, draft.overview.planes
+    if model.brightness_only is not None:
+        return default(False, "It was not asked for.")
+    is_photograph = len(planes) == 3 and model.noise == "gaussian" and not model.is_for_measuring
+    if not (is_photograph and draft.operator.blurs and draft.solver_supports("colour")):
+        return default(False, "It is for deblurring RGB photographs with the solver admm.")
+    if draft.has_lamps:
+        return measured(False, "Lamps stand on a dark ground, where colour that only followed would ring.")
+    return measured(True, "Colour is coarser than brightness, so it can follow that.")
