@@ -55,13 +55,13 @@ class Layout:
         if len(shape) not in (2, 3):
             raise InputError(
                 f"The image has shape {shape}, but must be 2-D, or 3-D with channels. "
-                "Restore a stack frame by frame, and give a signal as one row."
+                "For a stack, name its axes, as with axes='TCYX'."
             )
         if channel_axis is None:
             if len(shape) == 3 and shape[2] not in (3, 4):
                 raise InputError(
                     f"The image has shape {shape}, which is not RGB or RGBA. Say which axis holds the channels with "
-                    "channel_axis, give a 3-D kernel or spacing for a volume, or restore a stack frame by frame."
+                    "channel_axis, give a 3-D kernel or spacing for a volume, or name a stack's axes, as in 'TYX'."
                 )
             return cls(shape, 2 if len(shape) == 3 else None, len(shape) == 3 and shape[2] == 4)
         if len(shape) != 3 or isinstance(channel_axis, bool) or channel_axis not in range(-3, 3):

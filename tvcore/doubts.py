@@ -92,6 +92,11 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
         "units that were used; read it from the microscope, and give ",
         setting("pinhole", "Blur"),
     ),
+    "speckle": (
+        "the noise grows in proportion to the brightness, as speckle does, so the bright parts stay noisy; set ",
+        setting("noise"),
+        " to speckle",
+    ),
     "beyond_bounds": (
         "{share:.0%} of the picture lies beyond the bounds, such as below zero, and is flattened there; change ",
         setting("lower_bound"),

@@ -16,20 +16,18 @@ from tvcore.settings import BlurLike
 from tvcore.solve.cache import caching
 from tvcore.solve.plan import Plan
 from tvcore.solve.stacks import Stack
-from tvcore.solvers import SOLVERS
-from tvcore.solvers.base import Solver
+from tvcore.solvers import all_solvers
 
 __all__ = [
-    "SOLVERS",
     "AbandonedError",
     "BlurLike",
     "Degradation",
     "Parser",
     "Plan",
     "Settings",
-    "Solver",
     "Stack",
     "abandoned_on",
+    "all_solvers",
     "atomic_file",
     "caching",
     "check_output",

@@ -152,9 +152,9 @@ class Settings(param.Parameterized):
         if value is None and parameter.allow_None:
             return None
         if isinstance(parameter, param.Selector):
-            if not isinstance(value, str) or value not in parameter.objects:
+            if not isinstance(value, str | int | float) or value not in parameter.objects:
                 raise InputError(
-                    name, f" cannot be {value!r:.40}. {suggestion(value, filter(None, parameter.objects))}"
+                    name, f" cannot be {value!r:.40}. {suggestion(value, map(str, filter(None, parameter.objects)))}"
                 )
         elif isinstance(parameter, param.Boolean):
             if not isinstance(value, bool):
@@ -178,6 +178,10 @@ class Settings(param.Parameterized):
             if not (_is_number(value) or (isinstance(value, str) and value == "auto")):
                 raise InputError(name, f" must be a number or 'auto', or a number for each channel, not {value!r:.40}.")
             return value if isinstance(value, str) else float(value)
+        elif isinstance(parameter, param.Callable) and not callable(value):
+            raise InputError(name, f" must be a function, not {value!r:.40}.")
+        elif isinstance(parameter, param.String) and not isinstance(value, str):
+            raise InputError(name, f" must be text, not {value!r:.40}.")
         elif isinstance(parameter, param.Array) and not isinstance(value, np.ndarray):
             raise InputError(name, f" must be an array of numbers, not {value!r:.40}.")
         return value

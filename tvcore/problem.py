@@ -21,7 +21,8 @@ class Problem:
 
         (1 - second_order) TV(u) + second_order / 2 * sum |H u| + wavelet * ||W u||_1 + mu * cost(K u, f)
 
-    The cost is ``||K u - f||^2 / 2``, ``||K u - f||_1`` or the Poisson divergence, over the trusted pixels.
+    The cost is ``||K u - f||^2 / 2``, ``||K u - f||_1``, the Poisson divergence or that of speckle, over the trusted
+    pixels.
     With `weights` or an `error_ratio`, each pixel's cost has its own weight. With a `detection` limit, the scene also
     has points, which pay no TV. See `operators/points.py`.
     """
@@ -75,6 +76,11 @@ class Problem:
     @property
     def blurs(self) -> bool:
         return self.blur.blurs
+
+    @property
+    def is_signal(self) -> bool:
+        """Whether it is a single row or column of one channel."""
+        return self.f.ndim == 3 and len(self.f) == 1 and min(self.f.shape[1:]) == 1 < self.f.size
 
     @property
     def is_volume(self) -> bool:
@@ -166,6 +172,8 @@ class Iterate(NamedTuple):
     """Gives ``K u - f``, times the root of each pixel's weight, until the next step. A volume's check needs it."""
     in_colour: Callable[[], np.ndarray] | None = None
     """If u is only the brightness, this gives the picture. It costs a few steps, so it waits until it is needed."""
+    gap: float = math.nan
+    """The duality gap, if the method has one."""
 
     def completed(self) -> "Iterate":
         """Return it with the whole picture as its u."""

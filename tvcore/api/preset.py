@@ -5,9 +5,13 @@ from dataclasses import dataclass, replace
 from importlib import resources
 from typing import Any, cast
 
+import numpy as np
+
+from tvcore.arrays import real_array
 from tvcore.errors import InputError, suggestion
 from tvcore.io import text
 from tvcore.io.atomic import atomic_file
+from tvcore.io.image_file import ImageFile
 from tvcore.prepare.observation import Picture
 from tvcore.presets import document
 from tvcore.psf import Estimate
@@ -15,6 +19,7 @@ from tvcore.settings import Blur, Model
 from tvcore.solve.driver import Callback
 from tvcore.solve.request import Request
 from tvcore.solve.result import Result
+from tvcore.solve.signals import restore_signal
 from tvcore.solve.stacks import Stack
 from tvcore.solvers import as_solver, idle_settings
 from tvcore.solvers.base import Solver
@@ -58,12 +63,13 @@ class Preset(Request):
         truth: Picture | None = None,
         callback: Callback | None = None,
         variance: Picture | None = None,
+        axes: str | None = None,
     ) -> "Result[Preset]":
         """Restore a picture with these settings.
 
         Parameters
         ----------
-        image, mask, channel_axis, truth, callback, variance
+        image, mask, channel_axis, truth, callback, variance, axes
             As for `tvcore.restore`.
 
         Returns
@@ -71,6 +77,10 @@ class Preset(Request):
         Result
             Its `preset` is a copy of this one, with what was automatic frozen.
         """
+        if axes is not None:
+            image, channel_axis = _with_axes(image, axes, channel_axis), None
+        elif channel_axis is None and real_array(image, "The image").ndim == 1:
+            return restore_signal(self, image, callback, mask=mask, truth=truth, variance=variance)
         return Stack(self, image, mask, channel_axis, variance).restore(truth, callback)
 
     def varied(self, setting: str, value: Any) -> "Preset":
@@ -140,6 +150,8 @@ class Preset(Request):
         str
             JSON in the current format, with every setting that applies spelled out.
         """
+        if unstorable := [key for key, value in self.solver.values().items() if callable(value)]:
+            raise InputError(f"A preset holds no code, so it cannot store the {unstorable[0]} of {self.solver.key}.")
         return document.dump(self.blur, self.model, self.solver, self.description)
 
     @classmethod
@@ -197,6 +209,15 @@ class Preset(Request):
             raise InputError(f"A preset is a tvcore.Preset, a file or a built-in name, not {preset!r:.40}.")
         is_name = isinstance(preset, str) and preset.replace("-", "").isalnum() and not os.path.isfile(preset)  # noqa: PTH113
         return cls.builtin(str(preset)) if is_name else cls.load(preset)
+
+
+def _with_axes(image: Picture, axes: object, channel_axis: int | None) -> ImageFile:
+    if not isinstance(axes, str) or channel_axis is not None:
+        raise InputError("axes is a letter for each axis, such as 'TYX'. It takes the place of channel_axis.")
+    if isinstance(image, ImageFile):
+        return image.with_axes(axes)
+    real_array(image, "The image")
+    return ImageFile(np.asanyarray(image)).with_axes(axes)
 
 
 def _with_findings(model: Model, found: Estimate, solver: Solver) -> Model:

@@ -38,6 +38,8 @@ def restore(
     resolution: float | Literal["auto"] = not_given(0.0),
     spacing: Sequence[float] | None = None,
     shared_weight: bool = not_given(False),
+    temporal: float | Literal["auto"] = not_given(0.0),
+    axes: str | None = None,
     region: Sequence[int] | None = None,
     channel_axis: int | None = None,
     data_range: float | None = None,
@@ -56,7 +58,7 @@ def restore(
     Parameters
     ----------
     image
-        A 2-D array, a 3-D array with channels, or a file from `read_image`. With a 3-D kernel or `spacing`
+        A signal, a 2-D array, a 3-D array with channels, or a file from `read_image`. With a 3-D kernel or `spacing`
         it is a volume, with the axes z, y and x. Otherwise a file's stack is restored frame by frame. NaN and
         infinite pixels are filled in. Transparent pixels, no-data and blank borders are left as they are. The image
         is never written to.
@@ -70,8 +72,8 @@ def restore(
     noise_sigma
         Standard deviation of white noise in the image's units. If given, it guides the choice of `mu`.
     noise
-        ``"gaussian"``; ``"impulse"``, for the data term ``mu * ||K u - f||_1``; or ``"poisson"``, for
-        ``mu * sum(K u - f log K u)``.
+        ``"gaussian"``; ``"impulse"``, for the data term ``mu * ||K u - f||_1``; ``"poisson"``, for
+        ``mu * sum(K u - f log K u)``; or ``"speckle"``, for ``TV(log u) + mu * sum(log u + f / u)``.
     tv
         ``"isotropic"`` or ``"anisotropic"``.
     second_order
@@ -109,6 +111,10 @@ def restore(
         A voxel's size along z, y and x, in micrometres. By default a volume takes its file's own, or else equal sides.
     shared_weight
         Choose one weight for each channel of a stack, on its middle frame, rather than one for each frame.
+    temporal
+        The weight of TV along time against that within a frame, for a film or for volumes over time.
+    axes
+        A letter for each axis of a stack, such as ``"TYX"``, ``"TYXS"`` or ``"TCZYX"``. See `read_image`.
     region
         ``(top, left, bottom, right)`` in pixels: where to find a blur that is estimated, or where the streak is.
     channel_axis
@@ -142,7 +148,7 @@ def restore(
     >>> result.stop_reason, bool(result.history.isnr[-1] > 8)
     ('converged', True)
     """
-    lower, upper = _open_ended(bounds)
+    lower, upper = open_ended(bounds)
     blur = Blur.of(psf)
     if region is not None:
         if not blur.applies("region"):
@@ -165,6 +171,7 @@ def restore(
         "kernel_error": None if kernel_error == "auto" else kernel_error,
         "points": None if points == "auto" else points,
         "resolution": None if resolution == "auto" else resolution,
+        "temporal": None if temporal == "auto" else temporal,
         "offset": offset,
         "spacing": spacing,
         "shared_weight": shared_weight,
@@ -175,11 +182,11 @@ def restore(
     model = Model(**{name: value for name, value in settings.items() if not isinstance(value, NotGiven)})
     preset = Preset(cast(Blur, psf) if isinstance(psf, Estimate) else blur, model, as_solver(solver))
     return preset.restore(
-        image, mask=mask, channel_axis=channel_axis, truth=truth, callback=callback, variance=variance
+        image, mask=mask, channel_axis=channel_axis, truth=truth, callback=callback, variance=variance, axes=axes
     )
 
 
-def _open_ended(bounds: Any) -> tuple[Any, Any]:
+def open_ended(bounds: Any) -> tuple[Any, Any]:
     try:
         lower, upper = (None, None) if bounds is None else bounds
         return None if lower == float("-inf") else lower, None if upper == float("inf") else upper

@@ -33,6 +33,7 @@ from tvcore.io.image_file import ImageFile
 from tvcore.io.large import TILED_SUFFIXES, LargeImage, write_tiles
 from tvcore.io.output import for_writing, warn_of_losses
 from tvcore.io.record import Record
+from tvcore.messages import setting
 from tvcore.operators.blur import VaryingBlur
 from tvcore.prepare.observation import NothingTrustedError, Observation
 from tvcore.solve.decisions import Decisions
@@ -224,6 +225,8 @@ def _check_request(source: Path, output: Path, preset: Preset, tile: int) -> Non
         raise InputError(f"Tiles are written to a .tif or a .zarr, not to {output.name}.")
     if source.resolve() in output.resolve().parents or output.resolve() in source.resolve().parents:
         raise InputError(f"{output} and the input lie one inside the other. Choose another place.")
+    if preset.model.temporal != 0:
+        raise InputError("Tiles are restored frame by frame, so they take no ", setting("temporal"), ". Leave one out.")
     if preset.model.boundary not in ("auto", "unknown"):
         raise InputError(f"Tiles have unknown boundaries, not {preset.model.boundary!r}. Set the boundary to 'auto'.")
     preset.varied("boundary", "unknown").boundary()

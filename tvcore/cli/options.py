@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -11,11 +12,16 @@ from tvcore.api.preset import Preset
 from tvcore.errors import InputError
 from tvcore.parameters import Level, Numbers, Settings
 from tvcore.settings import SPEC_HELP, Blur, Model
-from tvcore.solvers import SOLVERS
+from tvcore.solvers import SOLVERS, all_solvers
 
 _S = TypeVar("_S", bound=Settings)
 _KERNEL_SETTINGS = ("clean", "normalize", "region")  # the blur's other settings are part of the spec
-_SOLVER_SETTINGS = {key: p for solver in reversed(SOLVERS.values()) for key, p in solver.declared().items()}
+
+
+def _solver_settings() -> dict[str, param.Parameter]:
+    """Where solvers share a name, the first describes it. One that the model has too can be set only in a preset."""
+    of_all = {key: one for solver in reversed(all_solvers().values()) for key, one in solver.declared().items()}
+    return {key: one for key, one in of_all.items() if key not in Model.declared()}
 
 
 def flag(key: str) -> str:
@@ -42,8 +48,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         help="Find which of the two fits. The default with --psf auto.",
     )
     solver = parser.add_argument_group("solver")
-    solver.add_argument("--solver", choices=SOLVERS, metavar="NAME", help=", ".join(SOLVERS))
-    for key, parameter in reversed(_SOLVER_SETTINGS.items()):
+    solver.add_argument("--solver", choices=all_solvers(), metavar="NAME", help=", ".join(SOLVERS))
+    for key, parameter in reversed(_solver_settings().items()):
         owners = [name for name, owner in SOLVERS.items() if key in owner.declared()]
         _add_setting(solver, key, parameter, f"{', '.join(owners)}: " if len(owners) < len(SOLVERS) else "")
 
@@ -53,12 +59,17 @@ def _add_setting(group: argparse._ArgumentGroup, key: str, parameter: param.Para
     if isinstance(parameter, param.Boolean):
         options = {"action": argparse.BooleanOptionalAction}
     elif isinstance(parameter, param.Selector):
-        options = {"choices": list(parameter.objects)}
+        by_word = {str(one): one for one in parameter.objects}
+        options = {"choices": list(parameter.objects), "type": lambda word: by_word.get(word, word)}
+    elif isinstance(parameter, param.String):
+        options = {"metavar": "TEXT"}
     elif isinstance(parameter, Numbers):
         options = {"type": numbers, "metavar": "X,X,X"}
     elif isinstance(parameter, Level):
         options = {"type": level, "metavar": "X"}
-    group.add_argument(flag(key), dest=key, default=argparse.SUPPRESS, help=f"{prefix}{parameter.doc}", **options)
+    words = prefix + (parameter.doc or parameter.label or "").replace("%", "%%")
+    with suppress(argparse.ArgumentError):  # another package's setting may have the name of an option
+        group.add_argument(flag(key), dest=key, default=argparse.SUPPRESS, help=words, **options)
 
 
 def number(text: str) -> float | None:
@@ -85,7 +96,7 @@ def preset_from(arguments: argparse.Namespace) -> Preset:
 
     blur = preset.blur if arguments.psf is None else Blur.of(arguments.psf)
     solver = preset.solver if arguments.solver in (None, preset.solver.key) else SOLVERS[arguments.solver]()
-    for key in _SOLVER_SETTINGS:
+    for key in _solver_settings():
         if key in given and key not in solver.declared():
             owners = ", ".join(name for name, owner in SOLVERS.items() if key in owner.declared())
             raise InputError(f"{flag(key)} is a setting of {owners}, not of {solver.key}. Choose one with --solver.")
@@ -98,7 +109,7 @@ def preset_from(arguments: argparse.Namespace) -> Preset:
         preset,
         blur=overridden(blur, _KERNEL_SETTINGS),
         model=overridden(preset.model, Model.declared()),
-        solver=overridden(solver, _SOLVER_SETTINGS),
+        solver=overridden(solver, _solver_settings()),
     )
 
 

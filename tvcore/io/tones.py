@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-Curve = Literal["sRGB", "linear", "PQ", "HLG"] | float
-"""A number is a plain exponent."""
+Curve = Literal["sRGB", "linear", "PQ", "HLG", "log"] | float
+"""A number is a plain exponent. No file has "log", which is for speckle."""
 
 _CODES: dict[int, Curve] = {4: 2.2, 5: 2.8, 8: "linear", 16: "PQ", 18: "HLG"}  # of ITU-T H.273
 _M1, _M2, _C1, _C2, _C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128  # SMPTE ST 2084
@@ -56,6 +56,8 @@ def decode_light(values: np.ndarray, white: float, curve: Curve = "sRGB") -> np.
     """White stays white. The curve is mirrored below black, so that nothing is clipped."""
     if curve == "linear":
         return values
+    if curve == "log":  # here `white` is the least value that is told from 0
+        return np.log(np.maximum(values / white, 1))
     x = np.abs(values / white)
     if curve == "sRGB":
         light = np.where(x <= _KNEE, x / 12.92, ((x + 0.055) / 1.055) ** 2.4)
@@ -72,6 +74,8 @@ def decode_light(values: np.ndarray, white: float, curve: Curve = "sRGB") -> np.
 def encode_light(values: np.ndarray, white: float, curve: Curve = "sRGB") -> np.ndarray:
     if curve == "linear":
         return values
+    if curve == "log":
+        return white * np.exp(values)
     x = np.abs(values / white)
     if curve == "sRGB":
         stored = np.where(x <= _KNEE / 12.92, x * 12.92, 1.055 * x ** (1 / 2.4) - 0.055)

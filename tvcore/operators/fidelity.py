@@ -5,7 +5,7 @@ import numpy as np
 from tvcore.operators.compiled import as_rows, compiled, inlined, over_rows
 from tvcore.operators.grid import Grid
 
-NOISES = ("gaussian", "impulse", "poisson")
+NOISES = ("gaussian", "impulse", "poisson", "speckle")
 _GAUSSIAN, _IMPULSE = 0, 1
 
 

@@ -76,7 +76,7 @@ class HalfQuadratic(_Pass):
         return float(self._sums.sum()), float(self._worst.max())
 
 
-class PrimalDual(_Pass):
+class DenoisingPair(_Pass):
     """Denoising by alternating steps in u and in a dual field p, with ``|p| <= 1 / mu``. No linear solve."""
 
     def __init__(self, grid: Grid, f: np.ndarray, isotropic: bool, mu: float) -> None:

@@ -1,5 +1,6 @@
 """The way between a user's array and the 0-1 planes that solvers see."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,7 @@ from tvcore.operators.compiled import side_by_side, threads_for
 from tvcore.prepare.observation import Observation
 
 _CHUNK = 2**17  # values converted at once, which fit the processor's cache
+_FAINTEST = 1e-9  # of the brightest value of a speckled picture
 _SLOPE_SAMPLE = 30_000  # pixels
 
 
@@ -60,6 +62,8 @@ class Units:
 
     def level(self, value: float) -> float:
         """One value of the scene, such as a bound."""
+        if math.isinf(value):
+            return value
         own = np.array(value, np.float64)
         own = np.maximum(own, self._about_ground(own, self.excess))  # a floor under the ground stays where it is
         return float(self.light(own) - self.offset / self.gain) / self.span
@@ -123,6 +127,8 @@ def units_for(
     dark_level: float | None,
 ) -> Units:
     """Return the units in which the `extremes` span 0-1. With a `curve`, they are those of linear light."""
+    if noise == "speckle":
+        return _of_logarithm(seen, extremes)
     white = seen.white if curve else default_range(seen.array.dtype)  # only the curve heeds a file's number of bits
     units = Units(data_range or white, curve is not None, curve=curve or "sRGB")
     if curve:
@@ -141,6 +147,17 @@ def units_for(
         low = min(low, dark_level)  # the light that a cropped kernel loses is counted from there
     span = high - low or abs(high) or units.data_range
     return replace(units, offset=low, span=span, gain=gain, degree=2 if noise == "gaussian" else 1)
+
+
+def _of_logarithm(seen: Observation, extremes: tuple[float, float]) -> Units:
+    """Speckle's cost has a scale of its own, so the logarithm is not stretched. Zeros count as very dark."""
+    if extremes[0] < 0:
+        raise InputError(
+            f"Speckle multiplies intensities, but the picture goes down to {extremes[0]:.4g}. If it is in decibels, "
+            "give 10 ** (image / 10)."
+        )
+    least = 0.5 if seen.array.dtype.kind in "iu" else _FAINTEST * extremes[1] or 1
+    return Units(max(extremes[0], least), linear_light=True, degree=1, curve="log")
 
 
 def check_white(brightest: float, white: float) -> None:

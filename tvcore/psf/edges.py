@@ -76,15 +76,16 @@ def is_soft_all_round(grey: Grey) -> bool:
     return sum(edge_widths(one).most > _SOFT_WIDTH for one in detailed) >= _MOST_NINTHS
 
 
-def has_a_period(grey: Grey) -> bool:
-    """Return whether the edges lie on a lattice, as a chart's do. One cell of it has the spectrum of a blur."""
+def lattice_pitch(grey: Grey) -> float | None:
+    """Return the pixels between edges that lie on a lattice, as a chart's do. One cell has the spectrum of a blur."""
     from scipy import ndimage
 
     slopes = np.hypot(*np.gradient(ndimage.gaussian_filter(grey[grey.busiest(_LATTICE_SIDE)].values, 1)))
     power = np.square(np.abs(scipy.fft.rfft2((slopes - slopes.mean()) * np.outer(*map(np.hanning, slopes.shape)))))
     radius = np.hypot(scipy.fft.fftfreq(len(slopes))[:, np.newaxis], scipy.fft.rfftfreq(slopes.shape[1]))
     read = (radius > 1 / _LONGEST_PITCH) & (radius < 1 / 3)
-    return bool(9 * ndimage.uniform_filter(power, 3)[read].max() > _ONE_LINE * power[read].sum())
+    lines = 9 * ndimage.uniform_filter(power, 3)[read]
+    return 1 / float(radius[read][lines.argmax()]) if lines.max() > _ONE_LINE * power[read].sum() else None
 
 
 def is_crisp_pattern(grey: Grey, edges: EdgeWidths) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 
 from tvcore.operators.compiled import side_by_side
 from tvcore.psf.canvas import Grey, correlation, trimmed
-from tvcore.psf.edges import SHARP_WIDTH, EdgeWidths, has_a_period
+from tvcore.psf.edges import SHARP_WIDTH, EdgeWidths, lattice_pitch
 from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import dip_floor
@@ -79,9 +79,10 @@ class Selection:
         self.candidates: list[Candidate] = []
         self.recurrence = 0.0
         """How well the most frequent streak recurs, once streaks have been looked for."""
-        # Where all edges are equally soft and lie on a lattice, a kernel that is wider than they are is one cell of it.
+        # Where all edges are equally soft and lie on a lattice, a kernel that is wider than they are, but no wider
+        # than a cell of the lattice, is that cell.
         is_evenly_soft = edges.least > SHARP_WIDTH and edges.most < _EVEN * edges.least
-        self._widest = _WITHIN_A_CELL * edges.most if is_evenly_soft and has_a_period(grey) else np.inf
+        self._pitch = lattice_pitch(grey) if is_evenly_soft else None
 
     def scored(
         self, source: str, kernel: np.ndarray, family: str = "shake", floor: float = 1, **parameters: float
@@ -124,7 +125,7 @@ class Selection:
         Thin strokes pass for sharp edges, so a formula whose very zeros the picture has is believed before them.
         """
         least, most = EdgeWidths.of_points(kernel)
-        if most > self._widest:
+        if self._pitch and _WITHIN_A_CELL * self.edges.most < most < _WITHIN_A_CELL * self._pitch / 12**0.5:
             return _RULED_OUT
         too_wide = family == "gaussian" and least > _WIDEST * self.edges.least
         if too_wide or most < max(SHARP_WIDTH, _NARROWEST * self.edges.most):

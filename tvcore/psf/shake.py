@@ -25,12 +25,11 @@ from tvcore.psf.fitting import non_negative_least_squares
 # The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 WIDEST = 161
 """Pixels across the largest kernel that is looked for."""
-_ALTERNATIONS = 6, 4  # at each level that is smaller than the part worked on, and at each that fills it
+_ALTERNATIONS = 6  # at each level
 _WEIGHTS = 7e-3, 2e-4  # at the start and at the end: strong edges first, then finer ones
 _NOISE_MARGIN = 4  # the least weight, in variances of the noise, which must not pass for edges
-_GROWTH = 3.0  # of the penalty at each step of the half-quadratic splitting
+_GROWTH = 2.0  # of the penalty at each step of the half-quadratic splitting. At 3, a third of the searches do worse
 _LAST_PENALTY = 1.5  # at which the half-quadratic splitting ends
-_FITTING_STEPS = 25
 _RIDGE = 0.02  # a share of the edges' energy
 _FAINT = 0.1  # share of the peak. Fainter light must touch brighter, or it grows into a haze
 _OWN_SOFTNESS = 0.4  # pixels. A latent image's edges are harder than a photograph's, which the kernel must not make up
@@ -115,14 +114,13 @@ class Search:
         kernel = trimmed(self.kernel, _MARGIN, reach)
         canvas = Canvas(grey, max(kernel.shape) + 4)
         least = least_weight(canvas)
-        alternations = _ALTERNATIONS[min(grey.shape) >= _SIDES[1]]
-        for step in range(1, alternations + 1):
+        for step in range(1, _ALTERNATIONS + 1):
             checkpoint()
             if self._start.edges is None:
-                progress = (done + step / alternations) / (self._top + 1)
+                progress = (done + step / _ALTERNATIONS) / (self._top + 1)
                 self._weight = _WEIGHTS[0] * (_WEIGHTS[1] / _WEIGHTS[0]) ** progress
             edges = latent_edges(canvas, kernel, max(self._weight, least), self._start.ink)
-            softness = _OWN_SOFTNESS * (self.level == 0 and step == alternations)
+            softness = _OWN_SOFTNESS * (self.level == 0 and step == _ALTERNATIONS)
             kernel = trimmed(without_haze(_fitted(canvas, edges, kernel, softness)), _MARGIN, reach)
             if self._start.edges:
                 excess = np.count_nonzero(edges[0]) / (canvas.usable.sum() + 1) / self._start.edges
@@ -221,7 +219,7 @@ def _fitted(canvas: Canvas, edges: np.ndarray, kernel: np.ndarray, softness: flo
         product = scipy.fft.irfft2(scipy.fft.rfft2(values, grid.shape) * hessian, grid.shape)
         return product[: len(kernel), : kernel.shape[1]]
 
-    fitted = non_negative_least_squares(normal, correlation, kernel, hessian.max(), _FITTING_STEPS)
+    fitted = non_negative_least_squares(normal, correlation, kernel, hessian.max())
     return fitted if fitted.any() else kernel
 
 

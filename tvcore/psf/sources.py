@@ -17,7 +17,7 @@ from tvcore.psf.subject import Subject
 
 # The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 _FINALISTS = 2  # searches that go on to full size
-_CULLED_LEVEL, _SURVIVORS = 3, 2  # of the pyramid, and of the further starts
+_CULLED_LEVEL, _SURVIVORS = 2, 2  # of the pyramid, and of the further starts
 _PATCH = 200  # pixels a side of the squares on which a field is scored
 _LEAST_TURN = 2.3  # pixels at the corners, as `turning.turn_of` reads them. A plain shake shows up to that by chance
 _LAMPS_SHARE = 0.55  # of the slopes' energy. See `is_ruled_by_lamps`

@@ -26,10 +26,9 @@ LONGEST_SIDE = 1024
 _STEP = 1.5  # pixels by which one step of the turn moves the frame's corners
 _REACH = 12  # pixels that the camera may move or turn each way
 _TOP = 4  # the coarsest level
-_ALTERNATIONS = 6  # at each level
+_ALTERNATIONS = 8  # at each level
 _WEIGHTS = 1e-2, 5e-4  # of the L0 term, at the start and at the end
 _TILE, _SMALLEST_TILE = 160, 80  # pixels a side, at full size and in the smallest copy
-_FITTING_STEPS = 30
 _PLACES = 9  # along the frame's longer side
 
 
@@ -147,7 +146,7 @@ class _Tiles:
             return poses.adjoint(scipy.fft.irfft2(spectra, grid.shape)[:, : poses.side, : poses.side])
 
         target, largest = poses.adjoint(np.array(targets)), _largest_eigenvalue(normal, density.size)
-        fitted = non_negative_least_squares(normal, target, density.ravel(), largest, _FITTING_STEPS)
+        fitted = non_negative_least_squares(normal, target, density.ravel(), largest)
         return fitted.reshape(density.shape) if fitted.any() else density
 
 

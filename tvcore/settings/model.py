@@ -24,7 +24,8 @@ class Model(Settings):
         default="gaussian",
         objects=list(NOISES),
         label="Kind of noise",
-        doc="Gaussian suits most cameras. Impulse is for salt and pepper, Poisson for photon counts.",
+        doc="Gaussian suits most cameras. Impulse is for salt and pepper, Poisson for photon counts, and speckle "
+        "for the intensities of radar, ultrasound and optical coherence tomography.",
     )
     second_order = param.Number(
         0.0,
@@ -137,6 +138,17 @@ class Model(Settings):
         label="One weight for all frames",
         doc="Choose the weight once for each channel, on the middle frame, so that the frames of a "
         "time lapse can be compared.",
+    )
+    temporal = param.Number(
+        0.0,
+        allow_None=True,
+        bounds=(0, 100),
+        softbounds=(0, 4),
+        step=0.1,
+        precedence=EXPERT,
+        label="Smooth along time",
+        doc="The weight of TV along a stack's time axis, against that within a frame. At 0 each frame is restored "
+        "alone. Automatic is the larger, the less moves.",
     )
     brightness_only = param.Boolean(
         False,

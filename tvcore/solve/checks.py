@@ -46,6 +46,8 @@ def check(problem: Problem, last: Iterate, units: Units, watched: Watched) -> tu
     if not problem.blurs or problem.noise == "impulse" or problem.sigma <= LEAST_NOISE:
         return ()
     doubts = _ringing(last.u, units)
+    if min(problem.f.shape[-2:]) < 2:  # a signal has no patches
+        return tuple(doubts)
     if not problem.is_volume:
         kept, u = problem.part(watched.inner), last.u[:, *watched.inner]
         doubts += _interlacing(kept.f) or _by_patch(kept, u, watched.seen) or _grain(kept, u)

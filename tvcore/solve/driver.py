@@ -90,6 +90,7 @@ def drive(
                 "iteration": len(rows) + 1,
                 "time": seconds - step.seconds_ago,
                 "objective": iterate.objective * units.span / units.data_range,
+                "gap": iterate.gap * units.span / units.data_range,
                 "residual": math.sqrt(iterate.misfit / counted) * units.span,
                 "mu": iterate.mu / units.mu_factor,
                 "change": step.change,
@@ -103,7 +104,7 @@ def drive(
                 warn(f"{solver.key} diverged at iteration {len(rows)}. The picture is the iterate before that.")
                 break
             last = iterate
-            if callback and _asks_to_stop(callback, Progress(len(rows), last, picture, rows)):
+            if callback and asks_to_stop(callback, Progress(len(rows), last, picture, rows)):
                 reason = reason or "cancelled"
                 break
             if not unwatched:
@@ -111,7 +112,7 @@ def drive(
     return last.completed(), reason or "converged", History.from_rows(rows)
 
 
-def _asks_to_stop(callback: Callback, progress: Progress) -> bool:
+def asks_to_stop(callback: Callback, progress: Progress) -> bool:
     try:
         return bool(callback(progress))
     except StopIteration:

@@ -51,6 +51,13 @@ def with_all_light(u: np.ndarray, problem: Problem) -> np.ndarray:
     return u * (before / (after * problem.blur.gain)) if after > 0 else u
 
 
+def with_the_mean_intensity(u: np.ndarray, problem: Problem) -> np.ndarray:
+    """Return the logarithm of a despeckled picture, shifted so that each channel has the trusted pixels' mean."""
+    counted, axes = True if problem.trusted is None else problem.trusted, tuple(range(1, u.ndim))
+    before, after = (np.exp(one).mean(axes, np.float64, keepdims=True, where=counted) for one in (problem.f, u))
+    return u + np.log(before / after).astype(u.dtype)
+
+
 def _gathered(points: np.ndarray, light: np.ndarray, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Share each pixel's light among the points that shine on it. Return their gains, and the light that none claims.
 

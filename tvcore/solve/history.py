@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -31,10 +31,16 @@ class History:
     """``||u_k - u*|| / ||u_(k-1) - u*||``, in the M-norm for FTVd. Needs the solver's `true_factor` setting."""
     relative_error: np.ndarray
     """``||u_k - u*|| / ||u*||``. Needs the same."""
+    gap: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The duality gap, in the objective's units. Only the solver primal-dual has one."""
+
+    def __post_init__(self) -> None:
+        if self.gap.size != self.iteration.size:
+            object.__setattr__(self, "gap", np.full(self.iteration.shape, np.nan))
 
     @classmethod
     def from_rows(cls, rows: Sequence[Mapping[str, float]]) -> "History":
-        columns = {field.name: np.array([row.get(field.name, np.nan) for row in rows]) for field in fields(cls)}
+        columns = {one.name: np.array([row.get(one.name, np.nan) for row in rows]) for one in fields(cls)}
         for column in columns.values():
             column.flags.writeable = False
         return cls(**columns)

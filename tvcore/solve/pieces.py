@@ -13,7 +13,7 @@ from tvcore.doubts import Doubt
 from tvcore.errors import InputError
 from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.io.kernels import KernelFile
-from tvcore.messages import Term
+from tvcore.messages import Term, setting
 from tvcore.prepare.channels import are_one_picture
 from tvcore.prepare.observation import NothingTrustedError, Observation, Picture
 from tvcore.psf.measured import for_each_channel
@@ -110,6 +110,20 @@ def _pieces(request: Request, shape: tuple[int, ...], axes: str, metadata: Metad
         Piece(index, channels[cast(int, index[channel_axis]) if channel_axis >= 0 else 0], volume)
         for index in itertools.product(*ranges)
     ]
+
+
+def with_time(axes: str, shape: tuple[int, ...], is_needed: bool) -> str:
+    """Return the axes, with a single unnamed one taken for time."""
+    unnamed = [axis for axis in axes if axis not in "TCZYXS"]
+    axes = axes.replace(unnamed[0], "T") if "T" not in axes and len(unnamed) == 1 else axes
+    if "T" not in axes and is_needed:
+        raise InputError(
+            setting("temporal"),
+            f" needs an axis of time, and the image of shape {shape} has none. If it has, ",
+            Term("name its axes", "name its axes, as with --axes TYX"),
+            ".",
+        )
+    return axes
 
 
 def with_colour_kernels(request: R, image: Picture, channel_axis: int | None) -> R:

@@ -27,12 +27,13 @@ from tvcore.solve.checks import check, warn_of_outliers
 from tvcore.solve.clock import Clock
 from tvcore.solve.decisions import Decisions
 from tvcore.solve.driver import Callback, Watched, drive
-from tvcore.solve.finishing import finished, with_all_light
+from tvcore.solve.finishing import finished, with_all_light, with_the_mean_intensity
 from tvcore.solve.highlights import without_halos
 from tvcore.solve.history import History
 from tvcore.solve.measures import Measured, light_kept, measure
 from tvcore.solve.request import R
 from tvcore.solve.result import Result
+from tvcore.solvers.base import Solver
 from tvcore.weight import UNTOUCHED, pixels
 from tvcore.weight.variance import Variance
 from tvcore.windows import Region, Window, whole
@@ -110,6 +111,7 @@ class Plan(Generic[R]):
         frame: tuple[int, ...] | None = None,
         truth: np.ndarray | None = None,
         callback: Callback | None = None,
+        stand_in: Solver | None = None,
     ) -> Result[R]:
         """Restore a whole picture, or a window of a `frame` of that shape. Then only its wide part is `seen`."""
         for module in self.preset.solver.imports:
@@ -124,7 +126,7 @@ class Plan(Generic[R]):
         warn_of_outliers(problem, self.units, seen)
         # A weight that was given may have been meant to smooth or to ring, so with an exact kernel it is not doubted.
         is_checked = self.decisions["mu"].origin != "given" or problem.error_ratio > 0
-        return self.run(problem, Watched(kept, window.inner, truth, callback), clock, is_checked)
+        return self.run(problem, Watched(kept, window.inner, truth, callback), clock, is_checked, stand_in)
 
     def trust(self, seen: Observation) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Return the pixels that are measurements, and those that were clipped. None stands for all, and for none."""
@@ -190,8 +192,10 @@ class Plan(Generic[R]):
         trust = pixels.trust(f, variance, problem.blur, model.kernel_error or 0)
         return replace(problem, weights=np.sqrt(weights) * trust, trust=trust if model.points else None)
 
-    def run(self, problem: Problem, watched: Watched, clock: Clock, is_checked: bool) -> Result[R]:
-        """Drive the solver on a problem that has been posed, and check what comes of it."""
+    def run(
+        self, problem: Problem, watched: Watched, clock: Clock, is_checked: bool, stand_in: Solver | None = None
+    ) -> Result[R]:
+        """Drive the solver, or one that stands in for it, on a problem that has been posed, and check the result."""
         model, units = self.preset.model, self.units
 
         def scene(iterate: Iterate) -> tuple[np.ndarray, np.ndarray | None]:
@@ -201,7 +205,9 @@ class Plan(Generic[R]):
             u, points = finished(iterate, problem)
             if model.fill_halos:
                 u = without_halos(u, problem)
-            if model.keep_light and not problem.is_volume:
+            if model.noise == "speckle":
+                u = with_the_mean_intensity(u, problem)
+            elif model.keep_light and not problem.is_volume:
                 u = with_all_light(u, problem)
             return u, points
 
@@ -209,7 +215,7 @@ class Plan(Generic[R]):
             return units.picture(u[:, *watched.inner], watched.seen, self.bounds if problem.bounded else None)
 
         last, reason, history = drive(
-            problem, self.preset.solver, units, clock, watched, lambda one: picture(scene(one)[0])
+            problem, stand_in or self.preset.solver, units, clock, watched, lambda one: picture(scene(one)[0])
         )
         u, points = scene(last)
         image, doubts, has_ended = picture(u), self.doubts, reason in ("converged", "max_iterations")
@@ -235,8 +241,9 @@ class Plan(Generic[R]):
         seen = watched.seen
         before, after = seen.planes, seen.layout.planes(image)
         known = self._known(seen)
-        if not self.is_measured:
-            return Measured({"light": light_kept(before, after, known)})
+        if not self.is_measured or problem.is_signal:
+            looks = {"looks": self.preset.model.noise_sigma**-2} if problem.noise == "speckle" else {}
+            return Measured({"light": light_kept(before, after, known)} | looks)
         if known is not None:
             before, after = (fill_in(one.astype(np.float64), known) for one in (before, after))
         figures, doubts = measure(before, after, known, self.blur.width, seen)

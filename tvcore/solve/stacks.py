@@ -1,9 +1,10 @@
 """Restoring whatever the user gave: one picture, or its pieces one after another."""
 
+import functools
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Generic
+from typing import Generic, cast
 
 import numpy as np
 
@@ -22,15 +23,18 @@ from tvcore.prepare.observation import (
 )
 from tvcore.solve.decisions import Decisions
 from tvcore.solve.driver import Callback, check_callback
+from tvcore.solve.films import Film
 from tvcore.solve.measures import worst_of
-from tvcore.solve.pieces import Index, Piece, gathered, labelled, leader_of, pieces_of, with_colour_kernels
+from tvcore.solve.pieces import Index, Piece, gathered, labelled, leader_of, pieces_of, with_colour_kernels, with_time
 from tvcore.solve.plan import Plan
 from tvcore.solve.planning import plan
 from tvcore.solve.request import R
 from tvcore.solve.result import Result
 from tvcore.windows import Region
+from tvcore.windows import middle as middle_of
 
 _ALL = slice(None)
+_FILM_SAMPLE = 256  # pixels a side of the part of a film from which its motion is read
 
 
 class Stack(Generic[R]):
@@ -53,11 +57,14 @@ class Stack(Generic[R]):
         self._plans: dict[Piece, Plan[R]] = {}
         self._leaders: dict[int, Plan[R] | None] = {}
         self._seen: dict[Piece, Observation] = {}
+        self._films: dict[Piece, Film[R]] = {}
 
         shape = self._array.shape
         if not isinstance(image, ImageFile) and channel_axis is None and self._axes == "YXS" and shape[2] == 4:
             self._alpha, shape = self._array[..., 3], (*shape[:2], 3)
         self.pieces = pieces_of(request, shape, self._axes, self._metadata, self._observed)
+        if request.model.temporal != 0:
+            self._axes = with_time(self._axes, shape, is_needed=bool(request.model.temporal))
         if len(self.pieces) == 1:
             self._observed(self.pieces[0])  # this refuses a bad picture or mask at once
 
@@ -94,6 +101,9 @@ class Stack(Generic[R]):
             own = [_every(span, piece.index[self._axes.index(axis)]) for span, axis in zip(region, "YX", strict=True)]
             planned = self._plan(piece)
             window = planned.window((*[_ALL] * seen.is_volume, *own), seen.shape)
+            if planned.preset.model.temporal and not planned.preset.blur.has_no_kernel:
+                film, number = self._film(piece)
+                return film.solve(number, window, own_truth, callback)
             return planned.solve(seen.part(window.wide), window, seen.shape, own_truth, callback)
 
         places = [tuple(at for n, at in enumerate(p.index) if n >= len(held) or held[n] == _ALL) for p in pieces]
@@ -156,7 +166,44 @@ class Stack(Generic[R]):
             mask = mask[piece.index]
         return observe(file, mask, volume=piece.volume, variance=variance)
 
+    def _frames_with(self, piece: Piece) -> list[Piece]:
+        """Return the pieces that differ from this one only in their time."""
+        time = self._axes.index("T")
+        return [
+            one
+            for one in self.pieces
+            if all(a == b or n == time for n, (a, b) in enumerate(zip(one.index, piece.index, strict=True)))
+        ]
+
+    def _film(self, piece: Piece) -> tuple[Film[R], int]:
+        """Return the film that a piece is a frame of, and its number there."""
+        if piece not in self._films:
+            frames = self._frames_with(piece)
+            film = Film(self._plan(piece), [functools.partial(self._observe, one) for one in frames])
+            self._films |= dict.fromkeys(frames, film)
+        return self._films[piece], cast(int, piece.index[self._axes.index("T")])
+
+    def _plan_film(self, frames: list[Piece]) -> Plan[R]:
+        """Return the plan that all frames share. It is made on the middle one, in units that hold them all."""
+        ranges = {}
+        for frame in frames:
+            with suppress(NothingTrustedError):
+                ranges[frame] = self._observe(frame).extremes()
+        shown = list(ranges) or frames
+        middle, span = (
+            len(shown) // 2,
+            (min(ranges.values(), default=(0, 0))[0], max((high for _, high in ranges.values()), default=0)),
+        )
+        seen = replace(self._observe(shown[middle]), span=span)
+        some = (
+            self._observe(frame).part(middle_of(seen.shape, [_FILM_SAMPLE] * len(seen.shape)))
+            for frame in shown[max(middle - 4, 0) : middle + 4]
+        )
+        return plan(self._request, seen, frames[0].channel, film=np.array([one.planes for one in some], np.float32))
+
     def _plan(self, piece: Piece) -> Plan[R]:
+        if piece not in self._plans and self._request.model.temporal != 0 and "T" in self._axes:
+            self._plans |= dict.fromkeys(frames := self._frames_with(piece), self._plan_film(frames))
         if piece not in self._plans:
             channel = piece.channel.number
             if channel not in self._leaders:

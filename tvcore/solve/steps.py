@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from tvcore.operators.norms import squared_distance
 from tvcore.problem import Iterate, Problem
 from tvcore.solvers.base import Solver
@@ -30,11 +32,17 @@ class Step(NamedTuple):
 
 def steps(problem: Problem, solver: Solver) -> Iterator[Step]:
     """Run a solver to its end. One that has no objective gives NaN, and diverges only if its picture does."""
-    previous, ceiling = problem.f.mean(axis=0, keepdims=True) if problem.brightness_only else problem.f, math.inf
-    for count, iterate in enumerate(itertools.islice(solver.iterates(problem), solver.max_iterations), 1):
+    first = problem.f.mean(axis=0, keepdims=True) if problem.brightness_only else problem.f
+    return steps_from(first, solver.iterates(problem), solver)
+
+
+def steps_from(first: np.ndarray, iterates: Iterator[Iterate], solver: Solver) -> Iterator[Step]:
+    """Follow the iterates that start from `first`, as far as the solver's settings say."""
+    previous, ceiling = first, math.inf
+    for count, iterate in enumerate(itertools.islice(iterates, solver.max_iterations), 1):
         step = Step(iterate, *squared_distance(iterate.u, previous), None)
         if count == 1:
-            ceiling = _BLOW_UP * (iterate.objective + problem.f.size)
+            ceiling = _BLOW_UP * (iterate.objective + first.size)
         reason: StopReason | None = None
         if iterate.objective > ceiling or math.isinf(iterate.objective) or not math.isfinite(step.moved):
             reason = "diverged"

@@ -1,43 +1,29 @@
-"""The solvers by name, and which of them can meet a request."""
+"""Which of the solvers can meet a request."""
 
 import math
 
 import numpy as np
 
-from tvcore.errors import InputError, suggestion
+from tvcore.errors import InputError
 from tvcore.messages import Term, setting
 from tvcore.operators.blur import Convolution, VaryingBlur
 from tvcore.settings import Blur, Model
 from tvcore.solvers.admm import ADMM
-from tvcore.solvers.ape_sba import APESBA
 from tvcore.solvers.base import FEATURES, Solver
-from tvcore.solvers.baselines import RichardsonLucy, Wiener
-from tvcore.solvers.bregman import BregmanAMG, BregmanGS
-from tvcore.solvers.bregman_cut import BregmanCut
-from tvcore.solvers.ftvd import FTVd
-from tvcore.solvers.lagged_diffusivity import LaggedDiffusivity
+from tvcore.solvers.registry import SOLVERS, all_solvers, solver_named
 
-SOLVERS: dict[str, type[Solver]] = {
-    solver.key: solver
-    for solver in (
-        ADMM,
-        FTVd,
-        APESBA,
-        BregmanAMG,
-        BregmanGS,
-        BregmanCut,
-        LaggedDiffusivity,
-        Wiener,
-        RichardsonLucy,
-    )
-}
+__all__ = [
+    "ADMM",
+    "SOLVERS",
+    "all_solvers",
+    "as_solver",
+    "capable",
+    "idle_settings",
+    "likely_blur",
+    "resolve_boundary",
+    "solver_named",
+]
 _BOUNDARIES = ("unknown", "reflect", "periodic")
-
-
-def solver_named(name: object) -> type[Solver]:
-    if not isinstance(name, str) or name not in SOLVERS:
-        raise InputError(f"There is no solver {name!r:.40}. {suggestion(name, SOLVERS)}")
-    return SOLVERS[name]
 
 
 def as_solver(solver: object) -> Solver:
@@ -62,7 +48,7 @@ def likely_blur(blur: Blur) -> Convolution:
 def capable(model: Model, blur: Convolution, masked: bool = False) -> list[str]:
     """Return the names of the solvers that can meet a request."""
     options = _needs(model, blur, masked).values()
-    return [name for name, solver in SOLVERS.items() if any(needs.keys() <= solver.supports for needs in options)]
+    return [name for name, solver in all_solvers().items() if any(needs.keys() <= solver.supports for needs in options)]
 
 
 def resolve_boundary(solver: Solver, model: Model, blur: Convolution, masked: bool = False) -> str:
@@ -73,9 +59,13 @@ def resolve_boundary(solver: Solver, model: Model, blur: Convolution, masked: bo
         raise InputError(setting("uneven_noise"), " is for Gaussian ", setting("noise"), f", not for {model.noise}.")
     if model.points and model.noise == "impulse":
         raise InputError("Impulse ", setting("noise"), " cannot be told from ", setting("points"), ". Choose one.")
-    if model.brightness_only and (model.is_for_measuring or model.noise != "gaussian"):
+    if model.brightness_only and (model.is_for_measuring or model.noise != "gaussian" or model.temporal != 0):
+        raise InputError(setting("brightness_only"), " is for single photographs, with Gaussian noise and no points.")
+    if model.temporal and isinstance(blur, VaryingBlur):
+        raise InputError(setting("temporal"), " needs one kernel for the whole frame, and not a field of them.")
+    if model.noise == "speckle" and (blur.blurs or model.linear_light or model.is_for_measuring or model.local_sky):
         raise InputError(
-            setting("brightness_only"), " is for photographs: Gaussian ", setting("noise"), ", and no points."
+            "Speckle is removed on the logarithm, where there is no blur, tone curve or sky. Leave those out."
         )
     options = _needs(model, blur, masked)
     boundary = min(options, key=lambda boundary: len(options[boundary].keys() - solver.supports))
@@ -120,6 +110,7 @@ def _needs(model: Model, blur: Convolution, masked: bool) -> dict[str, dict[str,
         "lower_bound": "bounds" if math.isfinite(model.bounds[0]) else None,
         "upper_bound": "bounds" if math.isfinite(model.bounds[1]) else None,
         "colour_weight": "colour" if model.colour_weight not in (1, None) else None,
+        "temporal": "temporal" if model.temporal else None,
         "brightness_only": "colour" if model.brightness_only else None,
         "mask_saturated": "mask" if model.mask_saturated else None,
         "uneven_noise": "mask" if model.uneven_noise else None,

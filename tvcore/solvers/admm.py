@@ -9,7 +9,9 @@ import param
 
 from tvcore.operators.colour import with_colour
 from tvcore.operators.margin import MarginSplit
-from tvcore.operators.regulariser import PrimalDual
+from tvcore.operators.norms import squared_distance
+from tvcore.operators.regulariser import DenoisingPair
+from tvcore.operators.taut_string import denoised
 from tvcore.parameters import EXPERT, positive
 from tvcore.problem import Iterate, Problem
 from tvcore.solvers.base import FEATURES, Solver, iteration_cap, tolerance
@@ -59,7 +61,9 @@ class ADMM(Solver):
     """The penalties of the first steps, if they are to repeat another run's."""
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
-        return _denoise(problem) if self._projects(problem) and problem.quadratic else self._split(problem)
+        if not (self._projects(problem) and problem.quadratic):
+            return self._split(problem)
+        return _denoise_signal(problem) if problem.is_signal and problem.boundary != "periodic" else _denoise(problem)
 
     def _projects(self, problem: Problem) -> bool:
         """Whether this is plain denoising, apart from any mask."""
@@ -113,9 +117,18 @@ class ADMM(Solver):
             yield Iterate(u, problem.mu, objective, misfit, error, {"penalty": penalty}, layers, residual)
 
 
+def _denoise_signal(problem: Problem) -> Iterator[Iterate]:
+    """A signal's answer is exact, in one step."""
+    f = problem.f.ravel()
+    u = denoised(f, 1 / problem.mu)
+    misfit = squared_distance(*(one.reshape(1, 1, -1) for one in (u, f)))[0]
+    objective = float(np.abs(np.diff(u)).sum(dtype=np.float64)) + problem.mu / 2 * misfit
+    yield Iterate(u.reshape(problem.f.shape), problem.mu, objective, misfit, -np.inf)
+
+
 def _denoise(problem: Problem) -> Iterator[Iterate]:
     """Without blur no transform is needed: Zhu and Chan's (2008) primal-dual steps, stopped by the duality gap."""
-    pair = PrimalDual(problem.grid, problem.f, problem.isotropic, problem.mu)
+    pair = DenoisingPair(problem.grid, problem.f, problem.isotropic, problem.mu)
     pair.ascend(step := 0.2)
     for k in itertools.count():
         misfit, dual = pair.descend(share=(0.5 - 5 / (15 + k)) / step)

@@ -19,6 +19,8 @@ FEATURES = {
     "mirror": "reflective boundaries with a kernel that is not mirror-symmetric",
     "impulse": "impulse noise",
     "poisson": "Poisson noise",
+    "speckle": "speckle",
+    "temporal": "TV along time",
     "second_order": "the second-order term",
     "bounds": "bounds",
     "mask": "masks",
@@ -56,7 +58,11 @@ def tolerance(default: float, measure: str) -> Any:
 
 
 class Solver(Settings):
-    """An algorithm and its settings. It owns no clock, history, thread or file."""
+    """An algorithm and its settings. It owns no clock, history, thread or file.
+
+    To write one, give a subclass a `key`, say what it `supports`, declare any settings with `param`, and write
+    `iterates`. `register_solver` then makes it known by its key.
+    """
 
     key: ClassVar[str]
     """The name that users give."""
@@ -85,7 +91,19 @@ class Solver(Settings):
     )
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
-        """Yield after each step, for as long as asked. Return only if the answer is final."""
+        """Yield after each step, for as long as asked. Return only if the answer is final.
+
+        Parameters
+        ----------
+        problem
+            It has the picture `f` on 0-1 with its channels first, `mu` and `boundary`. ``problem.descent(u)`` gives
+            ``K'(f - K u)`` and ``||f - K u||^2``, and ``problem.variation(u)`` gives TV.
+
+        Returns
+        -------
+        iterator of Iterate
+            One for each step.
+        """
         raise NotImplementedError
 
     def frozen(self, chosen: Mapping[str, float]) -> "Solver":

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tvcore.errors import warn
-from tvcore.operators.regulariser import PrimalDual
+from tvcore.operators.regulariser import DenoisingPair
 from tvcore.parameters import positive
 from tvcore.problem import Iterate, Problem
 from tvcore.solvers.base import Solver, iteration_cap
@@ -35,7 +35,7 @@ class BregmanCut(Solver):
         if self.penalty_ratio > _CRITICAL_RATIO:
             warn(f"lambda / mu = {self.penalty_ratio:g} is above the critical value 1/4, so bregman-cut may oscillate.")
         # With p = (lambda / mu) b, "b = cut(D u + b, 1 / lambda); u = z - (lambda / mu) D'b" is a projected step in p.
-        pair = PrimalDual(problem.grid, problem.f, isotropic=False, mu=problem.mu)
+        pair = DenoisingPair(problem.grid, problem.f, isotropic=False, mu=problem.mu)
         pair.ascend(self.penalty_ratio)
         while True:
             misfit, _ = pair.descend(share=1)

@@ -15,6 +15,7 @@ from tvcore.operators.fidelity import ConstraintSplit, DataSplit
 from tvcore.operators.margin import MarginSplit
 from tvcore.operators.points import PointSplit, detection_limits, excess_over_ground, first_points
 from tvcore.operators.regulariser import GradientSplit, HessianSplit
+from tvcore.operators.speckle import SpeckleSplit
 from tvcore.operators.spectral import NormalEquations
 from tvcore.operators.wavelets import WaveletSplit
 from tvcore.operators.weighting import error_weights, local_contrast
@@ -73,7 +74,8 @@ class Splitting:
             self._data = MarginSplit(grid, self.blurred)
             del self.blurred  # no step renews it
         elif not problem.quadratic:
-            self._data = DataSplit(grid, f, problem.trusted, problem.noise, self.blurred, problem.saturated)
+            split = SpeckleSplit if problem.noise == "speckle" else DataSplit
+            self._data = split(grid, f, problem.trusted, problem.noise, self.blurred, problem.saturated)
         self._spectrum = grid.basis.forward(f) if problem.quadratic else None
         self._brightness = max(float(f.mean()), 1e-6) if problem.noise == "poisson" else 1.0
 
@@ -85,6 +87,8 @@ class Splitting:
         self._penalty = self._weight = math.nan
         self._steps, self._typical = 0, 1.0
         self.weights: np.ndarray | float = 1.0
+        self.anchor: np.ndarray | None = None
+        """The target of one more splitting ``w = u``, which the caller steps. See `solvers/film.py`."""
         if problem.weights is not None or self._points:
             self._weigh(1.0)
 
@@ -124,7 +128,9 @@ class Splitting:
         data, equations, rhs, relaxation = self._data, self._equations, self._gradient.rhs, self._relaxation
         # The other splittings' parts of the linear system, each penalty taken relative to the gradient's.
         weight, curvature = self._weight / self._penalty, self._problem.second_order
-        ridge = sum(split is not None for split in (self._constraint, self._wavelets))
+        ridge = sum(split is not None for split in (self._constraint, self._wavelets, self.anchor))
+        if self.anchor is not None:
+            rhs += self.anchor
         self._weight, self._steps = self._data_penalty(mu, penalty), self._steps + 1
         shared = 0 if is_first else rhs.size  # the first step may compile, which only this thread's clock allows for
 

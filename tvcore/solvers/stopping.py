@@ -9,6 +9,7 @@ The constants were set by trial, so that the default tolerance stops within 0.05
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,6 +22,14 @@ _SHORTEST_PART, _LONGEST_PART = 5, 200  # iterations over which the spread is re
 _LAG_IN_UNSEEN_PIXELS = 0.4  # those of a volume's margin, and the cores of clipped lights under pixel weights
 _LAG_OF_POINTS = 1.3
 _LAG_AGAINST_A_BOUND = 5.0  # where the objective rises
+
+
+def objective_spread(objectives: Sequence[float], parts: int, pixels: int) -> float:
+    """Return the relative spread of the objective over the last of so many parts of a run."""
+    if len(objectives) <= _SHORTEST_PART:
+        return math.inf
+    recent = objectives[-min(max(_SHORTEST_PART, len(objectives) // parts), _LONGEST_PART) :]
+    return (max(recent) - min(recent)) / (recent[-1] + ROUNDING * pixels)
 
 
 class StoppingRule:
@@ -38,7 +47,8 @@ class StoppingRule:
         """Take in an iterate, and return the estimate of its error."""
         before, self._u = self._u, u
         self._objectives.append(objective)
-        error, lag = self._spread(), self._lag()
+        error = math.inf if self._hides_the_picture else objective_spread(self._objectives, self._parts, u.size)
+        lag = self._lag()
         if math.isfinite(lag):
             moved, size = squared_distance(u, before)
             error = min(error, lag * math.sqrt(moved / size) if size else 0)
@@ -48,13 +58,6 @@ class StoppingRule:
         """Take in an iterate of an objective that is still being changed. Its error is not known."""
         self._u, self._objectives = u, []
         return math.inf
-
-    def _spread(self) -> float:
-        count = len(self._objectives)
-        if count <= _SHORTEST_PART or self._hides_the_picture:
-            return math.inf
-        recent = self._objectives[-min(max(_SHORTEST_PART, count // self._parts), _LONGEST_PART) :]
-        return (max(recent) - min(recent)) / (recent[-1] + ROUNDING * self._problem.f.size)
 
     def _lag(self) -> float:
         problem, objectives = self._problem, self._objectives

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from tvcore import ADMM, BregmanCut, BregmanGS, FTVd, LaggedDiffusivity, Preset, Wiener
-from tvcore.frontend import Solver
+from tvcore import ADMM, BregmanCut, BregmanGS, FTVd, LaggedDiffusivity, Preset, Solver, Wiener
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import param
 
 from tvcore import Blur, InputError, Model, Preset
-from tvcore.frontend import SOLVERS, Degradation, Settings, checked_truth
+from tvcore.frontend import Degradation, Settings, all_solvers, checked_truth
 from tvdash.model.picture import Picture
 from tvdash.model.samples import CLEAN, VOLUME, drawn_volume, sample
 from tvdash.model.scene import Scene
@@ -43,14 +43,15 @@ class Inputs(param.Parameterized):
     frame = param.Integer(0, bounds=(0, None), doc="The one in view. Only an experiment's result depends on it.")
     strength = param.Number(0, bounds=(-4, 4), doc="Octaves by which to raise the weight that the settings give.")
     held_blur = param.ClassSelector(class_=Blur, doc="What an experiment blurs with, if not the blur being undone.")
-    solver_name: Any = param.Selector(objects=list(SOLVERS))
+    solver_name: Any = param.Selector(objects=["admm"])
     revision = param.Integer(0)
 
     def __init__(self) -> None:
         super().__init__()
         self.blur, self.model = Blur(**_FIRST_BLUR), Model()
         self.degradation = Degradation(**_FIRST_SPOILING)
-        self.solvers = {name: solver() for name, solver in SOLVERS.items()}
+        self.solvers = {name: solver() for name, solver in all_solvers().items()}
+        self.param.solver_name.objects = list(self.solvers)
         self._last_blur, self._blur_chosen = self.blur.replace(), False
         self.keep_settings = False
         """Whether a new picture is restored as the last one was."""
@@ -206,7 +207,7 @@ class Inputs(param.Parameterized):
         try:
             return self.preset().capable_solvers(masked=self.mask is not None)
         except InputError:
-            return list(SOLVERS)
+            return list(self.solvers)
 
     def scene_recipe(self) -> tuple[object, Callable[[], Scene]]:
         """A key that is equal for equal scenes, and a function that makes the scene on any thread."""

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from tvcore import Model, Preset
-from tvcore.frontend import Solver
+from tvcore import Model, Preset, Solver
 from tvdash.model.runs import Run
 
 _FIXED = "noise_sigma", "linear_light", "spacing"

@@ -12,7 +12,7 @@ from scenes import LOPSIDED, face, noisy_face
 from tvcore.operators import compiled, differences, margin
 from tvcore.operators.fidelity import NOISES, ConstraintSplit, DataSplit
 from tvcore.operators.grid import Grid
-from tvcore.operators.regulariser import GradientSplit, HalfQuadratic, HessianSplit, PrimalDual, total_variation
+from tvcore.operators.regulariser import DenoisingPair, GradientSplit, HalfQuadratic, HessianSplit, total_variation
 from tvcore.solvers import splitting
 
 SHAPE = 13, 37
@@ -69,7 +69,7 @@ def test_half_quadratic_step_and_its_stopping_rule(case):
 
 def test_primal_dual_step(case):
     grid, *grouping, (f, *_) = case
-    fused, u, p = PrimalDual(grid, f, grouping[1], mu=1.7), f, 0
+    fused, u, p = DenoisingPair(grid, f, grouping[1], mu=1.7), f, 0
     for _ in range(3):
         field = differences.gradient(u, grid.wraps)
         assert fused.ascend(0.3) == pytest.approx(norms(field, *grouping)[1])

@@ -8,6 +8,8 @@ To add a decision, declare its setting in `settings/model.py`, write its rule, a
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from tvcore import limits
 from tvcore.errors import InputError
 from tvcore.messages import counted
@@ -37,6 +39,7 @@ RULES: Mapping[str, Callable[[Draft], Decision]] = {
     "resolution": scene.resolution,
     "keep_light": scene.keep_light,
     "brightness_only": scene.brightness_only,
+    "temporal": scene.temporal,
     "noise_sigma": weights.noise_sigma,
     "mu": weights.mu,
     "colour_weight": weights.colour_weight,
@@ -51,17 +54,18 @@ def plan(
     channel: Channel = ONLY_CHANNEL,
     leader: Plan[R] | None = None,
     survey: Survey | None = None,
+    film: np.ndarray | None = None,
 ) -> Plan[R]:
     """Decide whatever the request leaves open, for one piece of a picture.
 
     With `shared_weight`, the `leader` is the plan of the frame whose decisions this one takes over. Of a picture that
-    is too large to hold, a part is `seen`, and the `survey` reads the rest.
+    is too large to hold, a part is `seen`, and the `survey` reads the rest. Of a `film`, some frames are given.
     """
     clock = Clock()
     warn_of_holes(seen)
     request.boundary(seen.masked)  # this refuses what the solver cannot do, before the long work
     limits.check_memory(_FEWEST_BYTES * seen.planes.size, "Restoring this picture")
-    draft = Draft(request, seen, channel, survey, leader)
+    draft = Draft(request, seen, channel, survey, leader, film)
     scene.check_variance(draft)
     for name in RULES:
         draft.record(name, _decided(name, draft))

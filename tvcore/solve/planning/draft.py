@@ -68,9 +68,17 @@ class Draft:
     """
 
     def __init__(
-        self, request: Request, seen: Observation, channel: Channel, survey: Survey | None, leader: Plan[Any] | None
+        self,
+        request: Request,
+        seen: Observation,
+        channel: Channel,
+        survey: Survey | None,
+        leader: Plan[Any] | None,
+        film: np.ndarray | None,
     ) -> None:
         self.request, self.seen, self.channel, self.leader, self._survey = request, seen, channel, leader, survey
+        self.film = film
+        """The planes of a few frames in a row, if TV may run along time."""
         self.decisions: dict[str, Decision] = {}
         self.model = request.model.replace()
         """The request's model, with the decisions so far in place of what it left open."""
@@ -157,7 +165,7 @@ class Draft:
             dark = model.offset or 0
             units = replace(units, excess=blur.excess, ground=dark + blur.beyond * (self.levels.darkest - dark))
         plan = Plan(preset, Decisions(), blur, boundary, units, extremes, self.estimate)
-        if units.linear_light:
+        if model.linear_light:
             plan = replace(plan, units=replace(units, slope=light_slope(seen.planes, plan.trust(seen)[0], units)))
         return plan
 

@@ -2,9 +2,11 @@
 
 from tvcore.errors import InputError
 from tvcore.messages import counted, setting
+from tvcore.operators.blur import VaryingBlur
 from tvcore.psf.puncta import count_points
 from tvcore.solve.decisions import Decision
 from tvcore.solve.planning.draft import Draft, default, measured
+from tvcore.weight.films import temporal_weight
 
 # These two were set by trial on real frames. Sharper results have rings, or stars that depend on the pixel grid.
 _SHARPENING = 0.57  # the width of a point in the result, over the kernel's
@@ -78,8 +80,20 @@ def brightness_only(draft: Draft) -> Decision:
     if model.brightness_only is not None:
         return default(False, "It was not asked for.")
     is_photograph = len(planes) == 3 and model.noise == "gaussian" and not model.is_for_measuring
+    is_photograph &= model.temporal == 0
     if not (is_photograph and draft.operator.blurs and draft.solver_supports("colour")):
         return default(False, "It is for deblurring RGB photographs with the solver admm.")
     if draft.has_lamps:
         return measured(False, "Lamps stand on a dark ground, where colour that only followed would ring.")
     return measured(True, "Colour is coarser than brightness, so it can follow that.")
+
+
+def temporal(draft: Draft) -> Decision:
+    if draft.model.temporal is not None:
+        return default(0.0, "It was not asked for.")
+    can_couple = draft.solver_supports("temporal") and not isinstance(draft.operator, VaryingBlur)
+    if draft.film is None or len(draft.film) < 2 or not can_couple:
+        return default(0.0, "It needs frames over time, one kernel for the frame, and the solver admm.")
+    return measured(
+        temporal_weight(draft.film), "It follows from how little the frames change, beside their own slopes."
+    )

@@ -5,12 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from tvcore.doubts import Doubt
+from tvcore.prepare import speckle
 from tvcore.prepare.camera_noise import brightness_noise, colour_noise
 from tvcore.prepare.noise import LEAST_NOISE, noise_level
 from tvcore.solve.cache import cached
 from tvcore.solve.decisions import Decision
 from tvcore.solve.planning.draft import Draft, default, measured
 from tvcore.weight import UNTOUCHED, choose_mu, pixels
+from tvcore.weight.films import temporal_gain
+from tvcore.weight.signals import for_signal
 
 _ROUNDING = 12**-0.5  # the standard deviation of rounding to whole numbers
 # These were set by trial: the first three on colour photographs with a camera's noise, the last on drawn star fields.
@@ -19,12 +23,20 @@ _GREATEST_COLOUR_WEIGHT = 64.0
 _COLOUR_SLOPE = 0.07  # the mean slope of a scene's colour on 0-1, which sets the scale of its TV
 _SMOOTH_SKY = 5.0  # mu times the noise that the blur passes, up to which an empty sky stays smooth
 
+_ONE_LOOK, _LOOKS_POWER = (
+    1.02,
+    0.6,
+)  # mu for speckle. The best weights of two scenes, at 1 to 16 looks, lie on that curve
+
 
 def noise_sigma(draft: Draft) -> Decision:
     """The noise is read from the stored values, since decoding them to light makes it uneven."""
     if draft.model.uneven_noise:
         return _uneven_noise_sigma(draft)
     seen, units, trusted = draft.overview, draft.units, draft.trusted
+    if draft.model.noise == "speckle":
+        looks = speckle.looks(noise_level(draft.scaled, trusted))
+        return measured(looks**-0.5, f"It is relative to the brightness, and is that of {looks:.3g} looks.")
     span = units.data_range if units.linear_light else units.span
     reason = "It is read from the flattest blocks."
     if draft.is_inexact and not seen.is_volume:
@@ -37,7 +49,8 @@ def noise_sigma(draft: Draft) -> Decision:
     is_rounded = seen.planes.dtype.kind in "iu" and draft.operator.blurs  # a blur's slopes were, even on a flat ground
     if is_rounded and span * level < _ROUNDING:
         return measured(_ROUNDING, "The picture shows less than that of rounding to whole numbers, so it is that.")
-    return measured(span * level, reason)
+    is_speckled = not seen.is_volume and speckle.shows_speckle(seen.planes, trusted)
+    return measured(span * level, reason, Doubt("speckle") if is_speckled else None)
 
 
 def _uneven_noise_sigma(draft: Draft) -> Decision:
@@ -64,6 +77,10 @@ def mu(draft: Draft) -> Decision:
     model, operator, noise_is_given = draft.model, draft.operator, draft.is_given("noise_sigma")
     if draft.blur.family == "none" and draft.request.blur.family == "stars":
         weight, reason = UNTOUCHED, "No blur could be measured, so the picture is left as it is."
+    elif model.noise == "speckle":
+        weight, reason = _ONE_LOOK * (model.noise_sigma**-2) ** _LOOKS_POWER, "It follows from the number of looks."
+    elif min(draft.seen.shape) == 1 and draft.problem().is_signal:
+        weight, reason = for_signal(draft.problem())
     elif model.uneven_noise and model.is_for_measuring:
         weight = pixels.SMOOTH_GROUND * draft.units.noise_span / model.noise_sigma
         reason = "It is the largest that keeps the noise out of the smooth part."
@@ -90,6 +107,9 @@ def mu(draft: Draft) -> Decision:
         if _weighs_colour(draft):
             problem = replace(problem, colour_weight=_USUAL_COLOUR_WEIGHT)
         weight, reason = cached(choose_mu, problem, noise_is_given or model.uneven_noise)
+    if model.temporal:
+        weight *= temporal_gain(model.temporal)
+        reason += " It is raised, since neighbouring frames take out some of the noise."
     return measured(weight / draft.units.mu_factor, reason)
 
 
