@@ -31,6 +31,9 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
         ", or ",
         _POINT_AT_A_STREAK,
     ),
+    "weak_streak": (
+        "{where} this streak explains the picture hardly better than no blur; if echoes remain, choose a thinner one",
+    ),
     "uneven_blur": (
         "in part of the frame the blur is another, so that part may have echoes; if one part matters most, ",
         _NAME_THAT_REGION,

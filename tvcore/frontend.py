@@ -2,18 +2,22 @@
 
 from tvcore.api.degradation import Degradation
 from tvcore.batch.paths import check_output, identities
+from tvcore.batch.saving import record_of
 from tvcore.cli.console import Parser
 from tvcore.cli.options import options_for
 from tvcore.errors import AbandonedError, abandoned_on, collected_warnings, reporting_to, warn
 from tvcore.io.atomic import atomic_file
 from tvcore.io.images import decode_image, encode_image
 from tvcore.io.output import suffixes_for
-from tvcore.operators.compiled import thread_limit
+from tvcore.io.tones import decode_light
+from tvcore.io.vendors import SeriesError
+from tvcore.operators.compiled import is_compiling, thread_limit
 from tvcore.parameters import Settings
 from tvcore.prepare.observation import checked_truth
 from tvcore.psf.measured import response
 from tvcore.settings import BlurLike
 from tvcore.solve.cache import caching
+from tvcore.solve.glimpse import glimpse
 from tvcore.solve.plan import Plan
 from tvcore.solve.stacks import Stack
 from tvcore.solvers import all_solvers
@@ -24,6 +28,7 @@ __all__ = [
     "Degradation",
     "Parser",
     "Plan",
+    "SeriesError",
     "Settings",
     "Stack",
     "abandoned_on",
@@ -34,9 +39,13 @@ __all__ = [
     "checked_truth",
     "collected_warnings",
     "decode_image",
+    "decode_light",
     "encode_image",
+    "glimpse",
     "identities",
+    "is_compiling",
     "options_for",
+    "record_of",
     "reporting_to",
     "response",
     "suffixes_for",

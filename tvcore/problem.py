@@ -172,6 +172,8 @@ class Iterate(NamedTuple):
     """Gives ``K u - f``, times the root of each pixel's weight, until the next step. A volume's check needs it."""
     in_colour: Callable[[], np.ndarray] | None = None
     """If u is only the brightness, this gives the picture. It costs a few steps, so it waits until it is needed."""
+    is_restart: bool = False
+    """Whether the method has changed its own problem for this step, so that no convergence factor can be read."""
     gap: float = math.nan
     """The duality gap, if the method has one."""
 

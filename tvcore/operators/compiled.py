@@ -181,3 +181,23 @@ class _CompileTimer(event.Listener, threading.local):
 
 compile_timer = _CompileTimer()
 event.register("numba:compiler_lock", compile_timer)
+
+
+class _Compilations(event.Listener):
+    """Counts the functions that are being compiled, and not merely loaded from the cache."""
+
+    under_way = 0
+
+    def on_start(self, _: object) -> None:
+        self.under_way += 1
+
+    def on_end(self, _: object) -> None:
+        self.under_way -= 1
+
+
+_compilations = _Compilations()
+event.register("numba:compile", _compilations)
+
+
+def is_compiling() -> bool:
+    return _compilations.under_way > 0

@@ -325,7 +325,7 @@ def _chosen(
     if not (of_all or is_pointed_at) and Likelihood(subject.of_whole_frame().plain).ratio(best.kernel) < 0:
         doubt = Doubt("local_kernel")
     if best.family == "shake" and (selection.is_disputed or not selection.is_credible):
-        doubt = Doubt("weak_kernel")
+        doubt = Doubt("weak_streak" if is_pointed_at else "weak_kernel")
     if selection.leaves_streaks and sources.is_ruled_by_lamps(subject.greys[subject.lights[-1]]):
         doubt = Doubt("streaks_remain")
     found = best.family, best.parameters, best.kernel, _in_words(best, uneven)

@@ -135,6 +135,14 @@ def excess_light(values: Mapping[str, Any], spacing: Sequence[float], kernel: np
 
 def warn_of_depth(values: Mapping[str, Any]) -> None:
     indices = [values.get(key) or 0 for key in ("specimen_index", "immersion_index")]
+    if values.get("depth") and not values.get("specimen_index"):
+        warn(
+            Message(
+                "A depth matters only where the specimen's index is not the immersion's, so it has no effect. Give ",
+                setting("specimen_index", "Blur"),
+                " too: 1.33 for water.",
+            )
+        )
     if values.get("depth") is None and all(indices) and np.ptp(indices) > 0.02:
         warn(
             "The specimen's index differs from the immersion's, but no depth is given, so the kernel lacks the "

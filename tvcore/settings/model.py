@@ -132,6 +132,13 @@ class Model(Settings):
         doc="In micrometres. Giving it makes a stack a volume. Without it, a volume takes its file's own, or else "
         "equal sides.",
     )
+    mu_scale = positive(
+        1.0,
+        (1 / 16, 16),
+        precedence=EXPERT,
+        label="Factor on the automatic weight",
+        doc="Multiplies mu where that is automatic, so that each channel and frame keeps a weight of its own.",
+    )
     shared_weight = param.Boolean(
         False,
         precedence=EXPERT,

@@ -94,7 +94,7 @@ def drive(
                 "residual": math.sqrt(iterate.misfit / counted) * units.span,
                 "mu": iterate.mu / units.mu_factor,
                 "change": step.change,
-                "live_factor": math.sqrt(step.moved / before) if before else math.nan,
+                "live_factor": math.sqrt(step.moved / before) if before and not iterate.is_restart else math.nan,
             }
             before = step.moved
             for gauge in gauges:

@@ -57,6 +57,7 @@ class Stack(Generic[R]):
         self._plans: dict[Piece, Plan[R]] = {}
         self._leaders: dict[int, Plan[R] | None] = {}
         self._seen: dict[Piece, Observation] = {}
+        self._solved: dict[Piece, Result[R]] = {}
         self._films: dict[Piece, Film[R]] = {}
 
         shape = self._array.shape
@@ -97,6 +98,15 @@ class Stack(Generic[R]):
         truth = None if truth is None else truth[*wanted]
 
         def solve(piece: Piece, own_truth: np.ndarray | None) -> Result[R]:
+            """The result of a frame that was asked for alone is kept, in case all are asked for next."""
+            if not frame and piece in self._solved:
+                return self._solved.pop(piece)
+            result = solve_anew(piece, own_truth)
+            if frame and result.stop_reason != "cancelled" and result.image.shape == self._observed(piece).array.shape:
+                self._solved[piece] = result
+            return result
+
+        def solve_anew(piece: Piece, own_truth: np.ndarray | None) -> Result[R]:
             seen = self._observed(piece)
             own = [_every(span, piece.index[self._axes.index(axis)]) for span, axis in zip(region, "YX", strict=True)]
             planned = self._plan(piece)

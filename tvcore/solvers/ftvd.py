@@ -63,10 +63,13 @@ class FTVd(Solver):
 
         beta = min(self.first_beta, self.beta) if self.continuation else self.beta
         shrink(u, beta)
+        last_beta = beta
         while True:
             u, misfit = equations.fit(w.rhs, f_spectrum, mu / beta, ridge=problem.wavelet)  # (2.4)
             regulariser, residual = shrink(u, beta)
-            yield Iterate(u, mu, regulariser + mu / 2 * misfit, misfit, residual if beta == self.beta else np.inf)
+            error = residual if beta == self.beta else np.inf
+            yield Iterate(u, mu, regulariser + mu / 2 * misfit, misfit, error, is_restart=beta != last_beta)
+            last_beta = beta
             # However small the tolerance, a stage on the way need not be solved far beyond its own threshold.
             if beta < self.beta and residual <= max(self.tolerance, 1e-3 / beta, 30 * np.finfo(u.dtype).eps):
                 beta = min(2 * beta, self.beta)

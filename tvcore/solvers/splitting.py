@@ -45,7 +45,9 @@ class Splitting:
     `blurred` holds K u wherever that is split off, unless it is `by_strips`, for which see `MarginSplit`.
     """
 
-    def __init__(self, problem: Problem, relaxation: float = RELAXATION, by_strips: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, relaxation: float = RELAXATION, by_strips: bool = False, start: np.ndarray | None = None
+    ) -> None:
         self._problem, self._relaxation = problem, relaxation
         grid, f = problem.grid, problem.f
         self._equations = NormalEquations(grid, problem.colour_weight)
@@ -53,6 +55,8 @@ class Splitting:
         self.blurred = grid.extend(f)
         self.u = self.blurred if self._gain == 1 else self.blurred / self._gain
 
+        if start is not None:
+            self.u = grid.extend(start)
         self._points = None
         if problem.detection:
             assert problem.variance is not None
@@ -83,7 +87,9 @@ class Splitting:
         # and swings widely, above all if it has no floor, would feed that growth.
         stacks = 3 if problem.bounds[0] == -math.inf else 8 if problem.error_ratio or problem.blur.beyond else math.inf
         self._counted = min(1.0, stacks * f[0].size / math.prod(grid.domain))
-        self._variation = problem.variation(np.ascontiguousarray(self.u[grid.window]) if self._points else f)
+        self._variation = problem.variation(
+            np.ascontiguousarray(self.u[grid.window]) if self._points or start is not None else f
+        )
         self._penalty = self._weight = math.nan
         self._steps, self._typical = 0, 1.0
         self.weights: np.ndarray | float = 1.0

@@ -25,15 +25,19 @@ class Script(NamedTuple):
     suffix: str = ".png"
     writing: Mapping[str, Any] = MappingProxyType({})
     """Further arguments of `tvcore.write_image`."""
+    variance: Picture | None = None
 
     def python(self) -> str:
         picture, preset = self.picture, self.preset
-        if preset.blur.spec() is None or not preset.model.changed().keys() <= _ARGUMENTS:
+        is_own_solver = type(preset.solver).__module__.startswith("tvcore.")
+        if preset.blur.spec() is None or not (is_own_solver and preset.model.changed().keys() <= _ARGUMENTS):
             call, arguments = f"tvcore.Preset.load({PRESET_FILE!r}).restore", ["image"]
         else:
             call, arguments = "tvcore.restore", ["image", *_arguments_for(preset)]
         if self.mask:
             arguments.append(f"mask=tvcore.read_image({self.mask.name!r})")
+        if self.variance:
+            arguments.append(f"variance=tvcore.read_image({self.variance.name!r})")
         reading = f", axes={picture.axes!r}" if picture.axes else ""
         reading += f", series={picture.series}" if picture.series_names() else ""
         writing = "".join(f", {key}={value!r}" for key, value in self.writing.items())
@@ -54,6 +58,7 @@ class Script(NamedTuple):
             "--axes": picture.axes,
             "--series": picture.series_names() and picture.series,
             "--mask": self.mask and _as_path(self.mask.name),
+            "--variance": self.variance and _as_path(self.variance.name),
             "--dtype": self.writing.get("dtype"),
             "--data-range": white,
             "-o": output_name(picture, self.suffix),

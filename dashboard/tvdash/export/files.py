@@ -4,11 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any
 
 from tvcore import InputError
-from tvcore.frontend import encode_image, suffixes_for
+from tvcore.frontend import encode_image, record_of, suffixes_for
 from tvdash.model.picture import Picture
 from tvdash.model.runs import Run
 
@@ -47,6 +48,7 @@ def restored_file(run: Run, suffix: str, floats: bool = False) -> bytes:
     if run.whole is None:
         raise InputError("Restore the whole picture first.")
     like = run.scene.source.file if run.stack else run.scene.file
+    like = replace(like, metadata=replace(like.metadata, record=record_of(run.whole)))
     return encode_image(suffix, run.whole.image, like=like, **writing_options(run, suffix, floats))
 
 

@@ -39,6 +39,11 @@ body { height: auto; margin: 8px 16px; font-family: system-ui, sans-serif; }
 </style>{% endblock %}"""
 _CONTROLS = "select.bk-input, .bk-btn, option { background-color: Field !important; color: FieldText !important; }"
 """Bokeh's are white whatever the page."""
+_IN_A_REPORT = {
+    "point at a streak": "restore it again from the streak of a light",
+    "name a region": "restore it again from that part",
+}
+"""A report has no controls for these."""
 _TERMS = (
     "ISNR is the gain over the blurred picture, and PSNR and SSIM say how near the result is to the truth; all three "
     "need one. A larger weight mu trusts the blurred picture more. The convergence factor is the share of the error "
@@ -174,6 +179,13 @@ def _remarks(first: Run, step: int, left_out: Sequence[Run]) -> str:
     box, remarks = first.restored.box, [GESTURES]
     if first.scene.spoiling:
         remarks.insert(0, spoiled(*first.scene.spoiling))
+    source, frame = first.scene.source, first.scene.frame
+    if (channel := first.scene.channel) is not None:
+        remarks.append(
+            f"The pictures are of channel {source.channel_names(len(source.channels_beside(frame)))[channel]}."
+        )
+    if (time := source.along("T", frame)) is not None:
+        remarks.append(f"They are of time point {time + 1}.")
     if first.is_preview:
         remarks.append(f"This is a preview of rows {box.top}-{box.bottom} and columns {box.left}-{box.right}.")
     if step > 1:
@@ -229,7 +241,7 @@ def _described(run: Run, number: int, differences: dict[str, Window]) -> dict[st
         "limits": {kind: symmetric_limits(window.values) for kind, window in differences.items()},
         "ranges": run.volume.limits if run.volume else dict.fromkeys(("observed", "restored"), run.scene.limits(None)),
         "preset": run.repeating(frozen=True).to_json(),
-        "notes": "<br>".join(html.escape(worded(one, UNITS)) for one in dict.fromkeys(said)),
+        "notes": "<br>".join(html.escape(worded(one, UNITS | _IN_A_REPORT)) for one in dict.fromkeys(said)),
         "settings": f"<h3>Decisions</h3>{decisions_table(run)}<h3>Solver</h3><table>{rows}</table>",
     }
 

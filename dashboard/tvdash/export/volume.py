@@ -1,4 +1,4 @@
-"""A volume's part of the report: xy and xz views that are cut in the browser."""
+"""A volume's part of the report: three cuts, which are made in the browser."""
 
 import math
 from collections.abc import Sequence
@@ -9,13 +9,15 @@ import numpy as np
 from bokeh import events, layouts, models
 from bokeh.document import Document
 
-from tvdash.model.pyramid import Box, Window
+from tvdash.model import solving
+from tvdash.model.pyramid import Box
 from tvdash.model.runs import Run
-from tvdash.model.volumes import Volume, sections, stretched
-from tvdash.plots.pictures import PicturePanel, Viewport
+from tvdash.model.volumes import Cuts, Volume, colour_of
+from tvdash.plots.cuts import CutPanels
 
 _MOST_VOXELS = 3_000_000
-"""Over the blurred volume and all restored ones."""
+"""Over the blurred volumes and all restored ones."""
+_TITLES = {"observed": "Blurred", "restored": "Restored"}
 
 
 def volume_band(runs: Sequence[Run], choice: Any, document: Document) -> list[Any]:
@@ -23,46 +25,65 @@ def volume_band(runs: Sequence[Run], choice: Any, document: Document) -> list[An
 
     Values are kept to 8 bits between black and white, and large planes are reduced.
     """
-    volumes = {number: run.volume for number, run in enumerate(runs) if run.volume}
+    volumes = {n: run.channels or solving.with_channels(run).channels for n, run in enumerate(runs) if run.volume}
     if not volumes:
         return []
-    first = next(iter(volumes.values()))
-    step = math.ceil(math.sqrt(math.prod(first.observed.shape[:3]) * (1 + len(volumes)) / _MOST_VOXELS))
-    viewport, stretch, observed = Viewport(), first.stretch / step, _reduced(first.observed, step)
-    views, panels = sections(observed, stretch), {}
-    for key, title in (("observed", "Blurred"), ("restored", "Restored")):
-        panels[key] = panel = PicturePanel(f"{title}: xy above, xz below", viewport)
-        panel.draw(Window(views, Box.of(views.shape), step))
-        panel.plot.name = f"{key}-volume"
-    viewport.fit(Box.of(views.shape))
+    scene, channels = runs[0].scene, next(iter(volumes.values()))
+    first = channels[0]
+    step = math.ceil(math.sqrt(math.prod(first.observed.shape[:3]) * len(channels) * (1 + len(volumes)) / _MOST_VOXELS))
+    shape, spacing = _reduced(first.observed, step).shape, np.multiply(first.spacing or 1, (1, step, step)).tolist()
+    cuts, figures = Cuts.of(shape, spacing), CutPanels()
+    through, origin = (
+        (first.depth(scene), shape[1] // 2, shape[2] // 2),
+        (0, first.box.top // step, first.box.left // step),
+    )
+    figures.lay_out(cuts, through, spacing if first.spacing else (), origin, projected=False)
+    figures.viewport.fit(Box.of(cuts.shape))
 
-    def part(key: str, volume: Volume) -> dict[str, Any]:
+    def stored(key: str, volume: Volume) -> dict[str, Any]:
         values, (low, high) = _reduced(getattr(volume, key), step), volume.limits[key]
         codes = np.nan_to_num((values - low) * 255 / (high - low)).clip(0, 255).round().astype(np.uint8)
-        stored = models.ColumnDataSource({"codes": codes.ravel()})
-        return {"stored": stored, "shown": panels[key].grey, "mapper": panels[key].mapper, "low": low, "high": high}
+        return {"stored": models.ColumnDataSource({"codes": codes.ravel()}), "low": low, "high": high}
 
-    depth, height, _ = observed.shape
+    sliders = [
+        models.Slider(title=title, start=1, end=max(n, 2), value=at + 1, width=150)
+        for title, n, at in zip(("Plane z", "Row y", "Column x"), shape, through, strict=True)
+    ]
+    names = [(str(n), name) for n, name in enumerate(scene.source.channel_names(len(channels)))]
     controls = {
-        "plane": models.Slider(title="Plane z", start=1, end=max(depth, 2), value=first.depth(runs[0].scene) + 1),
-        "row": models.Slider(title="Row y", start=1, end=max(height, 2), value=height // 2 + 1),
+        "channel": models.Select(
+            title="Channel",
+            options=[*names, ("all", "Composite")],
+            value=str(scene.channel or 0),
+            visible=len(names) > 1,
+        ),
+        "contrast": models.RangeSlider(title="Contrast (%)", start=0, end=100, value=(0, 100), width=150),
         "project": models.Checkbox(label="Maximum projection", align="end"),
     }
-    plots = [panel.plot for panel in panels.values()]
+    plots = [panel.plot for panel in figures.panels.values()]
     band = layouts.row(plots, sizing_mode="stretch_width", styles={"height": "70vh", "flex": "none"})
+    observed = [stored("observed", one) for one in channels]
+    each = {
+        n: {"observed": observed, "restored": [stored("restored", one) for one in own]} for n, own in volumes.items()
+    }
     arguments = controls | {
         "choice": choice,
         "band": band,
-        "observed": part("observed", first),
-        "restored": [part("restored", volumes[n]) if n in volumes else None for n in range(len(runs))],
-        "shape": observed.shape,
-        "planes": stretched(depth, stretch).tolist(),
+        "runs": [each.get(n) for n in range(len(runs))],
+        "shown": {key: {"grey": p.grey, "colour": p.colour, "mapper": p.mapper} for key, p in figures.panels.items()},
+        "shape": shape,
+        "place": figures.place,
+        "sliders": sliders,
+        "tints": [list(bytes.fromhex(colour_of(scene, n if len(names) > 1 else None))) for n in range(len(names))],
     }
     script = models.CustomJS(args=arguments, code=(resources.files("tvdash.export") / "volume.js").read_text())
-    for name, control in (controls | {"choice": choice}).items():
-        control.js_on_change("active" if name == "project" else "value", script)
+    for control in (*sliders, *controls.values(), choice):
+        control.js_on_change("active" if control is controls["project"] else "value", script)
+    for plot, title in zip(plots, _TITLES.values(), strict=True):
+        plot.title.text = f"{title}: xy, yz beside, xz below"
+        plot.js_on_event(events.Tap, script)
     document.js_on_event(events.DocumentReady, script)
-    return [layouts.row(*controls.values()), band]
+    return [layouts.row(*sliders, *controls.values(), sizing_mode="stretch_width", styles={"flex-wrap": "wrap"}), band]
 
 
 def _reduced(values: np.ndarray, step: int) -> np.ndarray:

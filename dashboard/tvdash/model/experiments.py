@@ -96,7 +96,8 @@ EXPERIMENTS = (
     ),
     Experiment(
         "Shi and Chang: denoising",
-        "Table 2. Three multigrid steps against fifty of Gauss-Seidel, and fifty of the method with no linear solve.",
+        "Table 2. The paper finds three multigrid steps as good as fifty of Gauss-Seidel, or of the method with no "
+        "linear solve. Here they are about as good, but slower, since each step builds its grids.",
         "shapes",
         10 * _GREY,
         "shi-chang-denoise",
@@ -108,7 +109,8 @@ EXPERIMENTS = (
     ),
     Experiment(
         "Shi and Chang: deblurring",
-        "Table 4. Five steps of split Bregman with multigrid against twenty of lagged diffusivity.",
+        "Table 4. The paper finds five steps of split Bregman with multigrid nearly as good as lagged diffusivity, and "
+        "much faster. Here too lagged diffusivity has the smaller error; the curves show the times.",
         "shapes",
         40 * _GREY,
         "shi-chang-deblur",

@@ -1,28 +1,32 @@
 """What a visitor has set: pictures and settings. It knows nothing of runs or widgets."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import param
 
 from tvcore import Blur, InputError, Model, Preset
-from tvcore.frontend import Degradation, Settings, all_solvers, checked_truth
+from tvcore.frontend import Degradation, Settings, Stack, all_solvers, checked_truth
 from tvdash.model.picture import Picture
 from tvdash.model.samples import CLEAN, VOLUME, drawn_volume, sample
 from tvdash.model.scene import Scene
 
 _FIRST_BLUR = {"family": "disc", "radius": 4.0}
+_NEAR_A_STAR = 12  # pixels
 _FIRST_SPOILING = {"noise_sigma": 0.005, "boundary": "reflect"}
 
 
 def fresh_preset(picture: Picture) -> Preset:
-    """What a blurred picture starts with: a microscope's optics if its file names them, and otherwise a search."""
-    file = picture.file
-    if any("na" in channel for channel in file.metadata.channels) and (
-        "Z" in file.metadata.axes or all("wavelength" in channel for channel in file.metadata.channels)
-    ):
+    """What a blurred picture starts with: it is a volume, a sky or a photograph, or else its blur is looked for."""
+    file, channels = picture.file, picture.file.metadata.channels
+    has_optics = any("na" in channel for channel in channels) and all("wavelength" in channel for channel in channels)
+    if has_optics or ("Z" in file.metadata.axes and file.channel_axis is None and picture.frames > 1):
         return Preset.builtin("volume")
+    if picture.is_sky:
+        return Preset.builtin("astronomy")
     if file.channels == 3 and file.metadata.coloured and file.pixels.dtype.kind == "u":
         return Preset.builtin("photo")
     return Preset(Blur.of("auto"), Model(linear_light=None))
@@ -40,6 +44,7 @@ class Inputs(param.Parameterized):
     )
     truth = param.ClassSelector(class_=Picture)
     mask = param.ClassSelector(class_=Picture)
+    variance = param.ClassSelector(class_=Picture, doc="That of each pixel's noise, in the blurred picture.")
     frame = param.Integer(0, bounds=(0, None), doc="The one in view. Only an experiment's result depends on it.")
     strength = param.Number(0, bounds=(-4, 4), doc="Octaves by which to raise the weight that the settings give.")
     held_blur = param.ClassSelector(class_=Blur, doc="What an experiment blurs with, if not the blur being undone.")
@@ -160,7 +165,9 @@ class Inputs(param.Parameterized):
 
     def show(self, picture: Picture, mode: str) -> None:
         """A truth, a mask and the blur to be undone belong to the picture before."""
-        self.param.update({"clean": picture} if mode == "experiment" else {"blurred": picture, "truth": None})
+        self.param.update(
+            {"clean": picture} if mode == "experiment" else {"blurred": picture, "truth": None, "variance": None}
+        )
         self.switch(mode)
         self.mask = None
         if mode == "restore" and not self.keep_settings:
@@ -186,6 +193,31 @@ class Inputs(param.Parameterized):
         if truth:
             checked_truth(truth.file.pixels, self.blurred.file.pixels)
         self.truth = truth
+
+    def set_variance(self, variance: Picture | None) -> None:
+        if variance:
+            Stack(Preset(), self.blurred.file, variance=variance.file)  # this refuses one that does not fit
+        self.variance = variance
+
+    def set_for_channel(self, key: str, value: object) -> None:
+        """Set one of the blur's settings. One wavelength is that of the channel in view, and the others keep theirs."""
+        frames, channel = self.picture.channels_beside(self.frame), self.picture.along("C", self.frame)
+        if key in ("wavelength", "excitation") and channel is not None and isinstance(value, list) and len(value) == 1:
+            given = getattr(self.blur, key)
+            recorded = [one.get(key) for one in self.picture.file.metadata.channels] or [None] * len(frames)
+            each = list(given) if isinstance(given, tuple) else [given or own or value[0] for own in recorded]
+            if len(each) == len(frames):
+                value = [*each[:channel], *value, *each[channel + 1 :]]
+        setattr(self.blur, key, value)
+
+    def toggle_star(self, row: float, column: float, used: Sequence[tuple[int, int]]) -> None:
+        """Reject the star that is nearest to a click, or take back its rejection."""
+        rejected = [tuple(place) for place in np.reshape(self.blur.rejected or (), (-1, 2)).tolist()]
+        nearest = min([*rejected, *used], key=lambda place: math.dist(place, (row, column)), default=None)
+        if nearest is None or math.dist(nearest, (row, column)) > _NEAR_A_STAR:
+            raise InputError("There is no marked star there. Click inside one of the circles.")
+        rejected = [place for place in rejected if place != nearest] + [nearest] * (nearest not in rejected)
+        self.blur.rejected = np.ravel(rejected).tolist() or None
 
     def set_mask(self, mask: Picture | None) -> None:
         if mask:
@@ -213,7 +245,8 @@ class Inputs(param.Parameterized):
         """A key that is equal for equal scenes, and a function that makes the scene on any thread."""
         picture, frame, truth, mask = self.picture, self.frame, self.truth, self.mask
         if self.mode == "restore":
-            return (picture, frame, truth, mask), lambda: Scene(picture, frame, truth, mask)
+            known = picture, frame, truth, mask, self.variance
+            return known, lambda: Scene(*known)
         blur, degradation = (self.held_blur or self.blur).replace(), self.degradation.replace()
         key = picture, frame, mask, Preset(blur).to_json(), repr(degradation)
         return key, lambda: Scene.spoiled(picture, frame, blur, degradation, mask)

@@ -2,17 +2,23 @@
 
 import itertools
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import tvcore
-from tvcore import ImageFile, Model, Preset
-from tvcore.frontend import Stack, decode_image
+from tvcore import ImageFile, InputError, Model, Preset
+from tvcore.frontend import SeriesError, Stack, collected_warnings, decode_image
+from tvdash.model.pyramid import Box
 
 AXES = {"C": "Channel", "T": "Time", "Z": "Plane z"}
+_WITH_SERIES, _MOST_TRIED = (".lif", ".czi", ".nd2"), 8
+_WITHOUT_A_KERNEL = {"section", "other", "transmitted", "processed"}
+_SKY_SAMPLE = 1024  # pixels a side, in which stars are looked for
 _COUNTED = {"C": "channels", "T": "times", "Z": "planes", "S": "colours"}
 
 
@@ -33,12 +39,56 @@ class Picture:
         if isinstance(image, Picture):
             return image
         if isinstance(image, str | os.PathLike):
-            return cls(Path(image).name, tvcore.read_image(image, series=1), _content(Path(image)))
+            if (path := Path(image)).suffix.lower() in _WITH_SERIES and path.is_file():
+                return cls.first_usable(path.read_bytes(), path.name)
+            return cls(path.name, tvcore.read_image(image, series=1), _content(path))
         return cls("picture", image if isinstance(image, ImageFile) else ImageFile.from_array(image))
 
     @classmethod
     def decode(cls, data: bytes, name: str, series: int = 1) -> "Picture":
         return cls(name, decode_image(data, name, series), data, series=series)
+
+    @classmethod
+    def first_usable(cls, data: bytes, name: str) -> "Picture":
+        """Of a file with several series, the first that can be read and has a kernel. Failing that, it is the first."""
+        count, number = 1, 0
+        while (number := number + 1) <= min(count, _MOST_TRIED):
+            try:
+                picture = cls.decode(data, name, number)
+            except SeriesError as error:
+                count = len(error.names)
+                continue
+            count, modes = (
+                len(picture.file.metadata.series),
+                {one.get("mode") for one in picture.file.metadata.channels},
+            )
+            if count < 2 or not modes or modes - _WITHOUT_A_KERNEL:
+                return picture
+        return cls.decode(data, name)
+
+    @cached_property
+    def is_sky(self) -> bool:
+        """Whether it is a FITS frame in which stars can be measured."""
+        if "FITS" not in (self.file.metadata.format or "") or self.file.metadata.mosaic:
+            return False
+        frame = self.frame(0)
+        with suppress(InputError), collected_warnings():
+            middle = Box.of(frame.pixels.shape).central(_SKY_SAMPLE).slices
+            return tvcore.psf.estimate(frame.frame(middle), "stars").family is not None
+        return False
+
+    def along(self, letter: str, number: int) -> int | None:
+        """Return a frame's place along an axis such as C or T. It is None unless there are several."""
+        letters = self.letters(volume=True)
+        has_several = letter in letters and self.file.frame_shape[letters.index(letter)] > 1
+        return self.index(number)[letters.index(letter)] if has_several else None
+
+    def channels_beside(self, number: int) -> list[int]:
+        """Return the frames that differ from this one in their channel alone, itself among them."""
+        if self.along("C", number) is None:
+            return [number]
+        axis, index = self.letters(volume=True).index("C"), self.index(number)
+        return [self.number([*index[:axis], n, *index[axis + 1 :]]) for n in range(self.file.frame_shape[axis])]
 
     def series_names(self) -> list[str]:
         """Those to choose from, if there are several. Each starts with its number."""

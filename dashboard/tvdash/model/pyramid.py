@@ -53,15 +53,15 @@ class Window(NamedTuple):
     values: np.ndarray
     box: Box
     step: int
-    linear: bool = False
-    """Whether they are proportional to light, as a developed RAW's are, and so need a screen's curve."""
+    curve: str = "sRGB"
+    """What they stand for. Those that are "linear", "PQ" or "HLG" must be mapped for the screen."""
 
 
 class Pyramid:
     """A picture that fills `box`, and its means over blocks of 2, 4, 8... pixels. Striding would alias."""
 
-    def __init__(self, picture: np.ndarray, box: Box | None = None, linear: bool = False) -> None:
-        self.box, self.linear = box or Box.of(picture.shape), linear
+    def __init__(self, picture: np.ndarray, box: Box | None = None, curve: str = "sRGB") -> None:
+        self.box, self.curve = box or Box.of(picture.shape), curve
         self._levels = [picture]
         self._level(step_for(self.box))
 
@@ -77,7 +77,7 @@ class Pyramid:
         local = Box(view.left - x, view.top - y, view.right - x, view.bottom - y).rounded_out(step)
         values = self._level(step)[Box(*(edge // step for edge in local)).slices]
         shown = Box(local.left + x, local.top + y, local.right + x, local.bottom + y).within(self.box)
-        return Window(values.astype(np.float32), shown, step, self.linear)
+        return Window(values.astype(np.float32), shown, step, self.curve)
 
     def _level(self, step: int) -> np.ndarray:
         while len(self._levels) < step.bit_length():

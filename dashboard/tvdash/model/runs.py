@@ -44,6 +44,12 @@ class Run:
     """What the library warned of while making it, besides its `doubts`."""
     raced: bool = False
     """Whether a race pinned it, and so may replace it."""
+    strength: float = 0
+    """The octaves by which its weight was raised."""
+    is_glimpse: bool = False
+    """Whether its picture is only a quick look at later settings, which a slider is moving through."""
+    channels: tuple[Volume, ...] = ()
+    """The volumes of all channels at its time, once a composite has asked for them."""
 
     @cached_property
     def plan(self) -> Plan[Preset]:
@@ -96,6 +102,28 @@ class Run:
         ]
 
     @property
+    def is_left_alone(self) -> bool:
+        return all(plan.preset.blur.has_no_kernel for plan in self.planner.plans(self.scene.place)) or any(
+            getattr(doubt, "kind", "") == "stack_left_alone" for doubt in self.doubts
+        )
+
+    @property
+    def has_diverged(self) -> bool:
+        """If so, its picture is the iterate before the last."""
+        return bool(self.result and self.result.stop_reason == "diverged")
+
+    @property
+    def stars(self) -> tuple[tuple[int, int], ...]:
+        """The row and the column of each star that its kernel was measured from."""
+        return self.plan.estimate.stars if self.plan.estimate else ()
+
+    @property
+    def pixel(self) -> tuple[float, float] | None:
+        """The height and the width of one, in micrometres."""
+        spacing = (self.volume and self.volume.spacing) or self.scene.file.metadata.spacing
+        return (spacing[1], spacing[2]) if spacing else None
+
+    @property
     def was_stopped(self) -> bool:
         return bool(self.result and self.result.stop_reason == "cancelled")
 
@@ -117,7 +145,7 @@ class Run:
         """The restored picture. Round a preview, the blurred one shows."""
         if self.is_preview:
             return self.restored.over(self.scene.observed, view, step)
-        return self.restored.window(view, step)._replace(linear=self.scene.observed.linear)
+        return self.restored.window(view, step)._replace(curve=self.scene.observed.curve)
 
     @property
     def colour(self) -> str:
@@ -144,9 +172,12 @@ class Run:
     def figures(self) -> dict[str, float | str]:
         """What the table shows. NaN is not known."""
         history = self.history
-        diverged = bool(self.result and self.result.stop_reason == "diverged")  # the picture is the iterate before
+        if self.result and self.is_left_alone:
+            return dict.fromkeys(("isnr", "psnr", "ssim", "mu", "iterations", "time"), math.nan) | {
+                "stop": "left alone"
+            }
         return {
-            "isnr": float([0, *history.isnr][-1 - diverged]) if self.scene.truth else math.nan,
+            "isnr": float([0, *history.isnr][-1 - self.has_diverged]) if self.scene.truth else math.nan,
             "psnr": self.scores.get("psnr", math.nan),
             "ssim": self.scores.get("ssim", math.nan),
             "mu": float(history.mu[-1]),

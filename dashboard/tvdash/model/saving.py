@@ -1,7 +1,7 @@
 """An experiment as one file: a ZIP of `experiment.json` and, unless they are samples, its pictures.
 
-Version 2 keeps each picture's original file. Version 1 had a TIFF of each, and lacked the keys that are read with a
-default below.
+Version 3 may hold a picture of the variance. Since version 2, each picture's original file is kept. Version 1 had a
+TIFF of each, and lacked the keys that are read with a default below.
 """
 
 import base64
@@ -21,11 +21,26 @@ from tvdash.model.picture import Picture
 from tvdash.model.runs import COLOURS, Run
 from tvdash.model.state import State
 
-FORMAT, VERSION = "tvdash-experiment", 2
+FORMAT, VERSION = "tvdash-experiment", 3
 _INDEX = "experiment.json"
 _LARGEST = 2**31
 _LOSSLESS = {"PNG": ".png", "FITS": ".fits", "gzipped FITS": ".fits"}
-_BEYOND_TIFF = ("format", "icc_profile", "exif", "white", "linear", "cicp", "dropped", "mosaic", "axes", "channels")
+_BEYOND_TIFF = (
+    "packed",
+    "camera",
+    "times",
+    "position",
+    "format",
+    "icc_profile",
+    "exif",
+    "white",
+    "linear",
+    "cicp",
+    "dropped",
+    "mosaic",
+    "axes",
+    "channels",
+)
 _OF_JPEG = ("native", "quantisation")
 
 
@@ -33,7 +48,7 @@ class Saved(NamedTuple):
     mode: str
     frame: int
     pictures: dict[str, Picture]
-    """The picture, and perhaps its truth and its mask."""
+    """The picture, and perhaps its truth, its mask and its variance."""
     preset: Preset
     strength: float
     degradation: Degradation
@@ -56,6 +71,7 @@ def save(state: State) -> bytes:
     if state.result and state.current and state.current.was_stopped:
         preset = replace(preset, solver=state.current.repeating().solver)
     given = {"picture": inputs.picture, "truth": inputs.mode == "restore" and inputs.truth, "mask": inputs.mask}
+    given["variance"] = inputs.mode == "restore" and inputs.variance
     pictures, pins = {role: picture for role, picture in given.items() if picture}, kept_pins(state)
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         index = {
@@ -169,6 +185,7 @@ def reopen(state: State, saved: Saved) -> None:
     inputs.set_mask(saved.pictures.get("mask"))
     if saved.mode == "restore":
         inputs.set_truth(saved.pictures.get("truth"))
+        inputs.set_variance(saved.pictures.get("variance"))
     state.start_over(saved.pins)
     state.picked = 1 + list(saved.pins).index(saved.picked) if saved.picked else None
     state.tab = "Compare" if saved.pins else state.first_tab()

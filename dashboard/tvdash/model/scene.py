@@ -21,7 +21,10 @@ CONTRASTS = {"Automatic": None, "Darkest to brightest": 0, "Clip 0.5 %": 0.5, "C
 class Scene:
     """One frame, ready to restore and to draw."""
 
-    def __init__(self, source: Picture, frame: int, truth: Picture | None, mask: Picture | None) -> None:
+    def __init__(
+        self, source: Picture, frame: int, truth: Picture | None, mask: Picture | None, variance: Picture | None = None
+    ) -> None:
+        self.variance = variance
         self.source, self.frame, self.true_source, self.mask = source, frame, truth, mask
         self.subject = source
         """The picture that the visitor chose. In an experiment, the clean one."""
@@ -31,7 +34,7 @@ class Scene:
         """What an experiment did to its clean picture."""
         self.file = source.frame(frame)
         pixels = self.file.pixels
-        self.observed = Pyramid(pixels, linear=self.file.metadata.linear)
+        self.observed = Pyramid(pixels, curve=_curve(self.file))
         self.truth = None if truth is None else Pyramid(checked_truth(truth.frame(frame).pixels, pixels))
         self.box = self.observed.box
         sample = pixels[:: max(1, len(pixels) // 512), :: max(1, pixels.shape[1] // 512)].astype(np.float64)
@@ -55,7 +58,7 @@ class Scene:
 
     def at(self, frame: int) -> "Scene":
         """Another frame of the same stack."""
-        return self if frame == self.frame else Scene(self.source, frame, self.true_source, self.mask)
+        return self if frame == self.frame else Scene(self.source, frame, self.true_source, self.mask, self.variance)
 
     @property
     def white(self) -> float:
@@ -73,9 +76,14 @@ class Scene:
         """The frame's index along the stack's leading axes."""
         return self.source.index(self.frame)
 
+    @property
+    def channel(self) -> int | None:
+        """The frame's place along the stack's axis of channels, if it has several."""
+        return self.source.along("C", self.frame)
+
     def stack(self, preset: Preset) -> Stack[Preset]:
         """The whole file, as the library would restore it."""
-        return Stack(preset, self.source.file, file_of(self.mask))
+        return Stack(preset, self.source.file, file_of(self.mask), variance=file_of(self.variance))
 
     def limits(self, clipped: float | None) -> tuple[float, float]:
         """The values shown as black and white. By default the full range of a picture that fills much of it."""
@@ -95,3 +103,9 @@ class Scene:
         """Whether these limits show as white what a viewer of the file would show as clearly darker."""
         file = self.file
         return limits[1] < 0.8 * (file.metadata.white or (1 if file.pixels.dtype.kind == "f" else file.full_scale))
+
+
+def _curve(file: ImageFile) -> str:
+    """A profile that merely says "linear" is left to the viewer, as it is in a download."""
+    curve = file.metadata.curve
+    return "linear" if file.metadata.linear else str(curve) if curve in ("PQ", "HLG") else "sRGB"

@@ -10,7 +10,7 @@ import param
 
 import tvcore
 from tvcore import Blur, InputError, Preset, Result
-from tvcore.frontend import Degradation, caching, collected_warnings, warn
+from tvcore.frontend import Degradation, caching, collected_warnings, is_compiling, warn
 from tvcore.messages import Message, keys_in
 from tvdash.model import racing, solving, volumes
 from tvdash.model.experiments import Experiment
@@ -31,6 +31,11 @@ _PREVIEW_SIDE, _FIRST_VIEW, _SMALLEST_VIEW = 768, 640, 48
 _MOST_CACHED = 500
 _RESTORING, _RESTORING_ALL = "Restoring", "Restoring all"
 _COUNTS_IN_AN_EXPERIMENT = " In an experiment, set Added noise to 0, and Photons at white under Image, More."
+_BLURRED_ANEW = (
+    "The picture was blurred anew, as this preset assumes. To keep it as it is, turn on Hold the blurred picture first."
+)
+_WAS_STOPPED = "was stopped before its end, because you asked for something else."
+_RESTING_SECONDS = 0.2  # after which a slider is taken to have come to rest
 _Task = Callable[[Job, Scene, Box | None], None]
 
 
@@ -60,6 +65,9 @@ class State(Work):
         self.started_at = 0.0
         """When the latest job began, by `time.monotonic`."""
         self._job_revision = self._current_revision = inputs.revision
+        self._last_finished: Run | None = None
+        """The latest run of the sidebar's settings that has a result. A glimpse starts from it."""
+        self._is_sliding = False
         self.results = 0
         """Goes up with each result. The page carries it, so that a script can tell two alike apart."""
 
@@ -71,12 +79,20 @@ class State(Work):
         twin._scene_key, twin._cache, twin.view = self._scene_key, self._cache.copy(), self.view
         if self.result and self.result.stop_reason != "cancelled" and not (self.activity or self._stopped):
             twin.current, twin._revision, twin._tried = self.current, twin.inputs.revision, self._tried
+            twin._last_finished = self.current
         return twin
 
     def sizes(self) -> dict[int, int]:
         """The bytes of each large array that it holds, by its identity, since copies of a state share them."""
         inputs, runs = self.inputs, [*self.runs, *(self.sweep.runs if self.sweep else ())]
-        pictures = [inputs.clean, inputs.blurred, inputs.truth, inputs.mask, *(run.scene.source for run in runs)]
+        pictures = [
+            inputs.clean,
+            inputs.blurred,
+            inputs.truth,
+            inputs.mask,
+            inputs.variance,
+            *(run.scene.source for run in runs),
+        ]
         arrays = [picture.file.pixels for picture in pictures if picture]
         arrays += [result.image for run in runs for result in (run.stack or run.result,) if result]
         files = {id(picture.original): len(picture.original) for picture in pictures if picture and picture.original}
@@ -127,6 +143,8 @@ class State(Work):
     def status(self) -> str:
         run = self.shown
         if self.activity:
+            if is_compiling():
+                return "Compiling, once after installing"
             return "Waiting for a free core" if self._job and self._job.waiting and not run else self.activity
         if self.refusal:
             return "refused"
@@ -172,8 +190,25 @@ class State(Work):
         return "Picture" if inputs.mode == "restore" and inputs.picture.frames == 1 and not inputs.truth else "Overview"
 
     def apply(self, preset: Preset) -> None:
+        before = self.inputs.scene_recipe()[0]
         if self.inputs.apply_beside_kernel(preset):
             self.say("Your kernel is kept. To use the preset's own blur, choose it under Kind of blur.")
+        if self.inputs.scene_recipe()[0] != before:
+            self.say(_BLURRED_ANEW)
+
+    def slide(self) -> None:
+        """Note that the next change comes from a slider, which may go on moving."""
+        self._is_sliding = True
+
+    def add_channels(self) -> None:
+        """Restore the other channels of the volume that is shown, for a composite."""
+        if (run := self.shown) and run.volume and run.result and not (run.channels or self._side_jobs):
+
+            def take(fuller: Run) -> None:
+                if self.shown and self.shown.volume is run.volume:
+                    self._place(replace(self.shown, channels=fuller.channels))
+
+            self.in_background(lambda: solving.with_channels(run), take)
 
     def take_kernel(self, blur: Blur) -> None:
         self.inputs.take_blur(blur)
@@ -236,8 +271,21 @@ class State(Work):
         preset, strength = self.inputs.preset(), self.inputs.strength
         frames = self.inputs.picture.frames if self.inputs.mode == "restore" else 1
 
+        last, shown, view = self._last_finished if self._is_sliding else None, self.current, self.view
+        finished = self.current if whole and self.result and not (self.current and self.current.was_stopped) else None
+        self._is_sliding = False
+
         def task(job: Job, scene: Scene, in_view: Box | None) -> None:
-            if whole and in_view:
+            quick = (
+                last and shown and solving.glimpse_of(last, shown.restored, scene, preset, strength, view or scene.box)
+            )
+            if quick:
+                job.post(lambda: setattr(self, "current", quick))
+                if job.stopping.wait(_RESTING_SECONDS):
+                    return
+            if finished and finished.scene is scene and not (in_view or finished.is_preview):
+                run = finished
+            elif whole and in_view:
                 self._announcer(job)(_RESTORING_ALL)
                 with job.long_stretch():
                     self._finish(job, run := solving.solve(scene, preset, strength=strength))
@@ -249,18 +297,19 @@ class State(Work):
                     self._finish(job, solving.with_stack(run))
 
         self.picked = None
-        self._start(_RESTORING, task, promised)
+        self._start(_RESTORING, task, promised, is_hurried=last is not None)
 
     def stop(self) -> None:
         self._stopped = self.activity == _RESTORING_ALL
         super().stop()
 
     def pin(self, name: str = "") -> None:
-        if not (self.current and self.current.result):
+        """Keep the run that is shown. One that a race pinned is then safe from the next race."""
+        if not ((run := self.shown) and run.result):
             raise InputError("There is no finished run to pin yet.")
-        slot = self._free_slots(1)[0]
-        name = name.strip() or f"{self.current.preset.solver.key}, mu {short(self.current.result.mu)}"
-        self._record(replace(self.current, name=name, slot=slot, raced=False))
+        slot = run.slot if run.raced and run.slot != LIVE else self._free_slots(1)[0]
+        name = name.strip() or f"{run.preset.solver.key}, mu {short(run.result.mu)}"
+        self._record(replace(run, name=name, slot=slot, raced=False))
 
     def unpin(self, slot: int | None = None) -> None:
         """Remove one pinned run, or all."""
@@ -274,6 +323,7 @@ class State(Work):
         presets = racing.entrants(self.current, [self.inputs.solvers[name].replace() for name in solvers])
         boundary = presets[solvers[0]].model.boundary
         note = f"The race sets the boundary to {boundary}, which all its solvers support."
+        self.param.update(pins=[run for run in self.pins if not run.raced or run.name in presets], picked=None)
         self._run_all(presets, notes=(note,) if boundary != self.current.plan.boundary else ())
 
     def racers(self) -> list[str]:
@@ -344,7 +394,8 @@ class State(Work):
             if min(view.width, view.height) < _SMALLEST_VIEW:
                 raise InputError(f"Zoom out a little: finding the blur needs {_SMALLEST_VIEW} pixels each way.")
             region = None if view == self.scene.box else (view.top, view.left, view.bottom, view.right)
-            blur.assign({"family": "shake" if blur.family == "shake" else "auto", "region": region})
+            family = blur.family if blur.family in ("shake", "stars", "seeing") else "auto"
+            blur.assign({"family": family, "region": region})
 
     def take_streak(self, around: Box) -> None:
         """The settings change only once a kernel has been found there, so a miss leaves the result as it is."""
@@ -376,17 +427,18 @@ class State(Work):
 
         def task(job: Job, scene: Scene, region: Box | None) -> None:
             for name, slot, preset, strength in entrants:
-                self._announcer(job)(f"Running {name}")
+                self._announcer(job)(_RESTORING if name == "Current" else f"Running {name}")
                 job.yield_to_browser()
                 self._solve(job, scene, preset, region, notes, raced, name=name, slot=slot, strength=strength)
 
         self._start("Racing", task, "The race" if presets else "")
 
-    def _start(self, activity: str, task: _Task, promised: str) -> None:
+    def _start(self, activity: str, task: _Task, promised: str, is_hurried: bool = False) -> None:
         """Replace the job at work. What the old one has posted, or will, is dropped."""
+        self._said = [note for note in self._said if not note.endswith(_WAS_STOPPED)]
         if self._job:
             if self._promised and not self._job.stopping.is_set():
-                self.say(f"{self._promised} was stopped before its end, because you asked for something else.")
+                self.say(f"{self._promised} {_WAS_STOPPED}")
             self._job.stopping.set()
         self._revision = self._job_revision = self.inputs.revision
         key, make_scene = self._scene_recipe()
@@ -395,7 +447,7 @@ class State(Work):
 
         def work(job: Job) -> None:
             if (scene := make_scene()) is not known:
-                job.show(lambda: self._set_scene(key, scene))
+                (job.post if is_hurried else job.show)(lambda: self._set_scene(key, scene))
             region = self._region(scene)
             job.post(lambda: setattr(self, "_tried", (frame, region, for_download)))
             with caching(self._cache):
@@ -422,7 +474,7 @@ class State(Work):
 
     def _set_scene(self, key: object, scene: Scene) -> None:
         if self.scene and scene.subject != self.scene.subject:
-            self.current = self.view = None  # of another picture altogether
+            self.current = self.view = self._last_finished = None  # of another picture altogether
         if not (self.view and self.scene and self.scene.box == scene.box):
             self.view = None
             if region := self._region(scene):
@@ -471,6 +523,7 @@ class State(Work):
         self.results += run.result is not None
         if run.slot == LIVE:
             self.current = run
+            self._last_finished = run if run.result else self._last_finished
         else:
             self.pins = list(({pin.slot: pin for pin in self.pins} | {run.slot: run}).values())
 

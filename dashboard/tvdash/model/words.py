@@ -31,6 +31,7 @@ _BESIDE_THE_PICTURE = {
 PLAIN_STATUS = {
     "converged": "Done",
     "iteration limit": "Done, though not fully settled",
+    "left alone": "Left alone",
     "cancelled": "Stopped",
     "diverged": "Failed",
     "refused": "Cannot be restored",
@@ -63,6 +64,10 @@ def spoiled(blur: Blur, degradation: Degradation) -> str:
     declared, values = degradation.declared(), degradation.values()
     settings = "; ".join(f"{declared[key].label}: {value}" for key, value in values.items() if value)
     return f"The true blur is {blur.spec() or 'a given kernel'}. {settings}."
+
+
+def measured(before: float, after: float, pattern: str = ".4g") -> str:
+    return f"{short(before, pattern)} before, {short(after, pattern)} after"
 
 
 def time_left(done: float, seconds: float) -> str:

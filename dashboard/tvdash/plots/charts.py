@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tvcore import History
-from tvdash.model.pyramid import Pyramid, grey
+from tvdash.model.measuring import Profile
 from tvdash.model.runs import COLOURS
 from tvdash.plots.elements import Chart, Line
 
@@ -17,11 +17,12 @@ _VALUES = {
     "residual": "RMS of K u - f",
     "objective": "Objective",
     "mu": "mu",
+    "gap": "Duality gap",
     "live_factor": "Ratio of steps",
     "true_factor": "Ratio of errors",
 }
 _PROFILES = {"truth": COLOURS[2], "blurred": COLOURS[1], "restored": COLOURS[0]}
-_MOST_POINTS = 500
+_MOST_POINTS, _BINS = 500, 64
 _UNEQUAL = 8  # runs whose lengths differ by more are plotted on a logarithmic axis
 
 
@@ -32,6 +33,8 @@ class Traced(Protocol):
     def colour(self) -> str: ...
     @property
     def history(self) -> History: ...
+    @property
+    def has_diverged(self) -> bool: ...
 
 
 class Trace(NamedTuple):
@@ -40,6 +43,7 @@ class Trace(NamedTuple):
     name: str
     colour: str
     history: History
+    has_diverged: bool = False
 
 
 def history_chart(runs: Sequence[Traced], x: str, y: str, title: str = "", logy: bool = False) -> Chart:
@@ -47,7 +51,10 @@ def history_chart(runs: Sequence[Traced], x: str, y: str, title: str = "", logy:
     lines = []
     for run in runs:
         xs, ys = _along(run.history, x), getattr(run.history, y)
+        ys = ys[:-1] if run.has_diverged and y == "isnr" else ys  # the picture, and the table, are of the one before
         kept = np.flatnonzero(np.isfinite(ys) & (ys > 0 if logy else True))
+        if y == "live_factor" and kept.size:
+            kept = np.arange(kept[0], kept[-1] + 1)  # a gap breaks the curve
         if kept.size > _MOST_POINTS:
             kept = kept[np.unique(np.geomspace(1, kept.size, _MOST_POINTS).round().astype(int) - 1)]
         lines.append(Line(run.name, xs[kept], ys[kept], run.colour))
@@ -73,25 +80,26 @@ def factor(runs: Sequence[Traced], true: bool | None = None) -> Chart:
         chart = history_chart(runs, "iteration", "true_factor", title)
     else:
         chart = history_chart(runs, "iteration", "live_factor", "Convergence factor (live)")
+        if any(np.isnan(line.y).any() for line in chart.lines):
+            chart = replace(chart, title="Factor (live); a break is a new beta")
     # A lone spike may leave the plot, but not the level at which a run ends or spends much of its time.
-    levels = [max(np.median(line.y[-4:]), np.percentile(line.y, 70)) for line in chart.lines if line.y.size]
+    levels = [max(np.nanmedian(line.y[-4:]), np.nanpercentile(line.y, 70)) for line in chart.lines if line.y.size]
     top = 1.1 * float(max([1.1, *levels]))
     return replace(chart, level=1, logy=top > 10, ylim=(0.05 if top > 10 else 0, top))
 
 
-def profile(pictures: Mapping[str, Pyramid | None], xs: Sequence[float], ys: Sequence[float]) -> Chart:
-    """The pixels that a line passes through, as the mean of their channels."""
-    length = float(np.hypot(xs[1] - xs[0], ys[1] - ys[0]))
-    along = np.linspace(0, 1, int(min(length, 4000)) + 2)
-    columns, rows = (np.floor(first + along * (last - first)).astype(int) for first, last in (xs, ys))
-    lines = []
-    for name, pyramid in pictures.items():
-        if pyramid:
-            box = pyramid.box
-            inside = (box.left <= columns) & (columns < box.right) & (box.top <= rows) & (rows < box.bottom)
-            values = grey(pyramid.picture[rows[inside] - box.top, columns[inside] - box.left][np.newaxis])[0]
-            lines.append(Line(name, along[inside] * length, values.astype(float), _PROFILES[name], name == "truth"))
-    return Chart("Profile along the line", ("distance", "Distance (pixels)"), ("value", "Value"), tuple(lines))
+def profile(profiles: Mapping[str, Profile], unit: str) -> Chart:
+    lines = tuple(Line(name, *one, _PROFILES[name], name == "truth") for name, one in profiles.items())
+    return Chart("Profile along the line", ("distance", f"Distance ({unit})"), ("value", "Value"), lines)
+
+
+def histogram(pictures: Mapping[str, np.ndarray], low: float, high: float) -> Chart:
+    """Of the values from black to white. Those beyond count with the ends."""
+    edges, lines = np.linspace(low, high, _BINS + 1), []
+    for name, values in pictures.items():
+        counts = np.histogram(values[np.isfinite(values)].clip(low, high), edges)[0]
+        lines.append(Line(name, ((edges[1:] + edges[:-1]) / 2)[counts > 0], counts[counts > 0], _PROFILES[name]))
+    return Chart("Histogram of the view", ("value", "Value"), ("count", "Pixels"), tuple(lines), logy=True)
 
 
 def sweep(setting: str, values: Sequence[float], runs: Sequence[Traced], has_truth: bool) -> Chart:

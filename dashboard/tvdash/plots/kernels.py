@@ -13,7 +13,7 @@ _DECADES, _FAINT = 4, 0.03
 def kernel_picture(kernel: np.ndarray, stretch: float = 1) -> hv.Image:
     """A volume's is shown through its middle, on a logarithmic scale, since its haze is faint."""
     if kernel.ndim == 4:
-        return picture(_side_by_side(kernel), "Kernels over the frame", (0, 1))
+        return picture(_side_by_side(kernel), "Kernels", (0, 1))
     if kernel.ndim == 2:
         return picture(np.pad(kernel, 1), "Kernel", (min(kernel.min(), 0), kernel.max()))
     middle = kernel[:, *(slice(max(n // 2 - 48, 0), n // 2 + 49) for n in kernel.shape[1:])]

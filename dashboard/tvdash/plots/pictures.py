@@ -1,5 +1,6 @@
 """Pictures with square pixels, shared zoom and their values on hover."""
 
+import functools
 import math
 import time
 from collections.abc import Sequence
@@ -9,13 +10,18 @@ from typing import Any
 import numpy as np
 from bokeh import events, models, palettes
 
+from tvcore.frontend import decode_light
 from tvdash.model.pyramid import Box, Window, grey
+from tvdash.model.shading import Shading, shades, stretched_shades
 from tvdash.plots.style import NO_DATA, plain_figure, restyled
 
 _DIVERGING = palettes.interp_palette(palettes.RdBu11, 255)
+TOUCH_GESTURES = "Pinch to zoom, drag to pan, and double-tap to fit."
 GESTURES = "Scroll or press + and - to zoom. Drag or use the arrows to pan. Double-click or press 0 to fit."
 _KEYS = (resources.files("tvdash.plots") / "keys.js").read_text()
 SIDE_MARGIN = 16
+_STRETCHED_LEVELS = 2048
+_PAPER_WHITE = {"PQ": 0.0203, "HLG": 0.265}  # as a share of the greatest light, after ITU-R BT.2408
 _HOVER_DELAY = 1.0
 _CHANNELS = ("red", "green", "blue")
 
@@ -118,6 +124,7 @@ class PicturePanel:
         if bar:
             plot.add_layout(models.ColorBar(color_mapper=self.mapper), "below")
             restyled(plot).update(min_border_right=SIDE_MARGIN, outline_line_alpha=0)
+        self._signed, self._look = signed, ("linear", "FFFFFF", "sRGB")
         self._unsent: np.ndarray | None = None
         self._drawn_at = 0.0
 
@@ -127,12 +134,18 @@ class PicturePanel:
         if edges != self.outline.data:
             self.outline.data = edges
 
-    def draw(self, window: Window | None, limits: tuple[float, float] = (0, 1), outline: Box | None = None) -> None:
-        self.mapper.update(low=limits[0], high=limits[1])
+    def draw(
+        self, window: Window | None, limits: tuple[Any, ...] = (0, 1), outline: Box | None = None, tint: str = "FFFFFF"
+    ) -> None:
+        """`limits` is a `Shading`, or just its black and white. A grey picture runs from black to the `tint`."""
+        shading = Shading(*limits)
+        self.mapper.update(low=shading.low, high=shading.high)
+        if not self._signed and (look := (shading.stretch, tint, window.curve if window else "sRGB")) != self._look:
+            self._look, self.mapper.palette = look, palette(*look)
         self.mark(*filter(None, [outline]))
         if window is not None and window.values.ndim == 3 and window.values.shape[2] == 3:
             self._unsent, self._drawn_at = window.values, time.monotonic()
-            data = _columns(window, ("image", *_CHANNELS), as_rgba(window, *limits), *[np.nan] * 3)
+            data = _columns(window, ("image", *_CHANNELS), as_rgba(window, shading), *[np.nan] * 3)
             self.grey.data, self.colour.data = _columns(None, ("image",)), data
         else:
             self._unsent = None
@@ -163,9 +176,24 @@ def _columns(window: Window | None, names: tuple[str, ...], *arrays: object) -> 
     return {key: [value] for key, value in (dict(zip(names, arrays, strict=True)) | place).items()}
 
 
-def as_rgba(window: Window, low: float, high: float) -> np.ndarray:
+@functools.cache
+def palette(stretch: str, tint: str, curve: str = "sRGB") -> list[str]:
+    """The stretch lies in the palette, so that the browser keeps the true values for hovering."""
+    levels = stretched_shades(np.linspace(0, 1, 256 if stretch == "linear" else _STRETCHED_LEVELS), stretch)
+    colours = np.outer(levels if curve == "linear" else _for_the_screen(levels, curve), list(bytes.fromhex(tint)))
+    return ["#" + bytes(colour).hex() for colour in colours.round().astype(np.uint8)]
+
+
+def as_rgba(window: Window, shading: Shading) -> np.ndarray:
     values = window.values if window.values.shape[2:] == (3,) else grey(window.values)[..., np.newaxis]
-    shades = np.fmin(np.fmax((values - low) / (high - low), 0), 1)
     rgba = np.full((*values.shape[:2], 4), 255, np.uint8)
-    rgba[..., :3] = 255 * (shades ** (1 / 2.2) if window.linear else shades) + 0.5
+    rgba[..., :3] = 255 * _for_the_screen(shades(values, shading), window.curve) + 0.5
     return rgba.view(np.uint32)[..., 0]
+
+
+def _for_the_screen(levels: np.ndarray, curve: Any) -> np.ndarray:
+    """A high dynamic range is pressed into the screen's, by Reinhard's (2002) curve about its paper's white."""
+    if curve not in _PAPER_WHITE:
+        return levels ** (1 / 2.2) if curve == "linear" else levels
+    light, brightest = decode_light(levels, 1, curve) / _PAPER_WHITE[curve], 1 / _PAPER_WHITE[curve]
+    return (light * (1 + light / brightest**2) / (1 + light)) ** (1 / 2.2)

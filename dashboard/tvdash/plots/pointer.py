@@ -12,13 +12,14 @@ const shape = cb_obj.geometry ?? {x0: cb_obj.x, x1: cb_obj.x, y0: cb_obj.y, y1: 
 if (pointed.tags.length == 0 || cb_obj.final === false || shape.x0 === undefined) return
 const slack = Math.max(3, (x.end - x.start) / 150)  // of a finger or a mouse
 const [xs, ys] = [[shape.x0, shape.x1], [shape.y0, shape.y1]]
-const edges = [Math.min(...xs) - slack, Math.min(...ys) - slack, Math.max(...xs) + slack, Math.max(...ys) + slack]
+const edges = [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys), slack]
 pointed.data = {edges}
 """
 
 
 class Pointer:
-    def __init__(self, panels: Sequence[PicturePanel]) -> None:
+    def __init__(self, panels: Sequence[PicturePanel], by_boxes: bool = True) -> None:
+        self._by_boxes = by_boxes
         self._pointed = models.ColumnDataSource({"edges": []})
         self._boxes = {panel.plot: models.BoxSelectTool(renderers=[]) for panel in panels}
         for panel in panels:
@@ -34,11 +35,22 @@ class Pointer:
         """While it listens, a drag draws a box and does not pan."""
         self._pointed.tags = ["listening"] * listening
         for plot, box in self._boxes.items():
-            plot.toolbar.active_drag = box if listening else "auto"
+            plot.toolbar.active_drag = box if listening and self._by_boxes else "auto"
 
-    def take(self) -> Box | None:
-        """What has been pointed at since this was last asked."""
-        if not len(edges := self._pointed.data["edges"]):
+    def take(self, has_slack: bool = True) -> Box | None:
+        """What has been pointed at since this was last asked. A click always has slack round it."""
+        if not (edges := self._take_edges()):
             return None
-        self._pointed.data = {"edges": []}
-        return Box(*map(round, edges))
+        *sides, slack = edges
+        slack *= has_slack or sides[:2] == sides[2:]
+        return Box(*(round(side + way * slack) for side, way in zip(sides, (-1, -1, 1, 1), strict=True)))
+
+    def take_point(self) -> tuple[float, float] | None:
+        """The same, as the row and the column of its middle."""
+        edges = self._take_edges()
+        return ((edges[1] + edges[3]) / 2, (edges[0] + edges[2]) / 2) if edges else None
+
+    def _take_edges(self) -> list[float]:
+        if edges := list(self._pointed.data["edges"]):
+            self._pointed.data = {"edges": []}
+        return edges

@@ -1,12 +1,14 @@
 """`plot`, for results in a notebook or a script."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import holoviews as hv
 import numpy as np
 
 from tvcore import InputError, Result
 from tvcore.frontend import checked_truth
+from tvdash.model.measuring import Profile
 from tvdash.model.picture import Picture, PictureLike
 from tvdash.model.pyramid import Box, Pyramid, grey, step_for
 from tvdash.model.runs import COLOURS
@@ -39,7 +41,8 @@ def plot(
     holoviews.Layout
         The blurred picture if it was given, the restored one, their difference (from the truth if there is one), ISNR
         against time, and the convergence factor. Without ISNR, the residual takes its place. The last two are overlays
-        with a curve for each result. A volume is shown as its maximum projections, and a stack by its first frame.
+        with a curve for each result. A volume is shown as its maximum projections, a stack by its first frame, a
+        complex picture by its magnitude, and a signal as curves.
 
     Examples
     --------
@@ -55,10 +58,29 @@ def plot(
     named = _named(result_or_results)
     first = next(iter(named.values()))
     given = {"Blurred": image, "Truth": truth}
-    arrays = {
-        title: _like(first, Picture.of(one).file.samples(), title) for title, one in given.items() if one is not None
+    arrays = {title: _like(first, _samples(one), title) for title, one in given.items() if one is not None}
+    everything = {
+        title: np.abs(one) if np.iscomplexobj(one) else one
+        for title, one in (arrays | {"Restored": first.image}).items()
     }
-    shown = {title: _flat(values, first) for title, values in (arrays | {"Restored": first.image}).items()}
+    panels = [_signals(everything)] if first.image.ndim == 1 else _pictures(everything, first)
+    traces = [
+        charts.Trace(name, COLOURS[n % len(COLOURS)], one.history, one.stop_reason == "diverged")
+        for n, (name, one) in enumerate(named.items())
+    ]
+    has_truth = any(np.isfinite(trace.history.isnr).any() for trace in traces)
+    curves = [chart.element() for chart in (charts.quality(traces, has_truth=has_truth), charts.factor(traces))]
+    layout = hv.Layout([*panels, *curves]).cols(3 if len(panels) != 2 else 2)
+    return styled(layout, {}, {}, {"sublabel_format": "", "tight": True})
+
+
+def _signals(signals: Mapping[str, np.ndarray]) -> hv.Overlay:
+    profiles = {title.lower(): Profile(np.arange(values.size), values) for title, values in signals.items()}
+    return replace(charts.profile(profiles, "samples"), title="Signal").element()
+
+
+def _pictures(everything: Mapping[str, np.ndarray], first: Result) -> list[hv.Image | hv.RGB]:
+    shown = {title: _flat(values, first) for title, values in everything.items()}
     box = Box.of(shown["Restored"].shape)
     shown = {title: Pyramid(values).window(box, step_for(box, _LARGEST_SIDE)).values for title, values in shown.items()}
 
@@ -71,11 +93,7 @@ def plot(
     if other := next((title for title in ("Truth", "Blurred") if title in shown), None):
         difference, title = grey(shown["Restored"] - shown[other]), f"Restored minus {other.lower()}"
         panels.append(picture(difference, title, symmetric_limits(difference), signed=True, box=box))
-    traces = [charts.Trace(name, COLOURS[n % len(COLOURS)], one.history) for n, (name, one) in enumerate(named.items())]
-    has_truth = any(np.isfinite(trace.history.isnr).any() for trace in traces)
-    curves = [chart.element() for chart in (charts.quality(traces, has_truth=has_truth), charts.factor(traces))]
-    layout = hv.Layout([*panels, *curves]).cols(3 if len(panels) != 2 else 2)
-    return styled(layout, {}, {}, {"sublabel_format": "", "tight": True})
+    return panels
 
 
 def _named(results: object) -> dict[str, Result]:
@@ -92,13 +110,19 @@ def _named(results: object) -> dict[str, Result]:
     return dict(zip(next(names for names in choices if len(set(names)) == len(listed)), listed, strict=True))
 
 
+def _samples(picture: PictureLike) -> np.ndarray:
+    if isinstance(picture, np.ndarray) and (picture.ndim == 1 or np.iscomplexobj(picture)):
+        return np.abs(picture) if np.iscomplexobj(picture) else picture
+    return Picture.of(picture).file.samples()
+
+
 def _like(result: Result, values: np.ndarray, what: str) -> np.ndarray:
     values = values[..., :-1].squeeze() if values.size > result.image.size and values.shape[-1] in (2, 4) else values
     if values.shape != result.image.shape:
         raise InputError(
             f"The {what.lower()} picture has shape {values.shape}, but the result has {result.image.shape}."
         )
-    return checked_truth(values, result.image) if what == "Truth" else values
+    return checked_truth(values, result.image.real) if what == "Truth" else values
 
 
 def _flat(values: np.ndarray, result: Result) -> np.ndarray:

@@ -85,7 +85,9 @@ class View(pn.viewable.Viewer):
             return None
 
         options = FIELD | {"variant": "outlined", "sx": {"textTransform": "none"}} | look
-        button = pmui.FileDownload(callback=content, filename=filename, label=label, description=help, **options)
+        button = pmui.FileDownload(
+            callback=content, filename=filename, label=label, description=help or None, **options
+        )
         return button
 
 

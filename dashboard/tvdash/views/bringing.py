@@ -14,6 +14,7 @@ EVERYDAY = {
     "Photograph": "photo",
     "Page of text": "document",
     "Stars": "astronomy",
+    "Moon or planet": "planetary",
     "Noise only": "denoise",
     "Hot pixels": "hot-pixels",
     "Heavy speckles": "salt-and-pepper",
@@ -31,13 +32,14 @@ class Presets(View):
         help = "What your picture shows." if everyday else "Settings for common cases and for the papers."
         label = "Kind of picture" if everyday else "Preset"
         select = pmui.Select(label=label, options=names, description=help, **FIELD | look)
-        self.layout, self._loaded_at = self.on_choice(select, self._load), -1
+        self.layout = self.on_choice(select, self._load)
+        self._loaded: Preset | None = None
 
     def _load(self, name: str) -> None:
         if name != _CHOOSE:
             self.state.apply(Preset.builtin(name))
-            self._loaded_at = self.inputs.revision
+            self._loaded = self.inputs.preset()
 
     def refresh(self) -> None:
-        if self.changed("inputs", self.inputs.revision) and self.inputs.revision != self._loaded_at:
+        if self.changed("inputs", self.inputs.revision) and self.inputs.preset() != self._loaded:
             show(self.layout, value=_CHOOSE)

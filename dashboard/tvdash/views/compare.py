@@ -1,5 +1,6 @@
 """Pinned and raced runs, side by side."""
 
+import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
@@ -38,7 +39,7 @@ class Compare(PictureView):
         )
         name = pmui.TextInput(label="Pin name", description="Optional.", max_length=80, **narrow)
         pin = self.button(
-            "Pin as", "Keep the current run under that name.", lambda: state.pin(name.value_input or name.value)
+            "Pin as", "Keep the run that is shown under that name.", lambda: state.pin(name.value_input or name.value)
         )
         self._remove = self.button(
             "Remove", "Remove the pinned run that is picked in the table.", lambda: state.unpin(state.picked)
@@ -54,7 +55,7 @@ class Compare(PictureView):
 
         self._table = RunTable()
         self._quality, self._factor = LiveChart("quality"), LiveChart("factor")
-        self._others = {key: LiveChart(key) for key in ("objective", "residual", "mu")}
+        self._others = {key: LiveChart(key) for key in ("objective", "residual", "mu", "gap")}
         self._picture = PicturePanel("Restored (pick a row)", self.viewport, bar=False)
         self._picture.plot.name = "picked"
         lesser = [chart.pane for chart in self._others.values()]
@@ -85,6 +86,7 @@ class Compare(PictureView):
             self._factor.show(charts.factor(runs, _FACTORS[self._kind.value]), passing)
         if runs and not passing and self.changed("lesser curves", *runs, x):
             self._others["residual"].pane.shown = has_truth  # or it is drawn above already
+            self._others["gap"].pane.shown = any(np.isfinite(run.history.gap).any() for run in runs)
             for key, chart in self._others.items():
                 chart.show(charts.history_chart(runs, x, key, logy=True))
         run = state.shown

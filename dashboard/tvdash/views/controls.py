@@ -18,13 +18,22 @@ from tvdash.views.field import Scale
 from tvdash.views.layout import FIELD, WIDE
 
 _UNSET = ("", "auto", "automatic", "none")
-_OPTIONAL = ("lower_bound", "upper_bound", "bsnr", "photons", "offset", "region")  # None means off, not automatic
+_OPTIONAL = (
+    "lower_bound",
+    "upper_bound",
+    "bsnr",
+    "photons",
+    "offset",
+    "region",
+    "rejected",
+)  # None means off, not automatic
 _ANSWERS = {"automatic": None, "yes": True, "no": False}
 
 
 def parse_number(text: str, label: str) -> float:
+    """A comma is a decimal mark, unless it could part thousands, as in 1,500."""
     try:
-        return float(text.replace(",", ".") if text.count(",") == 1 and len(text.partition(",")[2]) != 3 else text)
+        return float(text if re.fullmatch(r"\s*[-+]?[1-9]\d{0,2},\d{3}\s*", text) else text.replace(",", "."))
     except ValueError:
         raise InputError(f"{label} must be a number such as 1500 or 0.25, not {text[:40]!r}.") from None
 
@@ -71,7 +80,12 @@ class NumberControl(View):
             value = self._automatic if change["automatic"] else self._starting_value()
         else:
             value = change["value"] if "value" in change else self._read(str(change["text"]).strip().lower())
-        setattr(self._settings, self._key, value)
+        if "value" in change:
+            self.state.slide()
+        if self._settings is self.inputs.blur:
+            self.inputs.set_for_channel(self._key, value)
+        else:
+            setattr(self._settings, self._key, value)
 
     def _read(self, text: str) -> object:
         if text in _UNSET and self._parameter.allow_None:
@@ -140,10 +154,19 @@ class SettingsForm(View):
 
     def _applying(self, settings: Settings) -> Iterable[View]:
         for key in settings.values():
-            if settings.is_expert(key) == self._expert and settings.kind(key) != "array":
+            if settings.is_expert(key) == self._expert and self._has_a_control(settings, key):
                 if (type(settings), key) not in self._controls:
                     self._controls[type(settings), key] = self._control(settings, key)
                 yield self._controls[type(settings), key]
+
+    def _has_a_control(self, settings: Settings, key: str) -> bool:
+        """A volume's voxel size stands under Blur, and what only old presets set is shown only if one has."""
+        is_elsewhere = key == "spacing" and self.inputs.mode == "restore" and self.inputs.blur.is_3d
+        is_idle = key == "legacy" and not getattr(settings, key)
+        is_plain = settings.kind(key) != "choice" or isinstance(
+            settings.declared()[key], param.Selector | param.Boolean
+        )
+        return is_plain and settings.kind(key) != "array" and not (is_elsewhere or is_idle)
 
     def _control(self, settings: Settings, key: str) -> Any:
         if settings.kind(key) != "choice":

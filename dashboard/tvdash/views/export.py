@@ -139,7 +139,8 @@ class Export(View):
         suffix, floats = self._form
         self._picture.filename = files.output_name(source, suffix)
         self._input.param.update(filename=files.input_name(source), visible=source.file.metadata.format is None)
-        script = Script(source, self._preset(run), run.scene.mask, suffix, files.writing_options(run, suffix, floats))
+        writing = files.writing_options(run, suffix, floats)
+        script = Script(source, self._preset(run), run.scene.mask, suffix, writing, run.scene.variance)
         self._python.text, self._shell.text = script.python(), script.command(self._dialect.value)
 
 

@@ -14,7 +14,7 @@ export function render({ model, el }) {
   }
   // Never an `onkeydown` property: one that returns false cancels the key.
   const on = (input, event, action) => input.addEventListener(event, action)
-  let typing = false, dragging = false, timer
+  let typing = false, dragging = false, sentAt = -Infinity, timer
 
   name.textContent = label
   el.title = help
@@ -38,8 +38,11 @@ export function render({ model, el }) {
   const slide = (value) => {
     slider.value = placeOf(value)
     slider.setAttribute("aria-valuetext", (text.value = String(value)))
+    // The first move goes at once. After that, the latest goes as often as a quick look can follow.
     clearTimeout(timer)
-    timer = setTimeout(() => model.send_msg({ value }), dragging ? 120 : 0)
+    const send = () => ((sentAt = performance.now()), model.send_msg({ value }))
+    const wait = dragging ? sentAt + 90 - performance.now() : 0
+    wait > 0 ? (timer = setTimeout(send, wait)) : send()
   }
   if (scale) {
     ;[slider.min, slider.max] = [placeOf(scale.low), placeOf(scale.high)]

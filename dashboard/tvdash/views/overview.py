@@ -61,6 +61,8 @@ class Overview(PictureView):
         if self.changed("restored", restored, view, limits := self.looking.limits_of(run)):
             self._restored.plot.title.text = "Restored (preview of a region)" if region else "Restored"
             self._restored.draw(run.window(view) if run else None, limits, region)
+        if run and run.is_glimpse:  # only the picture itself keeps up with a slider
+            return
         if self.changed("difference", restored, view, kind := self._kind.value):
             self._difference.plot.title.text = DIFFERENCES[kind]
             window = run.difference(kind, view) if run else None

@@ -1,5 +1,6 @@
 """Image, blur, model and solver, in that order, with expert settings folded away."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -8,13 +9,13 @@ import panel_material_ui as pmui
 
 from tvcore import Blur
 from tvcore.frontend import Settings
-from tvdash.model import samples
+from tvdash.model import opening, samples
 from tvdash.model.picture import Picture
 from tvdash.model.state import State
 from tvdash.model.words import for_the_page
 from tvdash.views.base import View, show
 from tvdash.views.bringing import FORMATS, Presets
-from tvdash.views.controls import SettingsForm
+from tvdash.views.controls import NumberControl, SettingsForm
 from tvdash.views.layout import FIELD, WIDE
 from tvdash.views.text import plain_text
 
@@ -60,7 +61,9 @@ class ImageSection(Section):
         help = "A picture that comes with the program."
         self._sample = self.on_choice(pmui.Select(label="Picture", description=help, **FIELD), self._choose)
         self._own: dict[str, Picture] = {}
-        blurred = self.upload("Upload a blurred picture", FORMATS, Picture.decode, state.show)
+        blurred = self.upload(
+            "Upload a blurred picture", FORMATS, opening.decoded, functools.partial(opening.take, state)
+        )
         self._clean = self.upload(
             "Upload a clean picture", FORMATS, Picture.decode, lambda p: inputs.show(p, "experiment")
         )
@@ -131,7 +134,13 @@ class BlurSection(Section):
         self._hold = pmui.Switch(label="Hold the blurred picture", description=help, **FIELD | {"margin": (2, 14)})
         self.on_choice(self._hold, self._held)
         self._found = plain_text(opacity="0.75")
-        self.body.extend([self._found, kernel, estimate, self._here, self._hold])
+        self._voxel = NumberControl(state, self.inputs.model, "spacing", lambda: self._spacing)
+        self.body.extend([self._voxel.layout, self._found, kernel, estimate, self._here, self._hold])
+
+    @property
+    def _spacing(self) -> Any:
+        spacing = self.inputs.picture.file.metadata.spacing
+        return spacing if spacing and all(spacing) else None
 
     def _held(self, hold: bool) -> None:
         if hold:
@@ -146,6 +155,8 @@ class BlurSection(Section):
     def refresh(self) -> None:
         super().refresh()
         inputs = self.inputs
+        self._voxel.layout.visible = inputs.mode == "restore" and inputs.blur.is_3d
+        self._voxel.refresh()
         finding = "" if self.state.picked else self.state.finding
         if self.changed("blur", inputs.revision, finding):
             blur, found = inputs.blur, ""
@@ -178,6 +189,11 @@ class ModelSection(Section):
         self._strength = plain_text(opacity="0.75")
         self.body.append(self._strength)
         self.folded.extend([self.upload("Upload a mask", help, Picture.decode, self.inputs.set_mask), self._unmask])
+        help = "A picture of the same size that holds the variance of each pixel's noise."
+        self._variance = self.upload("Upload a variance", help, Picture.decode, self.inputs.set_variance)
+        forget = functools.partial(self.inputs.set_variance, None)
+        self._even = self.button("Remove the variance", "Measure the noise again.", forget, sizing_mode="stretch_width")
+        self.folded.extend([self._variance, self._even])
 
     def chosen(self, key: str) -> Any:
         run = self.state.current
@@ -189,13 +205,15 @@ class ModelSection(Section):
             return run.result.noise_sigma
         return (
             getattr(run.settled.model, key)
-            if run and key in ("offset", "spacing", "kernel_error", "colour_weight")
+            if run and key in ("offset", "spacing", "kernel_error", "colour_weight", "resolution", "temporal")
             else None
         )
 
     def refresh(self) -> None:
         super().refresh()
         self._unmask.visible = self.inputs.mask is not None
+        self._variance.visible = self.inputs.mode == "restore"
+        self._even.visible = self._variance.visible and self.inputs.variance is not None
         if self.changed("strength", octaves := self.inputs.strength):
             words = f"Strength {octaves:+g}, under Picture, multiplies the weight by {2**octaves:.3g}."
             self._strength.param.update(text=words, shown=bool(octaves))

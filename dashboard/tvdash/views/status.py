@@ -7,7 +7,7 @@ import math
 import panel as pn
 
 from tvcore.messages import CLEAN_UP, NOTHING_UNDONE, keys_in
-from tvdash.model.picture import Picture
+from tvdash.model import opening
 from tvdash.model.state import State
 from tvdash.model.words import PLAIN_STATUS, for_the_page, short, time_left
 from tvdash.plots.table import FIGURES
@@ -45,9 +45,11 @@ class StatusBar(View):
         self._error, self._notes = _banner("#CC3311"), _banner("#DDAA33")
         self._doubts = _banner("#EE7733")
         self._error.css_classes, self._notes.css_classes, self._doubts.css_classes = ["error"], ["notes"], ["doubts"]
-        help = f"Restore a picture of your own: {FORMATS}"
+        help = f"Restore a picture of your own: {FORMATS} It also takes a saved experiment or a preset."
         snug = {"sizing_mode": None, "align": "center", "variant": "contained"}
-        self._open = self.upload("Open a picture", help, Picture.decode, state.show, **snug)
+        self._open = self.upload(
+            "Open a picture", help, opening.decoded, functools.partial(opening.take, state), **snug
+        )
         # They stay enabled: fading them in and out at each run would have the browser compete with the solver.
         self._buttons = pn.Row(self._open, self._whole, self._again, self._stop, self._pin, margin=0)
         for button in self._buttons:

@@ -126,7 +126,7 @@ class SweepView(View):
             self._hint.param.update(text=words, shown=bool(words))
             labels = {f"{value:.12g}": n for n, value in enumerate(sweep.values[: len(sweep.runs)] if sweep else ())}
             show(self._taken, options={"choose": -1} | labels, value=-1, visible=sweep is not None)
-        if self.changed("sweep", sweep, self._looking.limits):
+        if self.changed("sweep", sweep, self._looking.limits_of(None)):
             self._results.visible = sweep is not None
             if sweep:
                 self._draw(sweep)
@@ -144,7 +144,7 @@ class SweepView(View):
         width, height = crop.width * zoom, crop.height * zoom
         rows = []
         for n, (value, run) in enumerate(zip(sweep.values, sweep.runs, strict=False)):
-            image = as_rgba(run.window(crop, step_for(crop)), *self._looking.limits_of(run))
+            image = as_rgba(run.window(crop, step_for(crop)), self._looking.limits_of(run))
             x, y = n % across * (width + 12), n // across * (height + _CAPTION) + _CAPTION
             label = f"{value:.12g}" + (f": {run.history.isnr[-1]:.2f} dB" if scene.truth else "")
             rows.append((image, x, y, width, height, label))

@@ -110,7 +110,9 @@ def mu(draft: Draft) -> Decision:
     if model.temporal:
         weight *= temporal_gain(model.temporal)
         reason += " It is raised, since neighbouring frames take out some of the noise."
-    return measured(weight / draft.units.mu_factor, reason)
+    if model.mu_scale != 1:
+        reason += f" It is then multiplied by {model.mu_scale:.3g}."
+    return measured(model.mu_scale * weight / draft.units.mu_factor, reason)
 
 
 def _mu_of_brightness(draft: Draft) -> tuple[float, str]:
