@@ -59,7 +59,8 @@ def drawn(depth, side, photons=3000, seed=0):
 
 
 def microscope(pixels, axes="Z", channels=(OPTICS,)):
-    """As read from a file that records its optics."""
+    """As read from a file that records its optics. It is a widefield microscope, unless a channel says otherwise."""
+    channels = tuple({"mode": "widefield"} | channel for channel in channels)
     return tvcore.ImageFile(pixels, metadata=Metadata(axes=axes, spacing=SPACING, channels=channels))
 
 

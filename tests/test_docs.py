@@ -16,6 +16,7 @@ import tvcore
 import tvcore.cli
 import tvdash.cli
 from scenes import OPTICS, SPACING, drawn, microscope
+from tvcore.solvers import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,6 +28,7 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
     [
         tvcore.restore,
         tvcore.reconstruct,
+        tvcore.invert,
         tvcore.Preset,
         tvcore.psf.estimate,
         tvcore.psf.widefield,
@@ -48,7 +50,7 @@ def test_docstring_examples(thing):
 def test_page_examples(page, tmp_path, monkeypatch):
     """Python blocks, and `tvcore` and `tvdash report` lines that name no cluster, in a folder of example files."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(tvcore.solvers, "SOLVERS", dict(tvcore.solvers.SOLVERS))
+    monkeypatch.setattr(registry, "SOLVERS", dict(registry.SOLVERS))
     made = tvcore.degrade(data.camera()[60:220, 150:310], "disc:4", noise_sigma=1)
     (tmp_path / "photos").mkdir()
     for name in ("blurred.png", "photos/a.png", "photos/b.jpg", "huge.tif"):

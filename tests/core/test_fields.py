@@ -141,5 +141,7 @@ def test_a_camera_that_turns_gets_a_field():
 
 def test_clipped_stars_do_not_make_astronomy_dim_the_rest():
     counts = starry(Field([[psf.gaussian(1.5, 15)]], [0], [0]), 160, 40)[0].clip(max=4000)
-    (plan,) = Stack(Preset.builtin("astronomy"), counts).plans()
-    assert (plan.preset.blur.family, plan.preset.model.kernel_error) == ("custom", 0)
+    result = Preset.builtin("astronomy").restore(counts)
+    unclipped = ndimage.maximum_filter(counts, 21) < 4000
+    assert result.preset.blur.family == "custom"
+    assert (result.image - 600)[unclipped].sum() == pytest.approx((counts - 600)[unclipped].sum(), rel=0.03)

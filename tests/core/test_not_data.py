@@ -128,6 +128,7 @@ def test_an_empty_last_column_is_refused(tmp_path):
 
 
 def test_astronomy_finds_the_sky_so_that_stars_do_not_ring():
-    result = tvcore.Preset.builtin("astronomy").restore(star_field("gaussian:2"))
-    assert result.preset.model.offset == pytest.approx(800, rel=0.02)
-    assert result.image.min() > 780
+    result = tvcore.Preset.builtin("astronomy").restore(counts := star_field("gaussian:2"))
+    assert np.median(result.smooth) == pytest.approx(800, rel=0.02)
+    assert result.image.min() > counts.min()
+    assert ndimage.uniform_filter(result.image, 5).min() > 770

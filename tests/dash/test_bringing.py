@@ -87,12 +87,12 @@ def test_a_volume_in_both_views(visitor, tmp_path):
     visitor.control("slider", "Row y").press("ArrowLeft")
     expect(visitor.control("slider", "Row y")).to_have_attribute("aria-valuetext", f"{height // 2} of {height}")
     views = visitor.pixels("restored-volume")
-    np.testing.assert_allclose(views[:height], expected[depth // 2 + 1], rtol=1e-5)
-    np.testing.assert_allclose(views[-1], expected[-1, height // 2 - 1], rtol=1e-5)
+    np.testing.assert_allclose(views[:height, :height], expected[depth // 2 + 1], rtol=1e-5)
+    np.testing.assert_allclose(views[-1, :height], expected[-1, height // 2 - 1], rtol=1e-5)
 
     visitor.switch("Maximum projection")
     visitor.until("observed-volume", f"m.renderers[0].data_source.data.image[0][0] == {stack.pixels[:, 0, 0].max()}")
-    np.testing.assert_array_equal(visitor.pixels("observed-volume")[:height], stack.pixels.max(axis=0))
+    np.testing.assert_array_equal(visitor.pixels("observed-volume")[:height, :height], stack.pixels.max(axis=0))
     visitor.tab("Export")
     np.testing.assert_array_equal(
         tifffile.imread(visitor.download("Download the restored picture", tmp_path)), expected

@@ -203,20 +203,21 @@ def test_the_report_of_a_volume_is_cut_in_the_browser(visit, tmp_path):
     low, high = np.percentile(stack.pixels, [0.1, 99.9])
     visitor.until("observed-volume", "m.renderers[0].data_source.data.note[0] == '(approximate)'")
     views = visitor.pixels("observed-volume")
-    np.testing.assert_allclose(views[:40], stack.pixels[6].clip(low, high), atol=(high - low) / 255)
-    np.testing.assert_allclose(views[-1], stack.pixels[-1, 20].clip(low, high), atol=(high - low) / 255)
+    np.testing.assert_allclose(views[:40, :40], stack.pixels[6].clip(low, high), atol=(high - low) / 255)
+    np.testing.assert_allclose(views[-1, :40], stack.pixels[-1, 20].clip(low, high), atol=(high - low) / 255)
     expect(visitor.page.get_by_text("Plane z: 7")).to_be_visible()
     before = visitor.model("restored-volume", "m.renderers[0].glyph.color_mapper.high")
-    choice = visitor.page.locator("select").first
+    choice = visitor.page.locator("select:visible").first
     assert choice.evaluate("e => getComputedStyle(e).backgroundColor") != "rgb(255, 255, 255)"
     choice.press("ArrowDown")
     visitor.until("restored-volume", f"m.renderers[0].glyph.color_mapper.high != {before}")
     second = presets[1].restore(stack).image
     least, most = np.percentile(second, [0.1, 99.9])
-    np.testing.assert_allclose(visitor.pixels("restored-volume")[:40], second[6].clip(least, most), atol=most / 255)
+    shown = visitor.pixels("restored-volume")[:40, :40]
+    np.testing.assert_allclose(shown, second[6].clip(least, most), atol=most / 255)
     visitor.page.get_by_role("checkbox").check()
     projection = stack.pixels.max(axis=0).clip(low, high)
-    np.testing.assert_allclose(visitor.pixels("observed-volume")[:40], projection, atol=(high - low) / 255)
+    np.testing.assert_allclose(visitor.pixels("observed-volume")[:40, :40], projection, atol=(high - low) / 255)
 
 
 def test_the_report_command(tmp_path, capsys):

@@ -52,7 +52,7 @@ def test_a_stacks_optics_are_typed_and_its_voxel_size_is_downloaded(visitor, tmp
         visitor.choose("Channel", "2: <b>Red")
     with visitor.rerun():
         visitor.control("slider", "Time").press("ArrowRight")
-    np.testing.assert_array_equal(visitor.pixels("observed-volume")[:32], series[1, 1, 4])
+    np.testing.assert_array_equal(visitor.pixels("observed-volume")[:32, :32], series[1, 1, 4])
 
     for name, content in (("notes.jpg", b"words"), ("empty.png", b"")):
         (tmp_path / name).write_bytes(content)

@@ -30,7 +30,7 @@ from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import USUAL_ERROR, fitting_light, kernel_error
 from tvcore.psf.parametric import FAMILIES, best_fit, is_sparse, shows_points
 from tvcore.psf.selection import Candidate, Selection, has_its_dips
-from tvcore.psf.shake import WIDEST, Pyramid, Search
+from tvcore.psf.shake import WIDEST, Pyramid, Search, averaged_over_its_error
 from tvcore.psf.streaks import chosen_streak, repeated_streaks
 from tvcore.psf.subject import Region, Subject, checked_region
 from tvcore.windows import Window, whole
@@ -328,7 +328,8 @@ def _chosen(
         doubt = Doubt("weak_streak" if is_pointed_at else "weak_kernel")
     if selection.leaves_streaks and sources.is_ruled_by_lamps(subject.greys[subject.lights[-1]]):
         doubt = Doubt("streaks_remain")
-    found = best.family, best.parameters, best.kernel, _in_words(best, uneven)
+    kernel = averaged_over_its_error(best.kernel) if best.family == "shake" else best.kernel
+    found = best.family, best.parameters, kernel, _in_words(best, uneven)
     error = 0 if points and best.family != "shake" else kernel_error(floor)  # shot noise, not error, fills stars' dips
     return Estimate(*found, light, uneven, points, error, doubt, _scores(selection))
 

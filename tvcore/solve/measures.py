@@ -120,6 +120,8 @@ def _moats(before: np.ndarray, after: np.ndarray, known: np.ndarray, width: floa
         place = slice(row - reach, row + reach + 1), slice(column - reach, column + reach + 1)
         darkest = [min(np.median(one[place][radii == r]) for r in range(2, reach)) for one in (before, after)]
         ground, noise = np.quantile(before[place][radii >= reach], 0.25), _spread(fine[place][radii > 2 * reach / 3])
+        steps = np.diff(np.unique(before[place]))  # among few photons most pixels are equal, and have no spread
+        noise = max(noise, float(steps.min()) / 12**0.5) if steps.size else 0
         if noise > 0 and known[place].mean() > 0.5:
             found.append((float(min(darkest[0], ground) - darkest[1]) / noise, place))
     return found

@@ -30,4 +30,4 @@ def _side_by_side(kernels: np.ndarray) -> np.ndarray:
 
 
 def spectrum_picture(kernel: np.ndarray) -> hv.Image:
-    return picture(response(kernel), "Its spectrum, 0 to -60 dB", (-60, 0))
+    return picture(response(kernel), "Spectrum (dB)", (-60, 0))

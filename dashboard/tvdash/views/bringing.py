@@ -34,6 +34,7 @@ class Presets(View):
         select = pmui.Select(label=label, options=names, description=help, **FIELD | look)
         self.layout = self.on_choice(select, self._load)
         self._loaded: Preset | None = None
+        self._names = list(EVERYDAY.values())
 
     def _load(self, name: str) -> None:
         if name != _CHOOSE:
@@ -41,5 +42,10 @@ class Presets(View):
             self._loaded = self.inputs.preset()
 
     def refresh(self) -> None:
-        if self.changed("inputs", self.inputs.revision) and self.inputs.preset() != self._loaded:
-            show(self.layout, value=_CHOOSE)
+        if self.changed("inputs", self.inputs.revision) and (preset := self.inputs.preset()) != self._loaded:
+            alike = (name for name in self._names if _is_alike(Preset.builtin(name), preset))
+            show(self.layout, value=next(alike, _CHOOSE))
+
+
+def _is_alike(one: Preset, other: Preset) -> bool:
+    return (one.blur, one.model, one.solver) == (other.blur, other.model, other.solver)

@@ -41,7 +41,10 @@ class Inspect(PictureView):
         self._width, self._in_box = plain_text(), plain_text()
         self._width.css_classes, self._in_box.css_classes = ["width"], ["in-box"]
         hint = plain_text(_HINT, opacity="0.7")
-        hint.stylesheets = ["@media (pointer: coarse), (max-width: 500px) { :host { display: none !important; } }"]
+        hint.stylesheets = [
+            *hint.object.stylesheets,
+            "@media (pointer: coarse), (max-width: 500px) { :host { display: none !important; } }",
+        ]
         left = pn.Column(figure(swipe.layout), hint, **FILL, styles={"flex": "11 1 0"})
         self._histogram.pane.styles = {"flex": "2 1 0"}
         lower = pn.Row(self._histogram.pane, *(one.pane for one in self._kernels), **FILL, styles={"flex": "2 1 0"})
