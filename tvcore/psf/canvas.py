@@ -1,6 +1,7 @@
 """Grey pictures as the blind methods work on them: a well-chosen part, at some scale, on a grid that wraps round."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -126,6 +127,21 @@ def correlation(*kernels: np.ndarray, smoothing: float = 0) -> float:
     shape = np.add(*(kernel.shape for kernel in kernels)).tolist()
     a, b = (np.fft.rfft2(kernel / np.linalg.norm(kernel), shape) for kernel in kernels)
     return float(np.fft.irfft2(a * b.conj(), shape).max())
+
+
+def aligned_mean(first: np.ndarray, kernels: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the mean of some kernels, each moved to lie on the `first`, to an eighth of a pixel."""
+    from scipy import ndimage
+    from skimage.registration import phase_cross_correlation
+
+    reach = np.max([kernel.shape for kernel in (first, *kernels)], axis=0) // 2 + 3
+    target, *others = (_about(kernel, np.array(kernel.shape) // 2, reach) for kernel in (first, *kernels))
+    total = np.zeros_like(target)
+    for other in others:
+        shift = phase_cross_correlation(target, other, upsample_factor=8, normalization=None)[0]
+        is_lit = ndimage.shift(other, shift, order=1) > 0  # a spline alone would leave faint ripples all round
+        total += ndimage.shift(other, shift).clip(0) * is_lit
+    return trimmed(total)
 
 
 def trimmed(kernel: np.ndarray, margin: int = 0, reach: np.ndarray | int = 2**15) -> np.ndarray:

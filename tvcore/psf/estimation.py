@@ -30,7 +30,7 @@ from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.mismatch import USUAL_ERROR, fitting_light, kernel_error
 from tvcore.psf.parametric import FAMILIES, best_fit, is_sparse, shows_points
 from tvcore.psf.selection import Candidate, Selection, has_its_dips
-from tvcore.psf.shake import WIDEST, Pyramid, Search, averaged_over_its_error
+from tvcore.psf.shake import WIDEST, Pyramid, Search, with_colour_softness
 from tvcore.psf.streaks import chosen_streak, repeated_streaks
 from tvcore.psf.subject import Region, Subject, checked_region
 from tvcore.windows import Window, whole
@@ -173,7 +173,8 @@ def find_blur(
     if not credible and family == "auto" and _is_shown_sharp(selection, plain, steps, points, sparse):
         return _nothing(_SHARP, selection)
     is_frame = family == "auto" and region is None and seen.shape == seen.frame and min(seen.shape) >= _SMALLEST_TURNED
-    if may_vary and is_frame and not sparse and selection.invites_a_field and (turned := _turned(subject, selection)):
+    turned = _turned(subject, selection) if may_vary and is_frame and not sparse and selection.invites_a_field else None
+    if turned:
         return turned
     if credible:
         return _chosen(subject, selection, of_all=region is None, points=sparse)
@@ -227,6 +228,8 @@ def _search(subject: Subject, selection: Selection, begun: Search | None, can_gi
 
 def _turned(subject: Subject, selection: Selection) -> Estimate | None:
     """The field of a camera that turned, if one explains the frame better than any single kernel."""
+    if sources.is_ruled_by_lamps(subject.greys[subject.lights[-1]]):  # a fit in light would serve them alone
+        return None
     found, judge = sources.turning_fields(subject, selection.best.kernel)
     best = max((one for one in found if one.varies), key=lambda one: one.score, default=None)
     if best is None or best.score <= 0:
@@ -328,7 +331,9 @@ def _chosen(
         doubt = Doubt("weak_streak" if is_pointed_at else "weak_kernel")
     if selection.leaves_streaks and sources.is_ruled_by_lamps(subject.greys[subject.lights[-1]]):
         doubt = Doubt("streaks_remain")
-    kernel = averaged_over_its_error(best.kernel) if best.family == "shake" else best.kernel
+    kernel = selection.mean_kernel()
+    if best.family == "shake" and subject.is_colour:
+        kernel = with_colour_softness(kernel)
     found = best.family, best.parameters, kernel, _in_words(best, uneven)
     error = 0 if points and best.family != "shake" else kernel_error(floor)  # shot noise, not error, fills stars' dips
     return Estimate(*found, light, uneven, points, error, doubt, _scores(selection))

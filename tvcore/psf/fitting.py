@@ -64,7 +64,7 @@ class SpectrumModel:
 
 
 def non_negative_least_squares(
-    normal: Callable[[np.ndarray], np.ndarray], target: np.ndarray, first: np.ndarray, largest: float, steps: int = 32
+    normal: Callable[[np.ndarray], np.ndarray], target: np.ndarray, first: np.ndarray, largest: float, steps: int = 40
 ) -> np.ndarray:
     """Return the x >= 0 that best solves ``normal(x) = target``, by FISTA (Beck and Teboulle, 2009).
 

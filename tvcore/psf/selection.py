@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvcore.operators.compiled import side_by_side
-from tvcore.psf.canvas import Grey, correlation, trimmed
+from tvcore.psf.canvas import Grey, aligned_mean, correlation, trimmed
 from tvcore.psf.edges import SHARP_WIDTH, EdgeWidths, lattice_pitch
 from tvcore.psf.field import Field
 from tvcore.psf.likelihood import Likelihood
@@ -40,6 +40,7 @@ _CLEAR_WINNER = 0.06  # above this, no other source is tried
 _CLEAR = 0.04  # above this, a score is clear of chance
 _DISPUTED = 0.022  # below this, a winner that is unlike the streaks is doubted
 _PLAUSIBLE = -0.03  # above this, a candidate may confirm the winner
+_NEARLY_AS_GOOD = 0.015  # within this of the best, a kernel may be averaged with it
 _TURNING = 0.015  # the lead over its middle kernel from which a field shows a turn
 
 # Limits on a kernel's shape. `mismatch.dip_floor` explains the floor of its dips.
@@ -50,6 +51,7 @@ _FILLED = 0.4  # the share of its square that a thin path lights at most
 _NARROWEST, _WIDEST = 0.5, 2.2  # a kernel's deviation, over the width of the edges that it would leave
 _EVEN, _WITHIN_A_CELL = 1.3, 1.35  # ratios of widths: of the softest edges to the sharpest, and of a kernel to those
 _STREAKED, _MARKED = 1.2, 1.1  # recurrences from which lights are surely drawn out alike, and may be
+_NEARLY_THE_SAME = 0.97  # the correlation from which two kernels are averaged
 _ALIKE = 0.85  # the correlation from which two kernels agree
 
 
@@ -137,6 +139,18 @@ class Selection:
     @property
     def best(self) -> Candidate:
         return max(self.candidates, key=lambda one: one.score)
+
+    def mean_kernel(self) -> np.ndarray:
+        """Return the best kernel, averaged with those that are nearly the same and nearly as good.
+
+        Each search makes errors of its own, which partly cancel in the mean.
+        """
+        best = self.best
+        if best.family != "shake":
+            return best.kernel
+        close = (one for one in self.candidates if one.family == "shake" and one.score > best.score - _NEARLY_AS_GOOD)
+        alike = [one.kernel for one in close if correlation(one.kernel, best.kernel, smoothing=1) > _NEARLY_THE_SAME]
+        return aligned_mean(best.kernel, alike)
 
     @property
     def is_confirmed(self) -> bool:

@@ -36,7 +36,7 @@ _OWN_SOFTNESS = 0.4  # pixels. A latent image's edges are harder than a photogra
 _POLISHED_SIDE = 512  # pixels a side of the part on which the winner is polished
 _POLISHED_SOFTNESS = 0.3  # takes the place of `_OWN_SOFTNESS` there
 _FAINTEST = 0.06  # takes the place of `_FAINT` there
-_PATH_ERROR = 0.42  # pixels by which a point of the path that is found may be out of place
+_COLOUR_SOFTNESS = 0.43  # pixels, that demosaicing and the coding of colour add
 _MARGIN = 2  # pixels by which the kernel may grow at a step
 _SEEDED_LEVEL = 1  # of the pyramid, at which a search from a streak starts
 _SIDES = 400, 256  # of the part worked on, at full size and below
@@ -145,12 +145,12 @@ def polished(grey: Grey, kernel: np.ndarray, steps: int) -> np.ndarray:
     return trimmed(kernel)
 
 
-def averaged_over_its_error(kernel: np.ndarray) -> np.ndarray:
-    """Return the mean of the kernels that this one may stand for. It leaves fewer ripples than any one of them."""
+def with_colour_softness(kernel: np.ndarray) -> np.ndarray:
+    """Return a shake with the blur that a colour camera adds, which the search takes for the scene's own."""
     from scipy import ndimage
 
-    smooth = ndimage.gaussian_filter(np.pad(kernel, 1), _PATH_ERROR, radius=1)
-    return smooth / smooth.sum()
+    softer = ndimage.gaussian_filter(np.pad(kernel, 1), _COLOUR_SOFTNESS, radius=1)
+    return softer / softer.sum()
 
 
 def least_weight(canvas: Canvas) -> float:

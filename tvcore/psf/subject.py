@@ -47,6 +47,10 @@ class Subject:
         self.greys = {light: self._grey(part, light) for light in self.lights}
         self.plain = self.greys[self.lights[0]]
 
+    @property
+    def is_colour(self) -> bool:
+        return len(self._seen.planes) == 3
+
     def of_whole_frame(self) -> "Subject":
         """Return the same without a region, in the first of its lights."""
         return Subject(self._seen, self.lights[0], None)
