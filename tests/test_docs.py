@@ -15,7 +15,7 @@ from skimage import data
 import tvcore
 import tvcore.cli
 import tvdash.cli
-from scenes import OPTICS, SPACING, drawn, microscope
+from scenes import OPTICS, SPACING, drawn, microscope, starry
 from tvcore.solvers import registry
 
 ROOT = Path(__file__).parents[1]
@@ -64,6 +64,10 @@ def test_page_examples(page, tmp_path, monkeypatch):
             tvcore.write_image(name, stack, like=microscope(stack))
         beads = 100 + 5e4 * tvcore.psf.widefield(**OPTICS, spacing=SPACING, shape=(15, 31, 31))
         tvcore.write_image("beads.tif", beads, like=microscope(beads))
+    if "stars.fits" in page.read_text():
+        tvcore.write_image(
+            "stars.fits", starry(tvcore.psf.Field([[tvcore.psf.gaussian(1.5, 15)]], [0], [0]), 160, 25)[0]
+        )
     scope = {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "python":

@@ -39,7 +39,7 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
         _NAME_THAT_REGION,
     ),
     "local_kernel": (
-        "outside the region this kernel does not fit, so the rest of the frame may have echoes; if the region has "
+        "this kernel may not fit outside its region, so the rest of the frame may have echoes; if the region has "
         "little detail, choose one with strong edges in all directions",
     ),
     "streaks_remain": (

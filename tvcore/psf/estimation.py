@@ -45,6 +45,7 @@ _ROUND_A_STREAK = 320  # pixels each way, in which a streak that is pointed at i
 _UNDECIDED = -0.015  # a score above which a picture with sharp edges is not called sharp
 _REFUTED = -0.2  # a score below which no other evidence of sharpness is needed
 _NEARLY_SHARP, _SOFT_STEP = 1.0, 0.8  # pixels, of the sharpest edges and of steps
+_LEAST_ROOM = 4  # a region's shorter side, in widths of its kernel
 _UNEVEN = 0.1  # between the log-likelihood ratios of two quarters
 
 
@@ -325,7 +326,7 @@ def _chosen(
     light, floor = fitting_light(subject, best.kernel)
     uneven = of_all and _is_uneven(subject, best.kernel)
     doubt: Doubt | Literal[""] = Doubt("uneven_blur") if uneven else ""
-    if not (of_all or is_pointed_at) and Likelihood(subject.of_whole_frame().plain).ratio(best.kernel) < 0:
+    if not (of_all or is_pointed_at) and not _speaks_for_the_frame(subject, best.kernel):
         doubt = Doubt("local_kernel")
     if best.family == "shake" and (selection.is_disputed or not selection.is_credible):
         doubt = Doubt("weak_streak" if is_pointed_at else "weak_kernel")
@@ -337,6 +338,15 @@ def _chosen(
     found = best.family, best.parameters, kernel, _in_words(best, uneven)
     error = 0 if points and best.family != "shake" else kernel_error(floor)  # shot noise, not error, fills stars' dips
     return Estimate(*found, light, uneven, points, error, doubt, _scores(selection))
+
+
+def _speaks_for_the_frame(region: Subject, kernel: np.ndarray) -> bool:
+    """Whether a region holds its kernel several times over, and that kernel fits the frame better than none.
+
+    Where there is little detail, a search lets the kernel grow until it describes the scene.
+    """
+    has_room = _LEAST_ROOM * _across(kernel) <= min(region.plain.shape)
+    return has_room and Likelihood(region.of_whole_frame().plain).ratio(kernel) >= 0
 
 
 def _scores(selection: Selection) -> dict[str, float]:
