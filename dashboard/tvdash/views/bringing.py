@@ -24,7 +24,7 @@ _CHOOSE = "choose one"
 
 
 class Presets(View):
-    """It names the preset last chosen for as long as the settings are still its own."""
+    """It names the preset last chosen, or an everyday one, for as long as the settings are still its own."""
 
     def __init__(self, state: State, everyday: bool = False, **look: Any) -> None:
         super().__init__(state)
@@ -48,4 +48,6 @@ class Presets(View):
 
 
 def _is_alike(one: Preset, other: Preset) -> bool:
-    return (one.blur, one.model, one.solver) == (other.blur, other.model, other.solver)
+    """Where in the picture its blur is read does not change what kind of picture it is."""
+    blurs = [preset.blur.replace(region=None, rejected=None) for preset in (one, other)]
+    return (blurs[0], one.model, one.solver) == (blurs[1], other.model, other.solver)
