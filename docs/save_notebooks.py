@@ -1,7 +1,11 @@
-"""Run the notebooks, and save them with their tables and still pictures only. Run it through `make notebooks`."""
+"""Run the notebooks, and save them with their tables and still pictures only. Run it through `make notebooks`.
+
+Given some paths, it saves only those.
+"""
 
 import os
 import re
+import sys
 from pathlib import Path
 
 import nbformat
@@ -22,7 +26,7 @@ def still(output):
 
 if __name__ == "__main__":
     os.environ.pop("TVCORE_DATA", None)  # the papers' own pictures may not be redistributed
-    for path in sorted(NOTEBOOKS.glob("*.ipynb")):
+    for path in map(Path, sys.argv[1:]) if sys.argv[1:] else sorted(NOTEBOOKS.glob("*.ipynb")):
         notebook = nbformat.read(path, 4)
         options = {"timeout": None, "record_timing": False, "store_widget_state": False}
         NotebookClient(notebook, resources={"metadata": {"path": NOTEBOOKS}}, **options).execute()

@@ -13,7 +13,7 @@ import tvcore
 from scenes import face, noisy_face
 from tvcore.batch.paths import _relative_places
 from tvcore.cli import main, parser
-from tvcore.cli.options import preset_from
+from tvcore.cli.options import options_for, preset_from
 from tvcore.solve.stacks import Stack
 
 PICTURE = (noisy_face().clip(0, 1) * 255).astype(np.uint8)
@@ -167,8 +167,14 @@ def test_a_killed_batch_leaves_nothing_partial_and_resumes_to_the_same_files(fol
 def test_auto_puts_any_number_back_to_its_default():
     words = ["restore", "a.png", "-o", "b.png", "--preset", "photo", "--second-order", "auto", "--lower-bound", "auto"]
     assert preset_from(parser().parse_args(words)).model.changed() == dict.fromkeys(
-        ["linear_light", "colour_weight", "kernel_error"]
+        ["linear_light", "colour_weight", "kernel_error", "brightness_only"]
     )
+
+
+@pytest.mark.parametrize("name", ["astronomy", "planetary", "fluorescence", "volume"])
+def test_options_spell_out_what_a_preset_leaves_automatic(name):
+    preset = tvcore.Preset.builtin(name)
+    assert preset_from(parser().parse_args(["restore", "a", "-o", "b", *options_for(preset)])).model == preset.model
 
 
 def test_data_range_sets_white_when_the_depth_changes():

@@ -131,7 +131,7 @@ def test_all_ended_visits_share_one_thread():
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"version": 3}, "upgrade tvcore"), ({"frame": 3}, "damaged"), ({"names": {"picture": "/etc/hosts"}}, "damaged")],
+    [({"version": 4}, "upgrade tvcore"), ({"frame": 3}, "damaged"), ({"names": {"picture": "/etc/hosts"}}, "damaged")],
 )
 def test_a_faulty_experiment_is_refused_whole(change, words):
     with pytest.raises(tvcore.InputError, match=f"Cannot open a.zip.*{words}"):

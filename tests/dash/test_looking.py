@@ -61,7 +61,7 @@ def look_round(visitor):
     visitor.tab("Inspect")
     visitor.until("profile", f"{TRUE_PROFILE}.length > 100")
     np.testing.assert_allclose(
-        visitor.model("profile", f"Array.from({TRUE_PROFILE})")[:3], truth[256, [128, 128, 129]], atol=1e-6
+        visitor.model("profile", f"Array.from({TRUE_PROFILE})")[:3], truth[256, 128:131], atol=1e-6
     )
     visitor.until("swipe", "m.location > 150")
     left, top, *_ = visitor.frame("before")

@@ -29,7 +29,8 @@ def test_its_parts_hold_the_results_own_numbers():
         curves = overlay.traverse(specs=[hv.Curve])
         assert [curve.label for curve in curves] == ["admm", "ftvd"]
         for curve, result in zip(curves, results, strict=True):
-            assert (curve[x][-1], curve[y][-1]) == (getattr(result.history, x)[-1], getattr(result.history, y)[-1])
+            xs, ys = getattr(result.history, x), getattr(result.history, y)
+            assert (curve[x][-1], curve[y][-1]) == (xs[np.isfinite(ys)][-1], ys[np.isfinite(ys)][-1])
 
 
 def test_it_takes_an_overlay_and_can_be_saved(tmp_path):

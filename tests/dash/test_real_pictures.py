@@ -19,7 +19,7 @@ def test_the_report_keeps_the_doubts_and_draws_a_field_as_a_grid(tmp_path):
     tvdash.report(image, coma(image.shape), output=tmp_path / "a.html")
     text = (tmp_path / "a.html").read_text()
     assert "Doubt: " in text
-    assert "Kernels over the frame" in text
+    assert '"Kernels"' in text.replace("&quot;", '"')
 
 
 @pytest.mark.slow

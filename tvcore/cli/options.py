@@ -39,14 +39,9 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     )
     for key, parameter in Model.declared().items():
         _add_setting(model, key, parameter)
-    model.add_argument(
-        "--auto-linear-light",
-        dest="linear_light",
-        action="store_const",
-        const=None,
-        default=argparse.SUPPRESS,
-        help="Find which of the two fits. The default with --psf auto.",
-    )
+        if isinstance(parameter, param.Boolean) and parameter.allow_None:
+            options: dict[str, Any] = {"action": "store_const", "const": None, "default": argparse.SUPPRESS}
+            model.add_argument(flag(f"auto_{key}"), dest=key, help="Find which of the two fits.", **options)
     solver = parser.add_argument_group("solver")
     solver.add_argument("--solver", choices=all_solvers(), metavar="NAME", help=", ".join(SOLVERS))
     for key, parameter in reversed(_solver_settings().items()):
@@ -118,8 +113,8 @@ def options_for(preset: Preset) -> Sequence[str]:
     words = [] if preset.blur.family == "none" else ["--psf", str(preset.blur.spec())]
     words += [] if preset.solver.key == "admm" else ["--solver", preset.solver.key]
     for key, value in (preset.model.changed() | preset.solver.changed()).items():
-        if key == "linear_light" and value is None:
-            words += [] if preset.blur.is_unknown else ["--auto-linear-light"]
+        if value is None and isinstance(Model.declared().get(key), param.Boolean):
+            words += [] if key == "linear_light" and preset.blur.is_unknown else [flag(f"auto_{key}")]
         elif isinstance(value, bool):
             words.append(flag(key) if value else flag(key).replace("--", "--no-", 1))
         else:

@@ -18,6 +18,7 @@ _THINNEST = 7  # pixels across something whose side counts as a step
 _LONGEST_PITCH, _RECURRING = 48, 0.2  # of a pattern: pixels, and its correlation with itself one step on
 _SOFT_WIDTH, _MOST_NINTHS, _SMALLEST_NINTH = 1.0, 5, 48  # pixels; how many of eight; and pixels a side
 _LATTICE_SIDE, _ONE_LINE = 512, 0.1  # pixels that are read, and the share of the slopes' spectrum in its highest line
+_AROUND = 9  # frequencies each way, of whose power a line holds most
 _FINE, _COARSE = 0.8, 2.4  # pixels of smoothing under which slopes are compared
 
 
@@ -84,8 +85,10 @@ def lattice_pitch(grey: Grey) -> float | None:
     power = np.square(np.abs(scipy.fft.rfft2((slopes - slopes.mean()) * np.outer(*map(np.hanning, slopes.shape)))))
     radius = np.hypot(scipy.fft.fftfreq(len(slopes))[:, np.newaxis], scipy.fft.rfftfreq(slopes.shape[1]))
     read = (radius > 1 / _LONGEST_PITCH) & (radius < 1 / 3)
-    lines = 9 * ndimage.uniform_filter(power, 3)[read]
-    return 1 / float(radius[read][lines.argmax()]) if lines.max() > _ONE_LINE * power[read].sum() else None
+    lines, around = (n**2 * ndimage.uniform_filter(power, n, mode=("wrap", "reflect"))[read] for n in (3, _AROUND))
+    highest = lines.argmax()
+    is_a_line = lines[highest] > max(_ONE_LINE * power[read].sum(), around[highest] / 2)  # a scene's is a broad slope
+    return 1 / float(radius[read][highest]) if is_a_line else None
 
 
 def is_crisp_pattern(grey: Grey, edges: EdgeWidths) -> bool:

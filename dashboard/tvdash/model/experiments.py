@@ -96,8 +96,8 @@ EXPERIMENTS = (
     ),
     Experiment(
         "Shi and Chang: denoising",
-        "Table 2. The paper finds three multigrid steps as good as fifty of Gauss-Seidel, or of the method with no "
-        "linear solve. Here they are about as good, but slower, since each step builds its grids.",
+        "Table 2. The paper finds three multigrid steps as good as fifty of Gauss-Seidel, or fifty with no linear "
+        "solve. On its photograph we find that too. On this drawing, multigrid ends far behind and is no faster.",
         "shapes",
         10 * _GREY,
         "shi-chang-denoise",
@@ -109,8 +109,8 @@ EXPERIMENTS = (
     ),
     Experiment(
         "Shi and Chang: deblurring",
-        "Table 4. The paper finds five steps of split Bregman with multigrid nearly as good as lagged diffusivity, and "
-        "much faster. Here too lagged diffusivity has the smaller error; the curves show the times.",
+        "Table 4. The paper finds five steps of split Bregman with multigrid a little worse than lagged diffusivity, "
+        "and much faster. Here twenty steps of that gain 3 dB more, in over ten times the time.",
         "shapes",
         40 * _GREY,
         "shi-chang-deblur",

@@ -323,7 +323,7 @@ class State(Work):
         presets = racing.entrants(self.current, [self.inputs.solvers[name].replace() for name in solvers])
         boundary = presets[solvers[0]].model.boundary
         note = f"The race sets the boundary to {boundary}, which all its solvers support."
-        self.param.update(pins=[run for run in self.pins if not run.raced or run.name in presets], picked=None)
+        self.param.update(pins=[run for run in self.pins if not run.raced], picked=None)
         self._run_all(presets, notes=(note,) if boundary != self.current.plan.boundary else ())
 
     def racers(self) -> list[str]:

@@ -13,6 +13,7 @@ from tvcore.operators import compiled, differences, margin
 from tvcore.operators.fidelity import NOISES, ConstraintSplit, DataSplit
 from tvcore.operators.grid import Grid
 from tvcore.operators.regulariser import DenoisingPair, GradientSplit, HalfQuadratic, HessianSplit, total_variation
+from tvcore.operators.speckle import SpeckleSplit
 from tvcore.solvers import splitting
 
 SHAPE = 13, 37
@@ -80,7 +81,16 @@ def test_primal_dual_step(case):
         np.testing.assert_allclose(fused.u, u, atol=1e-12)
 
 
-@pytest.mark.parametrize("noise", NOISES)
+def test_the_data_step_of_speckle_settles_on_its_proximal_map():
+    f, v = np.random.default_rng(0).uniform(0.1, 2, (2, 1, 3, 5))
+    split = SpeckleSplit(Grid((3, 5), np.ones((1, 1)), "periodic"), f, None, "speckle", v)
+    for _ in range(3):
+        split.update(v, 1.3, 2.9, relaxation=0)
+    x = (split.target + v) / 2
+    np.testing.assert_allclose(1.3 * (1 - np.exp(f - x)) + 2.9 * (x - v), 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("noise", [noise for noise in NOISES if noise != "speckle"])
 def test_data_step_is_the_proximal_map(noise):
     cost = {
         "gaussian": lambda x, f: (x - f) ** 2 / 2,

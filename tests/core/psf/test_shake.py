@@ -1,6 +1,7 @@
 """Finding camera shake, and leaving alone what needs nothing."""
 
 import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -159,3 +160,12 @@ def test_a_small_bright_light_leaves_no_halo():
     scene[40:45, 50:57] = 2500
     clipped = tvcore.degrade(scene, "gaussian:2", noise_sigma=1).image.clip(0, 255).round().astype(np.uint8)
     assert tvcore.restore(clipped, "gaussian:2", mask_saturated=True).image.min() > 50
+
+
+def test_a_soft_chart_of_squares_is_not_harmed_by_its_own_period():
+    random = np.random.default_rng(3)
+    chart = np.kron(random.uniform(0.1, 0.9, (18, 18)), np.ones((12, 12)))
+    made = tvcore.degrade(chart, "gaussian:1.4", noise_sigma=0.01, boundary="reflect")
+    with warnings.catch_warnings(action="ignore"):
+        result = tvcore.Preset.builtin("photo").restore(made.image)
+    assert tvcore.metrics.isnr(result.image, made.image, made.truth) > -0.5
