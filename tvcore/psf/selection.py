@@ -49,7 +49,7 @@ _AS_WELL, _AS_WIDE = 1.5, 0.75  # ratios of two floors, and of two widths, withi
 _WITH_ZEROS = 1.4  # the deviation, in pixels, from which a disc or a line has a zero among the dips that are read
 _FILLED = 0.4  # the share of its square that a thin path lights at most
 _NARROWEST, _WIDEST = 0.5, 2.2  # a kernel's deviation, over the width of the edges that it would leave
-_EVEN, _WITHIN_A_CELL = 1.3, 1.35  # ratios of widths: of the softest edges to the sharpest, and of a kernel to those
+_EVEN, _WIDER = 1.3, 1.35  # ratios of widths: of the softest edges to the sharpest, and of a kernel to those
 _STREAKED, _MARKED = 1.2, 1.1  # recurrences from which lights are surely drawn out alike, and may be
 _NEARLY_THE_SAME = 0.97  # the correlation from which two kernels are averaged
 _ALIKE = 0.85  # the correlation from which two kernels agree
@@ -81,10 +81,8 @@ class Selection:
         self.candidates: list[Candidate] = []
         self.recurrence = 0.0
         """How well the most frequent streak recurs, once streaks have been looked for."""
-        # Where all edges are equally soft and lie on a lattice, a kernel that is wider than they are, but no wider
-        # than a cell of the lattice, is that cell.
-        is_evenly_soft = edges.least > SHARP_WIDTH and edges.most < _EVEN * edges.least
-        self._pitch = lattice_pitch(grey) if is_evenly_soft else None
+        # Where all edges are equally soft and lie on a lattice, a wider kernel is the scene's own period.
+        self._is_a_chart = edges.most < _EVEN * edges.least and lattice_pitch(grey) is not None
 
     def scored(
         self, source: str, kernel: np.ndarray, family: str = "shake", floor: float = 1, **parameters: float
@@ -127,7 +125,7 @@ class Selection:
         Thin strokes pass for sharp edges, so a formula whose very zeros the picture has is believed before them.
         """
         least, most = EdgeWidths.of_points(kernel)
-        if self._pitch and _WITHIN_A_CELL * self.edges.most < most < _WITHIN_A_CELL * self._pitch / 12**0.5:
+        if self._is_a_chart and most > _WIDER * self.edges.most:
             return _RULED_OUT
         too_wide = family == "gaussian" and least > _WIDEST * self.edges.least
         if too_wide or most < max(SHARP_WIDTH, _NARROWEST * self.edges.most):
