@@ -2,13 +2,15 @@
 
     python benchmarks/page.py [--screenshots FOLDER]
 
-With a folder, it saves every view at three sizes, light and dark, instead.
+With a folder, it saves every view at two sizes, light and dark, instead.
 """
 
 import argparse
 import itertools
+import os
 import shutil
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from playwright.sync_api import sync_playwright
 import tvcore
 from common import hardware, photograph, table
 from pages import MODEL, Visitor, server
+from photographs import DEFOCUS, taken
 
 # Timed inside the page, from the user's event to the model's change, so that the driver's own delays do not count.
 WATCH = f"""([name, event, changed]) => {{
@@ -76,6 +79,39 @@ def seconds_to_answer(visitor, label, value):
     return seconds
 
 
+def seconds_to_slide(visitor, label, panel):
+    """From a key that moves a slider, until the picture has new pixels."""
+    slider, seconds = visitor.control("slider", label), []
+    for key in ("ArrowRight", "ArrowLeft") * 3:
+        slider.focus()
+        visitor.page.wait_for_timeout(1500)
+        visitor.page.evaluate(WATCH, [panel, "keydown", PIXELS])
+        with visitor.rerun():
+            visitor.page.keyboard.press(key)
+            seconds.append(visitor.page.evaluate("window.seconds"))
+    return seconds[1:]
+
+
+def sliding(browser, folder):
+    """Each has a server of its own, and the first starts with nothing compiled."""
+    command, fresh = ("-m", "tvdash", "--port", 0, "--no-browser"), os.environ | {"NUMBA_CACHE_DIR": str(folder)}
+    started = time.perf_counter()
+    with server(*command, env=fresh) as (_, url):
+        (visitor := Visitor(browser, url)).wait()
+        yield "The first result after installing (s)", [time.perf_counter() - started]
+        yield "A moved slider shows new pixels (s)", seconds_to_slide(visitor, "Data weight mu", "restored")
+        visitor.context.close()
+    tvcore.write_image(folder / "large.jpg", taken(3000, 4000, DEFOCUS))
+    with server(*command, folder / "large.jpg") as (_, url):
+        (visitor := Visitor(browser, url)).wait()
+        visitor.press("Workbench")
+        visitor.until("restored", PIXELS.removeprefix("m => "))
+        visitor.zoom("restored", 2000, 1500, 8)
+        visitor.page.wait_for_timeout(8000)
+        yield "The same, zoomed in on 12 megapixels (s)", seconds_to_slide(visitor, "Data weight mu", "restored")
+        visitor.context.close()
+
+
 def measure(browser, url):
     with tempfile.TemporaryDirectory() as folder, server("-c", BARE, cwd=folder) as (_, bare):
         loads = np.array([[seconds_to_load(browser, one) for one in (url, bare)] for _ in range(6)])[1:]
@@ -103,6 +139,9 @@ def measure(browser, url):
         visitor.press("Stop")
         stops.append(visitor.page.evaluate("window.seconds"))
         visitor.press("Run again")
+    visitor.context.close()
+    with tempfile.TemporaryDirectory() as folder:
+        figures |= sliding(browser, Path(folder))
     print(hardware())
     rows = [(what, f"{np.median(values):.2f}", f"{max(values):.2f}") for what, values in figures.items()]
     table("Dashboard, 512x512", ("What", "Median", "Worst"), rows)
@@ -110,10 +149,10 @@ def measure(browser, url):
 
 def photograph_views(browser, url, folder):
     folder.mkdir(parents=True, exist_ok=True)
-    for (width, height), theme in itertools.product([(1440, 900), (1024, 768), (390, 800)], ["default", "dark"]):
+    for (width, height), theme in itertools.product([(1280, 720), (390, 844)], ["default", "dark"]):
         visitor = Visitor(browser, f"{url}?theme={theme}", width, height)
         visitor.wait()
-        for name in ("Overview", "Inspect", "Sweep", "Compare", "Papers", "Export", "Picture"):
+        for name in ("Overview", "Inspect", "Sweep", "Compare", "Decisions", "Papers", "Export", "Picture"):
             visitor.tab(name)
             if name in ("Compare", "Sweep"):
                 visitor.press({"Compare": "Race"}.get(name, name))
@@ -122,6 +161,14 @@ def photograph_views(browser, url, folder):
             visitor.page.mouse.move(width / 2, 20)
             visitor.page.wait_for_timeout(4000)  # a tab is built when it is first opened
             visitor.page.screenshot(path=folder / f"{width}-{theme}-{name.lower()}.png")
+        visitor.context.close()
+        visitor = Visitor(browser, f"{url}?theme={theme}", 1280, 720)
+        visitor.wait()
+        with visitor.rerun():
+            visitor.choose("Picture", "drawn volume")
+        visitor.page.set_viewport_size({"width": width, "height": height})
+        visitor.page.wait_for_timeout(3000)
+        visitor.page.screenshot(path=folder / f"{width}-{theme}-volume.png")
         visitor.context.close()
 
 

@@ -110,6 +110,12 @@ def test_an_error_extension_is_the_variance_and_the_widths_are_recorded(sky, tmp
     assert header["TVRESOL"] == given.preset.model.resolution
 
 
+def test_sharpened_stars_are_not_clipped_to_the_frames_integers(sky, tmp_path):
+    fits.writeto(tmp_path / "in.fits", (sky[0] * 30000 / sky[0].max()).astype(np.int16))
+    tvcore.batch.restore_files(tmp_path / "in.fits", tmp_path / "out.fits", ASTRONOMY)
+    assert fits.getdata(tmp_path / "out.fits").max() > 2**15
+
+
 def test_added_light_a_moat_and_grain_are_each_doubted_in_their_place(sky):
     counts, places, _ = sky
     distance = np.hypot(*(np.indices(counts.shape) - places[0].reshape(2, 1, 1)))

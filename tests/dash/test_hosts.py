@@ -139,7 +139,7 @@ def test_the_quick_start_is_live_in_jupyterlab_offline(browser, tmp_path):
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     )
     with server(*command, ready=r"http://127.0.0.1:\d+/lab", cwd=tmp_path, env=os.environ | homes) as (_, url):
-        visitor, changes = Visitor(browser, "about:blank", height=1100), []
+        visitor, changes = Visitor(browser, "about:blank", 1280, 1100), []
         page = visitor.page
         page.on("websocket", lambda channel: note_changes(channel, changes))
         page.goto(f"{url}/tree/quick-start.ipynb?token=test")

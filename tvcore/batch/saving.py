@@ -24,7 +24,7 @@ class Output:
     def __init__(self, image: ImageFile, target: Path, preset: Preset, dtype: DTypeLike | None) -> None:
         self._like = replace(image, metadata=as_restored(image.metadata, len(image.frame_shape), preset))
         self._format, self._white = format_for(target), preset.model.data_range
-        self._dtype = dtype or default_type(preset, image.pixels.dtype)
+        self._dtype = dtype or default_type(preset, image.pixels.dtype, self._format.name)
         rehearse(self._like, self._format, self._dtype, self._white)
         warn_of_losses(image.metadata, self._format)
         make_folder(target.parent)
@@ -48,9 +48,10 @@ def as_restored(metadata: Metadata, frames: int, preset: Preset) -> Metadata:
     return as_volume(metadata, frames, preset.model.spacing) if preset.is_volume else metadata
 
 
-def default_type(preset: Preset, source: np.dtype) -> DTypeLike | None:
-    """A restored volume is often ten times brighter at its peaks, so integers would clip it."""
-    return np.float32 if preset.is_volume and source.kind != "f" else None
+def default_type(preset: Preset, source: np.dtype, format: str) -> DTypeLike | None:
+    """A restored volume or star is many times brighter at its peak, so integers would clip it."""
+    may_have_stars = "FITS" in format and preset.model.points is not False
+    return np.float32 if (preset.is_volume or may_have_stars) and source.kind != "f" else None
 
 
 def make_folder(folder: Path) -> None:

@@ -36,7 +36,8 @@ def writing_options(run: Run, suffix: str, floats: bool = False) -> dict[str, An
     """The arguments of `tvcore.write_image` for this run's picture. The download and the code share them."""
     scene, model = run.scene, run.preset.model
     options: dict[str, Any] = {"data_range": model.data_range, "spacing": run.volume and model.spacing}
-    if floats or run.volume:  # a volume's peaks outgrow the input's type
+    may_have_stars = suffix.startswith((".fit", ".fts")) and model.points is not False
+    if floats or run.volume or may_have_stars:  # their peaks outgrow the input's type
         options["dtype"] = "float32"
     elif suffix == ".png" and scene.file.pixels.dtype.kind == "f" and scene.limits(None) == (0, 1):
         options |= {"dtype": "uint16", "data_range": model.data_range or 1}

@@ -80,7 +80,7 @@ def volume_band(runs: Sequence[Run], choice: Any, document: Document) -> list[An
     for control in (*sliders, *controls.values(), choice):
         control.js_on_change("active" if control is controls["project"] else "value", script)
     for plot, title in zip(plots, _TITLES.values(), strict=True):
-        plot.title.text = f"{title}: xy, yz beside, xz below"
+        plot.title.text = f"{title} (xy, yz, xz)"
         plot.js_on_event(events.Tap, script)
     document.js_on_event(events.DocumentReady, script)
     return [layouts.row(*sliders, *controls.values(), sizing_mode="stretch_width", styles={"flex-wrap": "wrap"}), band]

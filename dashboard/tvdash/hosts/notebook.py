@@ -13,6 +13,7 @@ from panel.models.esm import ReactiveESM
 from tvdash.model.state import State
 from tvdash.views.workbench import TICK_SECONDS, Workbench
 
+_WITHIN_THE_CELL = ":host, :host > * { min-width: 0 !important; max-width: 100%; }"
 _LONG_SCRIPT = 100_000
 _cells: set[asyncio.Future[None]] = set()  # the event loop keeps only weak references
 
@@ -37,7 +38,7 @@ def show(state: State) -> None:
     pn.extension(inline=True, browser_info=False)  # so that it asks nothing of the network
     herald = Herald(width=0, height=0, margin=0)
     stub = pmui.Typography("The dashboard appears here when this cell runs.")
-    root = pn.Row(stub, herald, sizing_mode="stretch_width", height=700)
+    root = pn.Row(stub, herald, sizing_mode="stretch_width", height=700, stylesheets=[_WITHIN_THE_CELL])
     sys.modules["IPython.display"].display(root)
     for ref in root._models:
         wrapper: Any = pn.state._views[ref][0]

@@ -116,7 +116,7 @@ class VolumeView(View):
                     colour_of(run.scene, run.scene.channel),
                 )
                 panel.draw(window, self._looking.limits_of(run, key), tint=tint)
-            panel.plot.title.text = f"{_TITLES[key]}: xy, yz beside, xz below" + " (a part)" * run.is_preview
+            panel.plot.title.text = f"{_TITLES[key]} (xy, yz, xz)" + ", a part" * run.is_preview
         self._kernel.show(run.kernel, volume.stretch)
 
     def _composite_of(self, run: Run, key: str, cut: Voxel | None) -> np.ndarray:
