@@ -8,6 +8,7 @@ from skimage import color, data
 import tvcore
 from scenes import face
 from tvcore import Preset
+from tvcore.errors import collected_warnings
 from tvcore.metrics import isnr
 from tvcore.solve.stacks import Stack
 
@@ -45,8 +46,9 @@ CASES = {
 def test_it_beats_the_plain_model(name):
     make, lead = CASES[name]
     (image, truth), preset = make(), Preset.builtin(name)
-    ours, plain = (isnr(one.restore(image).image, image, truth) for one in (preset, Preset(preset.blur)))
-    assert ours > plain + lead
+    with collected_warnings():  # the plain model has reason to doubt itself
+        plain = Preset(preset.blur, tvcore.Model(linear_light=False)).restore(image).image
+    assert isnr(preset.restore(image).image, image, truth) > isnr(plain, image, truth) + lead
 
 
 def test_degrade_blurs_light_as_the_camera_does():

@@ -22,6 +22,7 @@ from tvdash.hosts import visits
 from tvdash.model import saving, state
 from tvdash.model.inputs import Inputs
 from tvdash.model.picture import Picture
+from tvdash.model.shading import Shading
 from tvdash.model.state import State
 from tvdash.model.words import for_the_page
 from tvdash.plots.pictures import as_rgba
@@ -114,7 +115,7 @@ def test_a_reopened_experiment_gives_the_same_screen_and_download(kind, opened, 
         run = dashboard._state.shown
         suffix = files.own_suffix(run.scene.source)
         download = re.sub(rb"urn:uuid:[\w-]+", b"", files.restored_file(run, suffix))
-        screen = as_rgba(run.window(run.scene.box), *run.scene.limits(None)).tobytes()
+        screen = as_rgba(run.window(run.scene.box), Shading(*run.scene.limits(None))).tobytes()
         seen.append((dashboard._state.inputs.strength, run.scene.frame, suffix, download, screen))
     assert seen[0] == seen[1]
     assert (b"A. Photographer" in download) == (kind in ("png", "jpg", "heic"))

@@ -134,7 +134,7 @@ def aligned_mean(first: np.ndarray, kernels: Sequence[np.ndarray]) -> np.ndarray
     from scipy import ndimage
     from skimage.registration import phase_cross_correlation
 
-    reach = np.max([kernel.shape for kernel in (first, *kernels)], axis=0) // 2 + 3
+    reach = np.max([kernel.shape for kernel in (first, *kernels)], axis=0) // 2
     target, *others = (_about(kernel, np.array(kernel.shape) // 2, reach) for kernel in (first, *kernels))
     total = np.zeros_like(target)
     for other in others:

@@ -17,6 +17,7 @@ from tvcore.windows import Region, regions, spaced
 _LIGHT_TOLERANCE = 0.03
 _DEEPEST_MOAT = 4.0  # standard deviations of the noise
 _GREATEST_GRAIN = 2.0
+_STRUCTURED = {2: 2.0, 3: 0.4}  # coarse detail over fine, by the number of axes. White noise has 0.15, and a plate 0.6
 _SKY_QUANTILE = 0.05  # the level above which light is counted
 _SIGNIFICANT, _MOST_PEAKS = 10, 30  # the height of a peak, over the spread of the detail; and how many are read
 _PATCH, _MOST_ACROSS = 512, 3  # pixels a side of what is read of a large picture, and how many patches each way
@@ -100,6 +101,9 @@ def _grain(before: np.ndarray, after: np.ndarray, known: np.ndarray) -> float:
     busy = ndimage.uniform_filter(np.abs(_band(before, 1, 4)), 25, axes=(-2, -1))
     quiet = known & (busy <= np.median(busy))
     if not quiet.any():
+        return 1.0
+    coarse, fine = (_spread(_band(before, *widths)[quiet]) for widths in ((2, 6), (0, 1)))
+    if coarse > _STRUCTURED[before.ndim] * fine:  # even the quiet half is scene, which is meant to grow sharper
         return 1.0
     # In a volume, real things rise out of the haze of the quiet half too. They are few, so a median passes them over.
     spread = _spread if before.ndim == 3 else np.std

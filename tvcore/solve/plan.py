@@ -88,7 +88,7 @@ class Plan(Generic[R]):
     def is_measured(self) -> bool:
         """Whether it is of a sky or of cells, whose results people measure."""
         model = self.preset.model
-        is_of_counts = model.offset is not None or len(self.blur.shape) == 3
+        is_of_counts = (model.offset is not None and not model.mask_saturated) or len(self.blur.shape) == 3
         return model.is_for_measuring or model.noise == "poisson" or (is_of_counts and self.blur.blurs)
 
     @functools.cached_property

@@ -65,7 +65,7 @@ def resolve_boundary(solver: Solver, model: Model, blur: Convolution, masked: bo
         raise InputError(setting("temporal"), " needs one kernel for the whole frame, and not a field of them.")
     if model.noise == "speckle" and (blur.blurs or model.linear_light or model.is_for_measuring or model.local_sky):
         raise InputError(
-            "Speckle is removed on the logarithm, where there is no blur, tone curve or sky. Leave those out."
+            "Speckle ", setting("noise"), " is removed on the logarithm, so leave out any blur, tone curve and sky."
         )
     options = _needs(model, blur, masked)
     boundary = min(options, key=lambda boundary: len(options[boundary].keys() - solver.supports))

@@ -15,6 +15,7 @@ from tvdash.model.samples import CLEAN, VOLUME, drawn_volume, sample
 from tvdash.model.scene import Scene
 
 _FIRST_BLUR = {"family": "disc", "radius": 4.0}
+_SEARCHING = Model(linear_light=None)  # for a picture of no known kind
 _NEAR_A_STAR = 12  # pixels
 _FIRST_SPOILING = {"noise_sigma": 0.005, "boundary": "reflect"}
 
@@ -29,7 +30,7 @@ def fresh_preset(picture: Picture) -> Preset:
         return Preset.builtin("astronomy")
     if file.channels == 3 and file.metadata.coloured and file.pixels.dtype.kind == "u":
         return Preset.builtin("photo")
-    return Preset(Blur.of("auto"), Model(linear_light=None))
+    return Preset(Blur.of("auto"), _SEARCHING.replace())
 
 
 class Inputs(param.Parameterized):
@@ -127,7 +128,7 @@ class Inputs(param.Parameterized):
         """A stack's first 3-D blur brings the model for volumes with it, unless the visitor has made one."""
         was_3d, untouched = self.blur.is_3d, self.model.replace(spacing=None)
         self.blur.assign(values)
-        is_fresh = untouched.values() == fresh_preset(self.blurred).model.values()
+        is_fresh = untouched.values() in (fresh_preset(self.blurred).model.values(), _SEARCHING.values())
         if self.mode == "restore" and self.blurred.frames > 1 and self.blur.is_3d and is_fresh and not was_3d:
             self.model.copy_from(Preset.builtin("volume").model.replace(spacing=self.model.spacing))
 

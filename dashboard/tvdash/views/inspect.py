@@ -21,7 +21,8 @@ _HINT = (
     "Drag the blue bar, or an end of the line. By keyboard, Shift with an arrow moves the bar, and 1 or 2 puts that "
     "end in the middle of the view."
 )
-_NOT_BY_TOUCH = "@media (pointer: coarse), (max-width: 500px) { :host { display: none !important; } }"
+_HINTS_LOOK = """.bk-clearfix { font-size: 13px; opacity: 0.7; }
+@media (pointer: coarse), (max-width: 500px) { :host { display: none !important; } }"""
 _HISTOGRAM_STEP = 2  # every other pixel of the view is counted
 
 
@@ -41,10 +42,7 @@ class Inspect(PictureView):
         self._kernels = [LiveKernel(), LiveKernel("spectrum")]
         self._width, self._in_box = plain_text(), plain_text()
         self._width.css_classes, self._in_box.css_classes = ["width"], ["in-box"]
-        styles = {"font-size": "13px", "opacity": "0.7"}
-        hint = markup(
-            text=_HINT, stylesheets=[_NOT_BY_TOUCH], styles=styles, sizing_mode="stretch_width", margin=(2, 8)
-        )
+        hint = markup(text=_HINT, stylesheets=[_HINTS_LOOK], sizing_mode="stretch_width", margin=(2, 8))
         left = pn.Column(figure(swipe.layout), hint, **FILL, styles={"flex": "11 1 0"})
         self._histogram.pane.styles = {"flex": "2 1 0"}
         lower = pn.Row(self._histogram.pane, *(one.pane for one in self._kernels), **FILL, styles={"flex": "2 1 0"})

@@ -11,7 +11,7 @@ from tvcore.weight.films import temporal_weight
 # These two were set by trial on real frames. Sharper results have rings, or stars that depend on the pixel grid.
 _SHARPENING = 0.57  # the width of a point in the result, over the kernel's
 _FINEST = 1.35  # pixels at half height
-_FEWEST_PHOTONS = 2.0  # in a mean pixel. With fewer, TV takes a noticeable share of the light
+_FEWEST_PHOTONS = 10.0  # in a mean pixel. With fewer, TV takes a noticeable share of the light
 
 
 def uneven_noise(draft: Draft) -> Decision:
