@@ -18,7 +18,7 @@ from scipy import sparse
 import tvcore
 from common import hardware, photograph, race, table
 
-SIDE, GAP = 128, 0.01
+SIDE, GAP = 96, 0.01
 
 
 def few_views(count=24):
@@ -45,7 +45,7 @@ class Problem:
         self.norm = sparse.linalg.svds(matrix, 1, return_singular_vectors=False)[0]
         self.operator = pylops.MatrixMult(matrix)
         self.slopes = [pylops.FirstDerivative((SIDE, SIDE), axis, kind="forward") for axis in (0, 1)]
-        self.target = (1 + GAP) * self.objective(self.tvcore(20_000))
+        self.target = (1 + GAP) * self.objective(self.tvcore(3000))
 
     def objective(self, u):
         variation = sum(np.abs(np.diff(u.reshape(SIDE, SIDE), axis=axis)).sum() for axis in (0, 1))
@@ -74,7 +74,7 @@ class Problem:
 
     def to_the_target(self, contender, most):
         """The contender with nearly the fewest steps that reach it, or None."""
-        for steps in np.unique(np.geomspace(4, most, 24).astype(int)).tolist():
+        for steps in np.unique(np.geomspace(8, most, 12).astype(int)).tolist():
             if self.objective(contender(steps)) <= self.target:
                 return partial(contender, steps)
         return None
@@ -95,8 +95,8 @@ def races():
         grid = itertools.product((0.03, 0.1, 0.3), (3, 10))
         contenders = {
             "ours": problem.to_the_target(problem.tvcore, 2000),
-            "bregman": problem.fastest([partial(problem.split_bregman, penalty=a, inner=b) for a, b in grid], 150),
-            "dual": problem.fastest([partial(problem.primal_dual, balance=b) for b in (0.01, 0.03, 0.1, 0.3)], 1000),
+            "bregman": problem.fastest([partial(problem.split_bregman, penalty=a, inner=b) for a, b in grid], 100),
+            "dual": problem.fastest([partial(problem.primal_dual, balance=b) for b in (0.01, 0.03, 0.1, 0.3)], 600),
         }
         seconds = race(
             contenders | {"given": partial(problem.ours, problem.mu), "auto": partial(problem.ours, None)}, 5

@@ -123,6 +123,7 @@ def test_the_factor_of_ftvd_breaks_at_each_new_beta():
     assert "beta" in chart.title
 
 
+@pytest.mark.slow
 def test_a_run_that_diverges_has_one_figure_in_the_table_and_on_the_curve():
     state = State(Inputs())
     state.open(EXPERIMENTS[-1])

@@ -54,7 +54,7 @@ def blocks_for(shape: tuple[int, ...], blur: Convolution, boundary: str | None, 
         )
     local = boundary == "unknown" or (max(blur.shape) == 1 and boundary == "reflect")
     ordinary = type(solver) is ADMM and solver.tolerance >= _TIGHTEST and not solver.true_factor
-    if not (local and ordinary and len(shape) == 2 and math.prod(shape) >= _FEWEST_PIXELS):
+    if not (local and ordinary and len(shape) == 2 and min(shape) > 1 and math.prod(shape) >= _FEWEST_PIXELS):
         return []
     size, counts = zip(*map(_cut, shape, overlaps(blur.shape), blur.shape), strict=True)
     return covering(shape, size, counts) if max(counts) > 1 else []

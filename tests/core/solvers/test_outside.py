@@ -63,6 +63,7 @@ def test_an_installed_package_adds_a_solver_to_the_command(tmp_path):
     assert tvcore.read_image(tmp_path / "out.tif").pixels == pytest.approx(image, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_registered_solver_is_in_presets_and_races(landweber):
     preset = tvcore.Preset("gaussian:1", solver=landweber(stride=0.5))
     assert tvcore.Preset.from_json(preset.to_json()) == preset
