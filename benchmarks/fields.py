@@ -26,7 +26,7 @@ def stars(side=512):
     np.add.at(truth, tuple(places.T), fluxes)
     blurs = {"The true field": field, "Measured from the stars": "stars", "The middle's kernel": field.at(256, 256)}
     for name, blur in blurs.items():
-        result = tvcore.Preset(blur, preset.model).restore(counts).image
+        result = tvcore.Preset(blur, preset.model.replace(resolution=0)).restore(counts).image
         yield name, f"{isnr(*(ndimage.gaussian_filter(one, 1) for one in (result, counts, truth))):.1f}"
 
 

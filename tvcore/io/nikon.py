@@ -36,7 +36,7 @@ def read(file: BinaryIO, format: str, number: int = 0) -> ImageFile:
         with one_of(names):
             check_picture(tuple(sizes.values()), 2 * nikon.dtype.itemsize)
             pixels = np.array(nikon.asarray(number if positions > 1 else None)).reshape(*sizes.values())
-            pixels = pixels[..., ::-1] if "S" in sizes and not nikon.is_legacy else pixels  # blue is stored first
+            pixels = pixels[..., ::-1] if "S" in sizes and nikon.version[0] > 1 else pixels  # blue is stored first
             bits = nikon.attributes.bitsPerComponentSignificant
             return assembled(pixels, "".join(sizes), steps, list(map(_channel, channels)), known, bits)
 

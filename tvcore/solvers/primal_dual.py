@@ -14,7 +14,7 @@ from tvcore.windows import whole
 
 # These were set by trial, on tomography, coarse pixels, magnetic resonance and deblurring.
 _RELAXATION = 1.85
-_LONGEST_STEP, _STEP_SCALE, _STEP_POWER = 0.003, 2.0, 0.75  # the primal step is this scale over this power of mu
+_LONGEST_STEP, _STEP_SCALE, _STEP_POWER = 0.006, 2.0, 0.75  # the primal step is this scale over this power of mu
 _SHARE_OF_DATA = 0.35  # of what the two dual steps may take together
 
 
