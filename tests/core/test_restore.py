@@ -109,7 +109,7 @@ def test_bounds_hold_in_the_images_units():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"image": np.ones(9), "psf": np.ones((3, 3))}, "1-D"),
+        ({"image": np.ones(9), "psf": "auto"}, "A signal takes a 1-D kernel"),
         ({"image": np.ones((4, 5, 6))}, "channel_axis"),
         ({"image": np.ones((0, 4))}, "empty"),
         ({"image": IMAGE + 0j}, "complex"),
