@@ -34,7 +34,7 @@ class Presets(View):
         select = pmui.Select(label=label, options=names, description=help, **FIELD | look)
         self.layout = self.on_choice(select, self._load)
         self._loaded: Preset | None = None
-        self._names = list(EVERYDAY.values())
+        self._everyday = {name: Preset.builtin(name) for name in EVERYDAY.values()}
 
     def _load(self, name: str) -> None:
         if name != _CHOOSE:
@@ -43,7 +43,7 @@ class Presets(View):
 
     def refresh(self) -> None:
         if self.changed("inputs", self.inputs.revision) and (preset := self.inputs.preset()) != self._loaded:
-            alike = (name for name in self._names if _is_alike(Preset.builtin(name), preset))
+            alike = (name for name, one in self._everyday.items() if _is_alike(one, preset))
             show(self.layout, value=next(alike, _CHOOSE))
 
 
