@@ -11,6 +11,7 @@ from tvcore.io.images import decode_image, encode_image
 from tvcore.io.output import suffixes_for
 from tvcore.io.tones import decode_light
 from tvcore.io.vendors import SeriesError
+from tvcore.operators.ahead import compile_ahead
 from tvcore.operators.compiled import is_compiling, thread_limit
 from tvcore.parameters import Settings
 from tvcore.prepare.observation import checked_truth
@@ -38,6 +39,7 @@ __all__ = [
     "check_output",
     "checked_truth",
     "collected_warnings",
+    "compile_ahead",
     "decode_image",
     "decode_light",
     "encode_image",

@@ -156,6 +156,7 @@ def see_divergence_and_the_true_factor_in_the_gallery(visitor):
     for title in ("FTVd against Wiener", "APE-SBA: box blur"):  # a weight that is given, then at once one that is not
         visitor.tab("Papers")
         visitor.press(title)
+        expect(visitor.control("tab", "Compare")).to_have_attribute("aria-selected", "true")
     expect(rows(visitor)).to_contain_text(["ape-sba", "admm", "ftvd"])
     expect(rows(visitor).nth(2)).to_contain_text("converged")
     expect(visitor.control("checkbox", "Auto Data weight mu")).to_be_checked()

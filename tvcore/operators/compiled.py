@@ -12,10 +12,12 @@ import itertools
 import math
 import os
 import pickle
+import subprocess
 import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -39,6 +41,7 @@ _MOST_BANDS = 32  # of rows, which bounds the number of threads that a pass can 
 _Job = TypeVar("_Job")
 _Answer = TypeVar("_Answer")
 _sharing = threading.local()
+_helpers: set[subprocess.Popen[bytes]] = set()
 
 
 class _Pass:
@@ -50,12 +53,34 @@ class _Pass:
             self._function: Any = numba.njit(cache=True, **_OPTIONS)(function)
         except RuntimeError:  # there is nowhere to write
             self._function = self._plain
+        self._helper: subprocess.Popen[bytes] | None = None
 
     @property
     def is_ready(self) -> bool:
         return bool(self._function.overloads)
 
+    @property
+    def awaits_caching(self) -> bool:
+        """Whether there is a cache, and it holds nothing for this pass that is newer than its source."""
+        if self._function is self._plain or self.is_ready:
+            return False
+        function, cache = self._plain.py_func, Path(self._function.stats.cache_path)
+        source = Path(function.__code__.co_filename)
+        copies = cache.glob(f"{source.stem}.{function.__name__}-*.nbc")
+        return all(copy.stat().st_mtime < source.stat().st_mtime for copy in copies)
+
+    def expect_from(self, helper: subprocess.Popen[bytes]) -> None:
+        """Note that another process is putting this pass in the cache."""
+        self._helper = helper
+        _helpers.add(helper)
+
     def __call__(self, *arguments: object) -> Any:
+        if helper := self._helper:
+            compile_timer.on_start(None)
+            while helper.poll() is None and self.awaits_caching:
+                time.sleep(0.05)
+            compile_timer.on_end(None)
+            self._helper = None
         try:
             return self._function(*arguments)
         except (OSError, EOFError, pickle.UnpicklingError):  # raised while compiling, so no work is done twice
@@ -200,4 +225,4 @@ event.register("numba:compile", _compilations)
 
 
 def is_compiling() -> bool:
-    return _compilations.under_way > 0
+    return _compilations.under_way > 0 or any(helper.poll() is None for helper in _helpers)

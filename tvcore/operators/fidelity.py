@@ -45,8 +45,12 @@ class DataSplit:
         """Step towards `blurred`, which is K u. Returns the data term without mu, and ``||K u - f||^2``."""
         (mu_before, penalty_before), self._before = self._before or (mu, penalty), (mu, penalty)
         factors = mu_before / penalty_before, mu / penalty, penalty_before / penalty, relaxation
-        arrays = map(as_rows, (self._v, self._f, self._weights, self._saturated, self.target))
-        over_rows(_split_data, blurred, *arrays, self._noise, *map(blurred.dtype.type, factors), self._sums)
+        arrays = map(as_rows, (self._v, self._f, self._weights, self.target))
+        arguments = *arrays, *map(blurred.dtype.type, factors), self._sums
+        if self._noise == _GAUSSIAN and not self._saturated.size:
+            over_rows(split_squares, blurred, *arguments)
+        else:
+            over_rows(_split_data, blurred, as_rows(self._saturated), self._noise, *arguments)
         cost, misfit = self._sums.sum(axis=0).tolist()
         return cost, misfit
 
@@ -136,16 +140,48 @@ def _level(f: np.ndarray, saturated: np.ndarray, x: np.ndarray, out: np.ndarray)
 
 
 @compiled
-def _split_data(
+def split_squares(
     start: int,
     stop: int,
     blurred: np.ndarray,
     v: np.ndarray,
     f: np.ndarray,
     weights: np.ndarray,
-    saturated: np.ndarray,
     target: np.ndarray,
+    before: float,
+    step: float,
+    rescale: float,
+    relaxation: float,
+    sums: np.ndarray,
+) -> None:
+    """`_split_data` for Gaussian noise with no saturated pixel. That is the common case, and fits in one loop."""
+    real = v.dtype.type
+    for i in range(start, stop):
+        cost = misfit = real(0)
+        for c in range(len(v)):
+            for j in range(v.shape[2]):
+                ku, old, data, seen = blurred[c, i, j], v[c, i, j], f[c, i, j], weights[c, i, j]
+                x = old + before * seen / (real(1) + before * seen) * (data - old)
+                new = x + relaxation * (ku - x) + rescale * (old - x)
+                x = new + step * seen / (real(1) + step * seen) * (data - new)
+                v[c, i, j], target[c, i, j] = new, x + x - new
+                square = (ku - data) * (ku - data)
+                misfit += real(seen > 0) * square
+                cost += seen * square
+        sums[i, 0], sums[i, 1] = real(0.5) * cost, misfit
+
+
+@compiled
+def _split_data(
+    start: int,
+    stop: int,
+    blurred: np.ndarray,
+    saturated: np.ndarray,
     noise: int,
+    v: np.ndarray,
+    f: np.ndarray,
+    weights: np.ndarray,
+    target: np.ndarray,
     before: float,
     step: float,
     rescale: float,

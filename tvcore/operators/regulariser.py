@@ -47,10 +47,12 @@ class GradientSplit(_Pass):
     def add_to(self, rhs: np.ndarray, factor: float, u: np.ndarray, threshold: float, relaxation: float) -> float:
         """`update`, but adding a multiple of the outcome to another splitting's `rhs`."""
         before, self._threshold = self._threshold or threshold, threshold
-        factors = map(self._real, (self._colour, before, threshold, relaxation, factor))
-        over_alternate_bands(
-            tv_passes.split, u, self.state, self._stencil, self._group, *factors, as_rows(rhs), self._sums
-        )
+        rest = *map(self._real, (before, threshold, relaxation, factor)), as_rows(rhs), self._sums
+        if self.state.shape[1] == self._group == 2:
+            over_alternate_bands(tv_passes.split_grey, u, self.state, self._stencil, *rest)
+        else:
+            colour = self._real(self._colour)
+            over_alternate_bands(tv_passes.split, u, self.state, self._stencil, self._group, colour, *rest)
         return float(self._sums.sum())
 
 

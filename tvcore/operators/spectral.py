@@ -56,7 +56,9 @@ class NormalEquations:
             as_rows(spectrum)[:, 0, 0] = 0  # a divergence has no mean, and a small weight would amplify its rounding
         factors = self._real(weight), self._real(curvature), self._real(ridge), self._real(self._colour**2)
         eigenvalues = self._transfer, self._down, self._across
-        over_rows(_divide, spectrum, as_rows(target), *eigenvalues, *factors, keep_target, self._parseval, self._sums)
+        over_rows(
+            divide_rows, spectrum, as_rows(target), *eigenvalues, *factors, keep_target, self._parseval, self._sums
+        )
 
 
 def squared_norm(spectrum: np.ndarray, basis: Basis) -> float:
@@ -77,7 +79,7 @@ def _weighted_power(spectrum: np.ndarray, parseval: np.ndarray) -> float:
 
 
 @compiled
-def _divide(
+def divide_rows(
     start: int,
     stop: int,
     spectrum: np.ndarray,

@@ -120,17 +120,6 @@ def _relax(
     """With y = shrink(v) and d = v - y, step v towards the differences in `row`, then leave y - d there."""
     one = work.dtype.type(1)
     rescale = threshold / before  # the multiplier is d / threshold, and must survive a change of penalty
-    if len(row) == group == 2:  # grey and isotropic, the common case, fits in one loop
-        variation = work.dtype.type(0)
-        for j in range(work.size):
-            variation += np.sqrt(row[0, j] * row[0, j] + row[1, j] * row[1, j])
-            inside = _onto_ball(v[0, j], v[1, j], before)
-            kept = (one - relaxation) * (one - inside) + rescale * inside
-            down, across = relaxation * row[0, j] + kept * v[0, j], relaxation * row[1, j] + kept * v[1, j]
-            inside = _onto_ball(down, across, threshold)
-            v[0, j], v[1, j] = down, across
-            row[0, j], row[1, j] = down * (one - inside - inside), across * (one - inside - inside)
-        return variation
     total = 0.0
     for first in range(0, len(row), group):
         total += _norms(row, first, group, work)
@@ -143,6 +132,46 @@ def _relax(
             for j in range(work.size):
                 row[k, j] = v[k, j] * (one - work[j] - work[j])
     return total
+
+
+@inlined
+def _relax_pairs(row: np.ndarray, v: np.ndarray, before: float, threshold: float, relaxation: float) -> float:
+    """The same for vectors of two, which fits in one loop."""
+    one, variation = row.dtype.type(1), row.dtype.type(0)
+    rescale = threshold / before
+    for j in range(row.shape[1]):
+        variation += np.sqrt(row[0, j] * row[0, j] + row[1, j] * row[1, j])
+        inside = _onto_ball(v[0, j], v[1, j], before)
+        kept = (one - relaxation) * (one - inside) + rescale * inside
+        down, across = relaxation * row[0, j] + kept * v[0, j], relaxation * row[1, j] + kept * v[1, j]
+        inside = _onto_ball(down, across, threshold)
+        v[0, j], v[1, j] = down, across
+        row[0, j], row[1, j] = down * (one - inside - inside), across * (one - inside - inside)
+    return variation
+
+
+@compiled
+def split_grey(
+    start: int,
+    stop: int,
+    u: np.ndarray,
+    v: np.ndarray,
+    stencil: Stencil,
+    before: float,
+    threshold: float,
+    relaxation: float,
+    factor: float,
+    out: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """`split` for the isotropic TV of a flat grey picture: the common case, which compiles in half the time."""
+    row, outside = np.empty(v.shape[1:], u.dtype), np.empty(v.shape[1:], u.dtype)
+    for i in range(start, stop):
+        _gather(u, i, stencil, row)
+        _move_outside(row, outside, i, stencil)
+        sums[i] = _relax_pairs(row, v[i], before, threshold, relaxation)
+        _move_outside(outside, row, i, stencil)
+        _scatter(row, i, stencil, factor, out)
 
 
 @compiled

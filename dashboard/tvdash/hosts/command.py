@@ -1,19 +1,23 @@
-"""The `tvdash` command."""
+"""The `tvdash` command. The page takes seconds to import, so that waits until the arguments have been read."""
 
 import argparse
 import functools
+import gc
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import tvdash
 from tvcore import Blur, InputError, Preset, __version__
-from tvcore.frontend import Parser, check_output, checked_truth, identities
-from tvdash.export.report import report
-from tvdash.hosts.dashboard import Dashboard
-from tvdash.hosts.server import serve
+from tvcore.frontend import Parser, check_output, checked_truth, compile_ahead, identities
 from tvdash.model import saving
 from tvdash.model.picture import Picture
+
+if TYPE_CHECKING:
+    from tvdash.hosts.dashboard import Dashboard
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,18 +58,32 @@ def _serve(arguments: argparse.Namespace) -> int:
         raise InputError(f"The port must be from 0 to 65535, not {arguments.port}.")
     if not re.fullmatch(r"[\w/.~-]*", arguments.prefix, re.ASCII):
         raise InputError(f"The prefix must be a plain path, such as /lab/tvdash, not {arguments.prefix!r}.")
+    compile_ahead()
+    with _kept_for_good():
+        from tvdash.hosts.server import serve
     serve(_opener(arguments), arguments.address, arguments.port, not arguments.no_browser, arguments.prefix)
     return 0
 
 
-def _opener(arguments: argparse.Namespace) -> Callable[[], Dashboard]:
+@contextmanager
+def _kept_for_good() -> Iterator[None]:
+    """Hide what is imported from the garbage collector, which would stall the page each time that it walked it all."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _opener(arguments: argparse.Namespace) -> Callable[[], "Dashboard"]:
     if _is_experiment(arguments):
-        return functools.partial(Dashboard._of, saving.read(arguments.image))
+        return functools.partial(tvdash.Dashboard._of, saving.read(arguments.image))
     image, truth = (name and Picture.of(name) for name in (arguments.image, arguments.truth))
     if image and truth:
         checked_truth(truth.file.pixels, image.file.pixels)
     psf, preset = arguments.psf and Blur.of(arguments.psf), arguments.preset and Preset.of(arguments.preset)
-    return functools.partial(Dashboard, image, psf, truth, preset)
+    return functools.partial(tvdash.Dashboard, image, psf, truth, preset)
 
 
 def _is_experiment(arguments: argparse.Namespace) -> bool:
@@ -81,8 +99,8 @@ def _report(arguments: argparse.Namespace) -> int:
     inputs = filter(None, (arguments.image, arguments.truth, arguments.psf, *(arguments.preset or ())))
     check_output(output, identities(inputs), arguments.overwrite)
     if _is_experiment(arguments):
-        Dashboard.open(arguments.image).report(output)
+        tvdash.Dashboard.open(arguments.image).report(output)
     else:
-        report(arguments.image, arguments.psf, output=output, preset=arguments.preset, truth=arguments.truth)
+        tvdash.report(arguments.image, arguments.psf, output=output, preset=arguments.preset, truth=arguments.truth)
     Parser.say(output)
     return 0

@@ -21,7 +21,7 @@ class ChartFigure:
         options = {"show_legend": legend, "legend_position": "top", "default_tools": [], "backend": "bokeh"}
         plot = self.plot = restyled(hv.render(chart.element().opts(**options), backend="bokeh"))
         self._curves, self._dots = plot.renderers[: len(chart.lines)], plot.renderers[len(chart.lines) :]
-        plot.name, plot.x_range = name, models.DataRange1d()
+        plot.update(name=name, x_range=models.DataRange1d(), output_backend="canvas")  # WebGL is slow to start
         plot.y_range = models.Range1d() if chart.ylim else models.DataRange1d(range_padding=0.3 if chart.ticks else 0.1)
         if not (chart.ticks or chart.logx):
             plot.xaxis[0].ticker.update(desired_num_ticks=4, min_interval=int(chart.x[0] == "iteration"))

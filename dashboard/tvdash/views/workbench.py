@@ -12,7 +12,7 @@ from tvdash.views.compare import Compare
 from tvdash.views.decisions import DecisionsView
 from tvdash.views.export import Export
 from tvdash.views.inspect import Inspect
-from tvdash.views.layout import FILL, PHONE, SHRINKING, WIDE
+from tvdash.views.layout import FILL, PHONE, SHRINKING, WIDE, apart
 from tvdash.views.lists import ListKeys
 from tvdash.views.looking import Looking
 from tvdash.views.overview import Overview
@@ -61,14 +61,14 @@ class Workbench(View):
         self._body = pn.Column(
             **FILL, styles={"min-height": "0", "overflow": "hidden auto"}, stylesheets=[_GROWING, SHRINKING]
         )  # not the sum of all tabs
-        self.layout = pn.Column(
-            self._status, self._head, self._stack, self._body, self._foot, **FILL | {"margin": (0, 6, 6, 6)}
-        )
+        above, below = apart(self._status, self._head, self._stack), apart(self._foot)
+        self.layout = pn.Column(above, self._body, below, **FILL | {"margin": (0, 6, 6, 6)})
         self.layout.stylesheets = [SHRINKING]
         self.side = pn.Column(**WIDE)
         self._sidebar: Sidebar | None = None
 
         self.draw_pictures()
+        self._status.refresh()
         self._head.visible = state.tab != "Picture"
         self._body.append(self._view().layout)
 
