@@ -145,6 +145,13 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
     "stack_left_alone": (
         f"throughout the stack the kernel explains the light badly, so it was left alone; {_CHECK_THE_OPTICS}",
     ),
+    "shifted": (
+        "the specimen has moved by {planes:.1f} planes along z, so the kernel is more lopsided than the microscope's; "
+        "try a smaller ",
+        setting("depth", "Blur"),
+        " or the other ",
+        setting("scan", "Blur"),
+    ),
     "stray_planes": (
         "{where} cannot be explained by the others, as after flicker, drift or a dropped frame; mask or correct that "
         "part, and restore again",

@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 import pytest
+from scipy import signal
 from skimage import data
 
 import tvcore
-from scenes import drawn, face, microscope, shake
+from scenes import OPTICS, SPACING, drawn, face, microscope, shake
 from tvcore.cli import main
 from tvcore.errors import collected_warnings
 from tvcore.metrics import isnr
@@ -76,3 +77,17 @@ def test_the_command_prints_them_and_puts_them_in_its_json(tmp_path, capsys):
 def test_frames_that_share_a_weight_keep_its_doubts():
     frames = tvcore.ImageFile(np.array([MADE.image] * 2)).with_axes("TYX")
     assert "restored more gently" in doubted(frames, KERNEL.T, shared_weight=True).doubts[0]
+
+
+def test_the_right_depth_leaves_a_ball_in_place_and_a_kernel_that_moves_it_is_doubted():
+    ball = np.square((np.indices((21, 28, 28)).T - (10, 14, 14)) * SPACING).sum(axis=-1).T < 0.5**2
+    kernel = tvcore.psf.widefield(**OPTICS, spacing=SPACING, shape=(41, 55, 55), specimen_index=1.33, depth=20)
+    light = signal.fftconvolve(ball, kernel, "same")
+    stack = microscope(np.random.default_rng(0).poisson(100 + 2000 * light / light.max()).astype(np.uint16))
+    preset = tvcore.Preset.builtin("volume").varied("max_iterations", 30)
+    with collected_warnings():
+        right = preset.varied("specimen_index", 1.33).varied("depth", 20).restore(stack)
+        wrong = tvcore.Preset(np.roll(kernel, 3, axis=0), preset.model, preset.solver).restore(stack)
+    assert np.average(range(21), weights=np.square(right.image - 100).sum(axis=(1, 2))) == pytest.approx(10, abs=0.25)
+    assert right.doubts == ()
+    assert {doubt.kind: doubt.details for doubt in wrong.doubts}["shifted"]["planes"] == pytest.approx(3, abs=0.7)

@@ -43,4 +43,5 @@ def visit(browser):
 def visitor(visit, served):
     visitor = visit(served)
     visitor.wait()
+    visitor.page.get_by_text("Open a picture", exact=True).wait_for()  # the controls come after the pictures
     return visitor

@@ -28,6 +28,7 @@ _ECHOING = 3.5  # the factor by which echoes raise the mean slope. See `echo_slo
 _GRAIN_GROWTH, _VISIBLE_GRAIN = 4.0, 0.03  # a factor on the picture's noise, and a share of its range
 _INTERLACED = 1.5  # the factor by which rows one apart differ more than rows two apart
 _STRAY_PLANE = 4.0  # a factor on the residual of the median plane
+_COARSE = 8  # pixels across which the differences are taken that tell where things lie along z
 _FAR_OUT = 20  # an outlier's distance, as a factor on the range that nine pixels in ten keep to
 
 
@@ -53,6 +54,7 @@ def check(problem: Problem, last: Iterate, units: Units, watched: Watched) -> tu
         doubts += _interlacing(kept.f) or _by_patch(kept, u, watched.seen) or _grain(kept, u)
     elif last.residual:
         doubts += _by_plane(problem, last.residual(), first=watched.seen.region[0].start - watched.inner[0].start)
+        doubts += _shift_along_z(problem, last.u)
     return tuple(doubts)
 
 
@@ -134,6 +136,25 @@ def _by_plane(problem: Problem, residual: np.ndarray, first: int) -> list[Doubt]
         return [Doubt("stack_left_alone" if problem.error_ratio else "unexplained_stack")]
     stray = np.flatnonzero(excess > _STRAY_PLANE * max(np.median(excess), 1)) + first + 1
     return [Doubt("stray_planes", Place(planes=tuple(stray.tolist())))] if stray.size else []
+
+
+def _shift_along_z(problem: Problem, u: np.ndarray) -> list[Doubt]:
+    """A kernel that is more lopsided than the microscope's pushes the specimen away from its long side.
+
+    Differences within each plane leave out the haze, and the shift is the peak of their correlation along z.
+    """
+    some = np.s_[0, :, :: max(1, u.shape[2] // 64)]
+    before, after = (
+        (one[some][..., _COARSE:] - one[some][..., :-_COARSE]).reshape(u.shape[1], -1) for one in (problem.f, u)
+    )
+    products, lags = before @ after.T, np.arange(1 - len(before), len(before))
+    correlation = np.array([products.trace(lag) for lag in lags])
+    if not 0 < (at := correlation.argmax()) < len(lags) - 1:
+        return []
+    below, peak, above = correlation[at - 1 : at + 2]
+    planes = abs(float(lags[at] + (below - above) / (2 * (below - 2 * peak + above))))
+    resolved = problem.blur.width * (problem.scales[0] if problem.scales else 1)
+    return [Doubt("shifted", details={"planes": planes})] if planes > max(1, resolved) else []
 
 
 def warn_of_outliers(problem: Problem, units: Units, seen: Observation) -> None:
