@@ -42,6 +42,10 @@ KINDS: Mapping[str, tuple[str | Term, ...]] = {
         "this kernel may not fit outside its region, so the rest of the frame may have echoes; if the region has "
         "little detail, choose one with strong edges in all directions",
     ),
+    "plain_region": (
+        "the region has no detail to show a blur, so any blur is still there; choose one with strong edges in all "
+        "directions",
+    ),
     "streaks_remain": (
         "{where} the lights are drawn out further than this kernel reaches, so a shake may remain; ",
         _POINT_AT_A_STREAK,

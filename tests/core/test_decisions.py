@@ -144,3 +144,9 @@ def test_a_doubt_is_a_string_that_keeps_its_kind_and_place():
 def test_the_manual_lists_every_kind_of_doubt():
     manual = (Path(__file__).parents[2] / "docs" / "decisions.md").read_text(encoding="utf-8")
     assert [kind for kind in KINDS if f"`{kind}`" not in manual] == []
+
+
+def test_the_reason_for_a_found_blur_names_the_best_candidate():
+    image = noisy_face(96, psf="disc:3")
+    source, score = next(iter(tvcore.psf.estimate(image).scores.items()))
+    assert f"were: {source} ({score:.3f})" in tvcore.restore(image, "auto").decisions["blur"].reason

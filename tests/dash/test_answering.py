@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import tvcore
-import tvdash
 from scenes import OPTICS, drawn, face, microscope, noisy_face
+from states import settled, two_channels
 from tvcore.io.image_file import Metadata
 from tvdash.export import report
 from tvdash.model import solving
@@ -21,17 +21,6 @@ from tvdash.plots.pictures import as_rgba
 from tvdash.views.controls import parse_number
 
 QUICK = tvcore.Preset.builtin("volume").varied("max_iterations", 4)
-
-
-def settled(*arguments, **options):
-    state = tvdash.Dashboard(*arguments, **options)._state
-    state.settle()
-    return state
-
-
-def two_channels():
-    channels = OPTICS | {"name": "DAPI", "wavelength": 460.0}, OPTICS | {"name": "Red", "wavelength": 600.0}
-    return microscope(np.stack([drawn(6, 24, photons, seed=0)[0] for photons in (3000, 300)]), "CZ", channels)
 
 
 def test_a_quick_look_is_near_the_exact_run_and_is_never_the_result():

@@ -25,6 +25,9 @@ def test_a_photograph_from_upload_to_download(visitor, tmp_path):
     expect(page.locator(".finding")).to_have_text(re.compile(r"Camera shake: 1\d pixels across."))
     visitor.until("kernel", "m.renderers.length")
     assert visitor.frame("after")[3] > 500
+    visitor.control("button", "Download").hover()
+    page.wait_for_timeout(1000)
+    expect(page.get_by_role("tooltip")).to_have_count(0)
 
     def downloaded(folder):
         saved = visitor.download("Download", tmp_path / folder)
@@ -144,3 +147,8 @@ def test_a_phone_shows_pictures_on_its_first_screen(visit, served):
     assert 0 < top < top + 200 < top + height < 800
     opening = visitor.page.get_by_role("button", name="Open a picture")
     expect(opening).to_be_in_viewport(ratio=1)
+    expect(visitor.page.locator(".touch")).to_be_visible()
+    expect(visitor.page.locator(".mouse")).to_be_hidden()
+    visitor.tab("Inspect")
+    expect(visitor.page.locator(".width")).to_be_visible()
+    expect(visitor.page.get_by_text("By keyboard")).to_be_hidden()

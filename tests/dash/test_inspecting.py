@@ -1,5 +1,7 @@
 """Measuring on the page, and what it makes of the files that it is given."""
 
+import re
+
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -78,6 +80,7 @@ def test_a_star_field_opens_as_a_sky_and_a_click_rejects_a_star(visitor, tmp_pat
     expect(visitor.field("Kind of picture")).to_contain_text("Stars")
     expect(visitor.field("Stretch")).to_contain_text("asinh")
     expect(page.locator(".figures")).to_have_text("StatusDone")
+    assert not re.search(r"\bmu\b|converged|version \d", " ".join(page.locator("pre:visible").all_inner_texts()))
     visitor.press("Choose the stars")
     page.wait_for_timeout(1500)
     row, column = min(stars, key=lambda place: place[1])

@@ -14,6 +14,7 @@ import pytest
 import tvcore
 import tvdash
 from scenes import OPTICS, SPACING, drawn, face, microscope, noisy_face
+from states import settled, two_channels
 from tvcore import cli
 from tvdash.export import files, report
 from tvdash.export.code import Script
@@ -33,23 +34,12 @@ from tvdash.views.sweep import SweepView
 pytestmark = pytest.mark.filterwarnings("ignore:Both .variant. and .button_style.")  # Panel, of its own default
 
 
-def settled(*arguments, **options):
-    bench = tvdash.Dashboard(*arguments, **options)._state
-    bench.settle()
-    return bench
-
-
 def hurried(*arguments):
     """A stack on the page, with the few iterations that a test of its handling needs."""
     bench = tvdash.Dashboard(*arguments)._state
     bench.inputs.solvers["admm"].max_iterations = 12
     bench.settle()
     return bench
-
-
-def two_channels():
-    channels = OPTICS | {"name": "DAPI", "wavelength": 460.0}, OPTICS | {"name": "Red", "wavelength": 600.0}
-    return microscope(np.stack([drawn(6, 24, seed=seed)[0] for seed in (0, 1)]), "CZ", channels)
 
 
 def assert_the_scripts_give_the_download(bench, folder, monkeypatch, frozen=False):

@@ -139,10 +139,10 @@ def find_blur(
         return _from_streak_in(seen, linear_light, region)
     subject = Subject(seen, linear_light, region)
     plain = subject.plain
-    if not np.ptp(plain.values):
-        return _nothing("The picture is blank, so no blur can be found.")
-    if family == "auto" and _is_noise(plain.values):
-        return _nothing("The picture is all noise, so no blur can be found.")
+    if (is_blank := not np.ptp(plain.values)) or (family == "auto" and _is_noise(plain.values)):
+        if region is not None:
+            return replace(_nothing("No blur was found in that region."), doubt=Doubt("plain_region"))
+        return _nothing(f"The picture is {'blank' if is_blank else 'all noise'}, so no blur can be found.")
     edges = edge_widths(plain)
     sparse = is_sparse(plain.values)
     points = sparse and shows_points(plain.values)

@@ -75,7 +75,9 @@ class Plan(Generic[R]):
         """What was learnt of the blur from the picture, its file or a stack of beads. It is empty if nothing was."""
         blur = self.preset.blur
         is_from_beads = blur.family == "custom" and blur.clean and len(self.blur.shape) == 3
-        return self.decisions["blur"].reason if self.estimate or blur.has_no_kernel or is_from_beads else ""
+        if self.estimate:
+            return self.estimate.message
+        return self.decisions["blur"].reason if blur.has_no_kernel or is_from_beads else ""
 
     @property
     def is_inexact(self) -> bool:

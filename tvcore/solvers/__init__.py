@@ -53,6 +53,8 @@ def capable(model: Model, blur: Convolution, masked: bool = False) -> list[str]:
 
 def resolve_boundary(solver: Solver, model: Model, blur: Convolution, masked: bool = False) -> str:
     """Return the boundary that the solver will use, or refuse the request by the names of what it cannot honour."""
+    if model.mu is not None and not solver.reads_mu:
+        raise InputError(f"{solver.key} has no use for ", setting("mu"), ". Leave that automatic.")
     if model.local_sky and _is_volume(model, blur):
         raise InputError(setting("local_sky"), " is for flat pictures. Bound a volume with ", setting("offset"), ".")
     if model.uneven_noise and model.noise != "gaussian":

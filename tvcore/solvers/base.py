@@ -72,6 +72,8 @@ class Solver(Settings):
     """Heavy modules that `iterates` imports. They are loaded before the clock starts."""
     chooses_mu: ClassVar[bool] = False
     """Whether the algorithm has its own rule for an automatic weight."""
+    reads_mu: ClassVar[bool] = True
+    """Whether a weight that is given has any effect. If not, one is refused."""
     bytes_per_value: ClassVar[int] = 64
     """Peak memory in single precision, for each pixel and channel."""
 

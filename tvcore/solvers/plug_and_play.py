@@ -25,6 +25,7 @@ class PlugAndPlay(Solver):
     key = "plug-and-play"
     supports = PLAIN_MODEL | {"unknown", "volume"}
     chooses_mu = True
+    reads_mu = False
 
     denoiser = param.Callable(
         label="Denoiser",

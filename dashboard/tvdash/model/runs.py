@@ -64,7 +64,7 @@ class Run:
     @property
     def finding(self) -> str:
         """What the blur is, in one plain sentence."""
-        return self.plan.decisions["blur"].reason
+        return self.plan.finding or self.plan.decisions["blur"].reason
 
     @property
     def doubts(self) -> tuple[str, ...]:

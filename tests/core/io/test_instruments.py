@@ -3,6 +3,8 @@
 import json
 import struct
 from dataclasses import replace
+from types import SimpleNamespace as Record
+from xml.etree.ElementTree import Element
 
 import imagecodecs
 import numpy as np
@@ -15,6 +17,8 @@ from astropy.io import fits
 import tvcore
 from scenes import OPTICS, SPACING, drawn, microscope
 from tvcore import cli
+from tvcore.io import leica, nikon
+from tvcore.io.image_file import Metadata
 from tvcore.io.microscopy import colour_of, mode_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")  # from the czifile of 2019
@@ -161,3 +165,26 @@ def test_a_real_stack_needs_nothing_typed_and_opens_elsewhere(name, evaluation_d
     )
     assert pixels.physical_size_x == pytest.approx(recorded.spacing[2])
     assert [one.name for one in pixels.channels] == [one.get("name") for one in recorded.channels]
+
+
+def test_a_nikon_file_gives_its_times_and_a_pinhole_that_the_scanners_zoom_leaves_alone(evaluation_data):
+    recorded = tvcore.read_image(evaluation_data / "stacks/cluster.nd2").metadata
+    assert np.diff(recorded.times) == pytest.approx(10.65, abs=0.02)
+    assert recorded.channels[0]["pinhole"] == pytest.approx(0.95, abs=0.01)
+
+
+def test_a_magnifier_before_a_nikon_disc_shrinks_its_pinhole():
+    channel = Record(name="GFP", color=Record(r=0, g=255, b=0), emissionLambdaNm=520, excitationLambdaNm=488)
+    lens = {"objectiveNumericalAperture": 1.2, "objectiveMagnification": 60, "immersionRefractiveIndex": 1.333}
+    scope = Record(**lens, modalityFlags=["spinningDiskConfocal"], zoomMagnification=1.5, pinholeDiameterUm=50)
+    read = nikon._channel(Record(channel=channel, microscope=scope))
+    assert read["pinhole"] == pytest.approx(50 / (60 * 1.5) / (1.22 * 0.52 / 1.2), abs=0.001)
+
+
+def test_a_leica_scan_over_wavelength_is_read_as_channels():
+    pixels, axis = np.stack([PLANE, 2 * PLANE, 3 * PLANE]), "\N{GREEK SMALL LETTER LAMDA}"
+    image = Record(is_flim=False, sizes={axis: 3, "Y": 20, "X": 30}, dtype=pixels.dtype, asarray=pixels.copy)
+    image.coords, image.xml_element = {axis: np.array([500e-9, 520e-9, 540e-9])}, Element("Image")
+    read = leica._one_image(image, 0, Metadata("LIF"))
+    np.testing.assert_array_equal(read.pixels, pixels)
+    assert (read.metadata.axes, [one["wavelength"] for one in read.metadata.channels]) == ("C", [500, 520, 540])

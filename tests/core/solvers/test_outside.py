@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from skimage.restoration import denoise_tv_chambolle
 
@@ -96,3 +97,6 @@ def test_plug_and_play_deblurs_and_cannot_be_stored():
     assert ours > tv - 1
     with pytest.raises(tvcore.InputError, match="denoiser"):
         result.preset.to_json()
+    np.testing.assert_array_equal(result.preset.restore(made.image).image, result.image)
+    with pytest.raises(tvcore.InputError, match="no use for mu"):
+        tvcore.restore(made.image, "disc:3", solver=solver, mu=100)

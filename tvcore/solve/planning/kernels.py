@@ -7,6 +7,7 @@ import numpy as np
 
 from tvcore.doubts import Doubt
 from tvcore.errors import collected_warnings, warn
+from tvcore.messages import Message
 from tvcore.operators.blur import Convolution, VaryingBlur
 from tvcore.prepare.clipping import has_clipped_area
 from tvcore.prepare.observation import Observation
@@ -29,6 +30,7 @@ _CELL_SHARE = 0.4  # of the light that a cell's one kernel misplaces, which coun
 _NEGLIGIBLE_ERROR = 0.008  # below this, weighing the pixels costs more than it gains
 _ROUGH_ERROR = 0.13  # from which the night pictures of benchmarks/real.py show ripples beside their lamps
 _SMALLEST_MIDDLE = 128  # pixels a side, which `mismatch.dip_floor` needs for one periodogram
+_NAMED_CANDIDATES = 3
 _READ_FROM_DIPS = "It is read from how far the picture fills the dips of the kernel's spectrum."
 
 
@@ -38,10 +40,16 @@ def spacing(draft: Draft) -> Decision:
     return default(None, "A voxel's sides are taken to be equal." if draft.seen.is_volume else "It is for volumes.")
 
 
+def _leaders(scores: Mapping[str, float]) -> str:
+    """Return a sentence about the best candidates of a search, if it had any."""
+    best = "; ".join(f"{source} ({score:.3f})" for source, score in list(scores.items())[:_NAMED_CANDIDATES])
+    return best and f" The best candidates, where no blur scores 0, were: {best}."
+
+
 def blur(draft: Draft) -> Decision:
     """Find the blur, or complete the one that was given for this channel and these pixels."""
     if found := draft.estimate:
-        return measured(Blur.of(found).read_only(), found.message, found.doubt or None)
+        return measured(Blur.of(found).read_only(), Message(found.message, _leaders(found.scores)), found.doubt or None)
     asked, recorded = draft.request.blur, draft.channel.recorded
     if not draft.model.use_metadata:
         recorded = {key: value for key, value in recorded.items() if key != "mode"}
