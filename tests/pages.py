@@ -114,8 +114,9 @@ class Visitor:
 
     def tab_to(self, target, limit=150):
         """Press Tab until the target has the focus."""
+        element = target.element_handle()  # it is found once, since a search by role is slow
         for _ in range(limit):
-            if target.evaluate("el => el.matches(':focus')"):
+            if element.evaluate("el => el.matches(':focus')"):
                 return
             self.page.keyboard.press("Tab")
         raise AssertionError(f"The keyboard never reaches {target}")

@@ -119,7 +119,10 @@ def test_a_run_that_diverges_has_one_figure_in_the_table_and_on_the_curve():
     state.settle()
     diverged = [run for run in state.runs if run.has_diverged]
     assert diverged
+    assert charts.quality(diverged).ylim is None  # so that a run far below zero is in view
     for run in diverged:
+        expected = tvcore.metrics.isnr(run.result.image, run.scene.file.pixels, run.scene.truth.picture)
+        assert run.figures()["isnr"] == pytest.approx(expected, abs=0.01)
         assert charts.history_chart([run], "iteration", "isnr").lines[0].y[-1] == pytest.approx(run.figures()["isnr"])
     assert all(note.startswith(tuple(run.name for run in diverged)) for note in state.notes if "diverged" in note)
 

@@ -1,4 +1,4 @@
-"""Measuring on the page, and what it makes of the files that it is given."""
+"""Measuring on the page, and what it makes of the files that it is given. Steps share a page, which loads slowly."""
 
 import re
 
@@ -24,7 +24,19 @@ def spot():
     return (100 + 1000 * np.exp(-np.square(distances).sum(axis=-1).T / 2 / 0.4**2)).astype(np.float32)
 
 
-def test_width_light_and_coordinates_in_a_volume_with_unequal_voxels(visitor, tmp_path):
+def test_volumes(visitor, tmp_path):
+    measure_width_light_and_coordinates_with_unequal_voxels(visitor, tmp_path)
+    make_a_composite_of_channels_in_their_own_colours(visitor, tmp_path)
+    clean_up_a_bead_stack_and_see_it_beside_the_theory(visitor, tmp_path)
+
+
+def test_each_kind_of_file_opens_as_what_it_is(visitor, tmp_path):
+    open_an_experiment_and_a_preset_as_a_picture(visitor, tmp_path)
+    see_pointing_end_with_its_picture(visitor, tmp_path)
+    open_a_star_field_as_a_sky_and_reject_a_star(visitor, tmp_path)
+
+
+def measure_width_light_and_coordinates_with_unequal_voxels(visitor, tmp_path):
     page, volume = visitor.page, spot()
     known = Metadata(axes="Z", spacing=UNEQUAL, channels=(OPTICS | {"mode": "widefield"},))
     tvcore.write_image(tmp_path / "spot.ome.tif", tvcore.ImageFile(volume, metadata=known))
@@ -54,7 +66,7 @@ def test_width_light_and_coordinates_in_a_volume_with_unequal_voxels(visitor, tm
     expect(page.locator(".in-box")).to_contain_text(f"15 x 20 pixels: {volume[4, 5:25, 10:25].sum(dtype=float):.6g}")
 
 
-def test_channels_make_a_composite_in_their_own_colours(visitor, tmp_path):
+def make_a_composite_of_channels_in_their_own_colours(visitor, tmp_path):
     channels = OPTICS | {"colour": "FF0000"}, OPTICS | {"colour": "0000FF"}
     pixels = np.stack([drawn(6, 24, seed=seed)[0] for seed in (0, 1)])
     tvcore.write_image(tmp_path / "a.ome.tif", microscope(pixels, "CZ", channels))
@@ -70,7 +82,7 @@ def test_channels_make_a_composite_in_their_own_colours(visitor, tmp_path):
     assert np.corrcoef(shown[:, 2], pixels[1, 3].ravel())[0, 1] > 0.99
 
 
-def test_a_star_field_opens_as_a_sky_and_a_click_rejects_a_star(visitor, tmp_path):
+def open_a_star_field_as_a_sky_and_reject_a_star(visitor, tmp_path):
     page, counts = visitor.page, starry(tvcore.psf.Field([[tvcore.psf.gaussian(1.5, 15)]], [0], [0]), 160, 25)[0]
     fits.writeto(tmp_path / "sky.fits", counts)
     stars = tvcore.psf.estimate(counts, "stars").stars
@@ -92,7 +104,7 @@ def test_a_star_field_opens_as_a_sky_and_a_click_rejects_a_star(visitor, tmp_pat
     expect(visitor.field("Kind of picture")).to_contain_text("Stars")
 
 
-def test_an_experiment_and_a_preset_open_as_a_picture_does(visitor, tmp_path):
+def open_an_experiment_and_a_preset_as_a_picture(visitor, tmp_path):
     (state := State(Inputs())).inputs.blur.radius = 2.5
     (tmp_path / "experiment.zip").write_bytes(saving.save(state))
     tvcore.Preset("box:5").save(tmp_path / "preset.json")
@@ -107,7 +119,7 @@ def test_an_experiment_and_a_preset_open_as_a_picture_does(visitor, tmp_path):
     expect(visitor.control("textbox", "Added noise")).to_have_value("0.002")
 
 
-def test_pointing_ends_with_its_picture(visitor, tmp_path):
+def see_pointing_end_with_its_picture(visitor, tmp_path):
     for name in "ab":
         tvcore.write_image(tmp_path / f"{name}.png", noisy_face(96, psf="disc:3").clip(0, 1))
     with visitor.rerun():
@@ -119,7 +131,7 @@ def test_pointing_ends_with_its_picture(visitor, tmp_path):
     expect(visitor.page.locator(".finding")).not_to_contain_text("Click the trail")
 
 
-def test_a_bead_stack_is_offered_a_clean_up_and_set_beside_the_theory(visitor, tmp_path):
+def clean_up_a_bead_stack_and_see_it_beside_the_theory(visitor, tmp_path):
     beads = 100 + 5e4 * tvcore.psf.widefield(**OPTICS, spacing=SPACING, shape=(15, 31, 31))
     tvcore.write_image(tmp_path / "beads.ome.tif", microscope(beads))
     tvcore.write_image(tmp_path / "stack.ome.tif", microscope(drawn(8, 32)[0]))

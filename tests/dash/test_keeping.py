@@ -107,7 +107,7 @@ def brought(kind, folder):
 def test_a_reopened_experiment_gives_the_same_screen_and_download(kind, opened, tmp_path):
     psf = None if kind == "ome.tif" else "disc:1.5"
     before = tvdash.Dashboard(opened(brought(kind, tmp_path)), psf)
-    before._state.inputs.strength = 2
+    before._state.inputs.strength = -0.5
     (tmp_path / "saved.zip").write_bytes(saving.save(before._state))
     seen = []
     for dashboard in (before, tvdash.Dashboard.open(tmp_path / "saved.zip")):

@@ -13,6 +13,14 @@ from pages import server
 from scenes import OPTICS, drawn, face, microscope
 
 CONTROLS = "button, input:not([tabindex='-1']), [role=combobox], [role=img][aria-label], tbody tr"
+TABS = {  # with words that show that each has been drawn
+    "Compare": "Race",
+    "Sweep": "From",
+    "Papers": "FTVd against Wiener",
+    "Export": "Download the report",
+    "Picture": "Workbench",
+    "Inspect": "Measure a box",
+}
 
 
 def test_no_browser_test_sets_a_value_without_keys():
@@ -68,17 +76,21 @@ def test_every_control_is_reached_and_used_by_keyboard(visitor, tmp_path):
     focused = (
         "(function deepest(el) { return el.shadowRoot?.activeElement ? deepest(el.shadowRoot.activeElement) : el })"
     )
-    for tab in ("Compare", "Sweep", "Papers", "Export", "Picture", "Inspect"):
+    page.evaluate(f"addEventListener('keyup', () => {focused}(document.activeElement).reached = true, true)")
+    # Arrow keys move within a row of tabs or of toggles.
+    missed = "els => els.filter(e => !(e.reached || e.disabled || e.tabIndex < 0)).map(e => e.outerHTML)"
+    controls = page.locator(CONTROLS).locator("visible=true")
+    for tab, words in TABS.items():
         if tab == "Inspect":
             visitor.press("Workbench")
         visitor.tab(tab)
-        page.wait_for_timeout(2500)
-        for _ in range(130):
-            keys.press("Tab")
-            page.evaluate(f"{focused}(document.activeElement).reached = true")
-        # Arrow keys move within a row of tabs or of toggles.
-        missed = "els => els.filter(e => !(e.reached || e.disabled || e.tabIndex < 0)).map(e => e.outerHTML)"
-        assert page.locator(CONTROLS).locator("visible=true").evaluate_all(missed) == [], tab
+        page.get_by_text(words, exact=True).locator("visible=true").first.wait_for()
+        for _ in range(10):  # a control may arrive after the focus has passed its place
+            for _ in range(40):
+                keys.press("Tab")
+            if not controls.evaluate_all(missed):
+                break
+        assert controls.evaluate_all(missed) == [], tab
 
     visitor.tab_to(page.get_by_role("img", name="Picture: after").locator("visible=true"))
     span, bar = visitor.model("after", "m.x_range.span"), visitor.model("swipe", "m.location")

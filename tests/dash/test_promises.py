@@ -25,7 +25,6 @@ from tvdash.model.picture import Picture
 from tvdash.model.pyramid import Box
 from tvdash.model.state import State
 from tvdash.model.words import for_the_page
-from tvdash.plots import charts
 from tvdash.plots.decisions import decisions_table
 from tvdash.views.export import Export
 from tvdash.views.looking import Looking
@@ -256,16 +255,6 @@ def test_a_3d_kernel_brings_the_model_for_volumes():
 
 
 @pytest.mark.slow
-def test_a_run_far_below_zero_is_in_view_and_a_diverged_row_is_of_one_iterate():
-    bench = State(Inputs())
-    bench.open(EXPERIMENTS[-1])
-    bench.settle()
-    run = next(run for run in bench.pins if run.result.stop_reason == "diverged")
-    expected = tvcore.metrics.isnr(run.result.image, run.scene.file.pixels, run.scene.truth.picture)
-    assert run.figures()["isnr"] == pytest.approx(expected, abs=0.01)
-    assert charts.quality([run]).ylim is None
-
-
 def test_the_report_tells_the_true_blur_and_a_forced_boundary():
     bench = settled(truth=face(64), psf="motion:9,30")
     bench.race(["admm", "ftvd"])

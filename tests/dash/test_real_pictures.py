@@ -23,11 +23,17 @@ def test_the_report_keeps_the_doubts_and_draws_a_field_as_a_grid(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_streak_is_pointed_at_by_click_box_and_key(visitor, tmp_path):
+def test_series_doubts_and_streaks(visitor, tmp_path):
+    choose_a_series_and_download_that_one(visitor, tmp_path)
+    see_a_doubt_beside_the_picture_go_with_its_cause(visitor, tmp_path)
+    point_at_a_streak_by_click_box_and_key(visitor, tmp_path)
+
+
+def point_at_a_streak_by_click_box_and_key(visitor, tmp_path):
     tvcore.write_image(tmp_path / "a.png", exposed(night(), KERNEL))
     page, (row, column) = visitor.page, LAMPS[3] + np.unravel_index(KERNEL.argmax(), KERNEL.shape) - len(KERNEL) // 2
     with visitor.rerun():
-        visitor.upload("Upload a blurred picture", tmp_path / "a.png")
+        visitor.upload("Open a picture", tmp_path / "a.png")
 
     def pointing():
         visitor.press("Point at a streak")
@@ -58,11 +64,10 @@ def test_a_streak_is_pointed_at_by_click_box_and_key(visitor, tmp_path):
     expect(page.locator(".finding")).not_to_contain_text("Click the trail")
 
 
-@pytest.mark.slow
-def test_a_doubt_shows_beside_the_picture_and_goes_with_its_cause(visitor, tmp_path):
+def see_a_doubt_beside_the_picture_go_with_its_cause(visitor, tmp_path):
     tvcore.write_image(tmp_path / "a.tif", tvcore.degrade(face(260), KERNEL, noise_sigma=0.003).image)
     with visitor.rerun():
-        visitor.upload("Upload a blurred picture", tmp_path / "a.tif")
+        visitor.upload("Open a picture", tmp_path / "a.tif")
     visitor.press("Workbench")
     for name, kernel in (("wrong", KERNEL.T), ("right", KERNEL)):
         np.save(tmp_path / f"{name}.npy", kernel)
@@ -71,8 +76,7 @@ def test_a_doubt_shows_beside_the_picture_and_goes_with_its_cause(visitor, tmp_p
         expect(visitor.page.locator(".doubts")).to_be_visible(visible=name == "wrong")
 
 
-@pytest.mark.slow
-def test_a_series_can_be_chosen_and_is_the_one_downloaded(visitor, tmp_path):
+def choose_a_series_and_download_that_one(visitor, tmp_path):
     with tifffile.TiffWriter(tmp_path / "a.ome.tif", ome=True) as writer:
         for name, side in (("left", 64), ("right", 80)):
             writer.write((255 * face(side)).astype(np.uint8), metadata={"Name": name})
