@@ -101,6 +101,24 @@ class DenoisingPair(_Pass):
         return misfit, self._mu * dual
 
 
+class DualField:
+    """TV's dual variable p in a primal-dual method, for an unknown of one to three axes. It starts at 0."""
+
+    def __init__(self, like: np.ndarray, wraps: bool, isotropic: bool) -> None:
+        shape = like.shape[1:] if like.ndim > 2 else (1, like.shape[1])
+        self._real, self._stencil = like.dtype.type, stencil(1, shape, wraps, like.dtype)
+        self._group = len(like) * (len(shape) if isotropic else 1)
+        self._sums = np.zeros(math.prod(shape[:-1]))
+        self._p = np.zeros((len(self._sums), len(like) * len(shape), shape[-1]), like.dtype)
+
+    def ascend(self, u: np.ndarray, before: np.ndarray, step: float, relaxation: float, out: np.ndarray) -> float:
+        """Step p along ``D (2 u - before)``, and add D' of the unrelaxed step to `out`. Returns TV(u)."""
+        factors = self._real(step), self._real(relaxation)
+        arguments = as_rows(before), self._p, self._stencil, self._group, *factors, as_rows(out), self._sums
+        over_alternate_bands(tv_passes.extrapolated_dual_step, u if u.ndim > 2 else as_rows(u), *arguments)
+        return float(self._sums.sum())
+
+
 def total_variation(u: np.ndarray, wraps: bool, isotropic: bool, scales: tuple[float, ...] = ()) -> float:
     sums, differences = np.zeros(math.prod(u.shape[1:-1])), stencil(1, u.shape[1:], wraps, u.dtype, scales)
     over_rows(tv_passes.variation, u, differences, len(u) * (u.ndim - 1 if isotropic else 1), sums)

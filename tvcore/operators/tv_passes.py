@@ -280,6 +280,43 @@ def dual_step(
 
 
 @compiled
+def extrapolated_dual_step(
+    start: int,
+    stop: int,
+    u: np.ndarray,
+    before: np.ndarray,
+    p: np.ndarray,
+    stencil: Stencil,
+    group: int,
+    step: float,
+    relaxation: float,
+    out: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Project ``p + step * D (2 u - before)`` onto the unit ball, and add D' of that to `out`.
+
+    p moves towards it by the share `relaxation`. Writes TV(u) by row.
+    """
+    row, older, work = np.empty(p.shape[1:], u.dtype), np.empty(p.shape[1:], u.dtype), np.empty(u.shape[2], u.dtype)
+    one = work.dtype.type(1)
+    for i in range(start, stop):
+        _gather(u, i, stencil, row)
+        _gather(before, i, stencil, older)
+        field, sums[i] = p[i], 0
+        for first in range(0, len(row), group):
+            sums[i] += _norms(row, first, group, work)
+            for k in range(first, first + group):
+                for j in range(work.size):
+                    row[k, j] = field[k, j] + step * (row[k, j] + row[k, j] - older[k, j])
+            _projection(row, first, group, one, work)
+            for k in range(first, first + group):
+                for j in range(work.size):
+                    row[k, j] *= work[j]
+                    field[k, j] += relaxation * (row[k, j] - field[k, j])
+        _scatter(row, i, stencil, one, out)
+
+
+@compiled
 def primal_step(
     start: int, stop: int, u: np.ndarray, f: np.ndarray, p: np.ndarray, share: float, out: np.ndarray, sums: np.ndarray
 ) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvcore.operators.differences import difference, difference_adjoint
+from tvcore.operators.regulariser import DualField
 from tvcore.problem import Iterate, Problem
 from tvcore.solvers.base import PLAIN_MODEL, Solver, iteration_cap, tolerance
 from tvcore.solvers.stopping import objective_spread
@@ -46,35 +46,27 @@ class Steps:
     """
 
     def __init__(self, linear: Linear) -> None:
-        self._linear, self._axes = linear, range(1, linear.first.ndim)
+        self._linear, self._axes = linear, linear.first.ndim - 1
         self._is_bounded = np.ndim(linear.bounds[0]) > 0 or any(map(math.isfinite, linear.bounds))
-        self.u = linear.first.clip(*linear.bounds).astype(linear.first.dtype)
+        self.u = np.ascontiguousarray(linear.first.clip(*linear.bounds), linear.first.dtype)
         self.residual = linear.forward(self.u) - linear.data
         """``A u - data``."""
-        self._slopes = self._gradient(self.u)
-        # The relaxed variables: u, D u, A u - data, p, q, and D'p + A'q.
-        self._state = [self.u.copy(), self._slopes.copy(), self.residual.copy()]
-        self._state += [np.zeros_like(one) for one in (self._slopes, self.residual, self.u)]
-        self._q, self._pull = self._state[4:]
+        self._p, self._variation = DualField(self.u, linear.wraps, linear.isotropic), math.nan
+        self._q, self._pull = np.zeros_like(self.residual), np.zeros_like(self.u)  # the pull is D'p + A'q
+        self._relaxed = [one.copy() for one in (self.u, self.residual, self._q, self._pull)]
 
     def step(self, mu: float) -> None:
-        linear, (u, slopes, residual, p, q, pull) = self._linear, self._state
+        linear, (u, residual, q, pull) = self._linear, self._relaxed
         tau = min(_LONGEST_STEP, _STEP_SCALE / mu**_STEP_POWER)
-        s, t = (1 - _SHARE_OF_DATA) / (4 * len(self._axes) * tau), _SHARE_OF_DATA / tau
+        s, t = (1 - _SHARE_OF_DATA) / (4 * self._axes * tau), _SHARE_OF_DATA / tau
         self.u = u - tau * pull
         if self._is_bounded:
             self.u.clip(*linear.bounds, out=self.u)
-        self._slopes, self.residual = self._gradient(self.u), linear.forward(self.u) - linear.data
-
-        new_p = p + s * (2 * self._slopes - slopes)
-        new_p /= np.maximum(self._norms(new_p), 1)
+        self.residual = linear.forward(self.u) - linear.data
         self._q = (q + t * (2 * self.residual - residual)) / (1 + t / mu)
-        self._pull = linear.adjoint(self._q).astype(u.dtype)
-        for axis, component in zip(self._axes, new_p, strict=True):
-            self._pull += difference_adjoint(component, axis, linear.wraps)
-        for old, new in zip(
-            self._state, (self.u, self._slopes, self.residual, new_p, self._q, self._pull), strict=True
-        ):
+        self._pull = np.array(linear.adjoint(self._q), u.dtype, order="C")
+        self._variation = self._p.ascend(self.u, u, s, _RELAXATION, out=self._pull)
+        for old, new in zip(self._relaxed, (self.u, self.residual, self._q, self._pull), strict=True):
             old += _RELAXATION * (new - old)
 
     def values(self, mu: float) -> tuple[float, float, float]:
@@ -84,21 +76,13 @@ class Steps:
         also bounded by u's own least and greatest values. It is at least the objective's excess over that optimum.
         """
         misfit = _dot(self.residual, self.residual)
-        objective = float(self._norms(self._slopes).sum(dtype=np.float64)) + mu / 2 * misfit
+        objective = self._variation + mu / 2 * misfit
         pull, low, high = self._pull, float(self.u.min()), float(self.u.max())
         least = (low + high) / 2 * pull.sum(dtype=np.float64) - (high - low) / 2 * np.abs(pull).sum(dtype=np.float64)
         if np.ndim(floor := self._linear.bounds[0]):
             least += (np.maximum(floor - low, 0) * np.maximum(pull, 0)).sum(dtype=np.float64)
         dual = least - _dot(self._q, self._linear.data) - _dot(self._q, self._q) / (2 * mu)
         return objective, misfit, max(objective - float(dual), 0)
-
-    def _gradient(self, u: np.ndarray) -> np.ndarray:
-        return np.array([difference(u, axis, self._linear.wraps) for axis in self._axes])
-
-    def _norms(self, field: np.ndarray) -> np.ndarray:
-        """Channels share a norm, and so do directions if TV is isotropic."""
-        squares = np.square(field).sum(axis=(0, 1) if self._linear.isotropic else 1, keepdims=True)
-        return np.sqrt(squares, out=squares)
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
@@ -116,9 +100,8 @@ class PrimalDual(Solver):
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         grid = problem.grid
-        norm = float(np.abs(grid.transfer).max()) * (
-            2 if grid.mirrored else 1
-        )  # a mirror may repeat a pixel four times
+        repeats = 4 if grid.mirrored else 1  # a mirror shows a corner's pixel four times
+        norm = float(np.abs(grid.transfer).max()) * repeats**0.5
         is_wider = grid.boundary == "unknown"
         scene = (slice(None), *whole(grid.domain))  # the unknown's place on the grid
         padding = [(0, 0), *((0, n - m) for n, m in zip(grid.shape, grid.domain, strict=True))]
