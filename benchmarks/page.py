@@ -166,6 +166,8 @@ def photograph_views(browser, url, folder):
         visitor.wait()
         with visitor.rerun():
             visitor.choose("Picture", "drawn volume")
+        if width < 1280:
+            visitor.page.locator("header button").first.click()  # or the sidebar would cover the page
         visitor.page.set_viewport_size({"width": width, "height": height})
         visitor.page.wait_for_timeout(3000)
         visitor.page.screenshot(path=folder / f"{width}-{theme}-volume.png")

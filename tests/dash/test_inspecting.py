@@ -44,6 +44,7 @@ def measure_width_light_and_coordinates_with_unequal_voxels(visitor, tmp_path):
         visitor.upload("Open a picture", tmp_path / "spot.ome.tif")
     expect(page.locator(".voxel")).to_contain_text("0.5 x 0.2 x 0.1")
     assert visitor.pixels("observed-volume").shape == (64 + 3 + 45, 60 + 3 + 45)
+    assert visitor.model("scale bar", "[m.data.right[0] - m.data.left[0], m.data.text[0]]") == [10, "1 \xb5m"]
     for across, down, words in [
         (20.5, 21, "x 2 \xb5m, y 2 \xb5m, z 2 \xb5m"),
         (20.5, 67 + 12.5, "x 2 \xb5m, y 3.2 \xb5m, z 1 \xb5m"),

@@ -3,17 +3,25 @@
 import math
 from collections.abc import Sequence
 from importlib import resources
+from typing import Any
 
 from bokeh import models
 
 from tvdash.model.volumes import GAP, Cuts, Voxel
 from tvdash.plots.pictures import PicturePanel, Viewport
-from tvdash.plots.style import INK
 
 _SCRIPT = (resources.files("tvdash.plots") / "cuts.js").read_text()
 _AS_A_FORMATTER = "return ({})({{place}}, value, format, special_vars)".format(_SCRIPT.partition("export default")[2])
 _PLACE = "through", "lines", "gap", "spacing", "origin", "projected"
 _HAIR = "#DDAA33"
+_ABOVE_THE_BAR: dict[str, Any] = {
+    "text_color": "white",
+    "text_font_size": "12px",
+    "text_baseline": "bottom",
+    "y_offset": -3,
+    "background_fill_color": "black",
+    "background_fill_alpha": 0.6,
+}
 
 
 class CutPanels:
@@ -33,9 +41,8 @@ class CutPanels:
             plot.name = f"{key}-volume"
             plot.js_on_change("inner_width", follow)
             plot.segment("x0", "y0", "x1", "y1", source=hairs, color=_HAIR, line_alpha=0.6)
-            plot.segment("left", "y", "right", "y", source=self._bar, color=INK, line_width=4)
-            look = {"text_color": INK, "text_font_size": "12px", "y_offset": 6, "text_baseline": "top"}
-            plot.text("left", "y", "text", source=self._bar, **look)
+            plot.segment("left", "y", "right", "y", source=self._bar, color="white", line_width=4)
+            plot.text("left", "y", "text", source=self._bar, **_ABOVE_THE_BAR)
             for tool in plot.select(models.HoverTool):
                 tool.update(
                     tooltips=[("at", "$x{custom}"), tool.tooltips[1]], formatters=tool.formatters | {"$x": coordinates}
@@ -47,8 +54,8 @@ class CutPanels:
         values = list(through), lines, GAP, list(spacing), list(origin), projected
         self.place.data = {key: [value] for key, value in zip(_PLACE, values, strict=True)}
         length = _round_length(cuts.unit * len(cuts.columns) / 4)
-        left, text = len(cuts.columns) + GAP, f"{length:g} " + ("\xb5m" if spacing else "pixels")
-        bar = left, left + length / cuts.unit, len(cuts.rows) + 2 * GAP, text
+        left, text = 0.04 * len(cuts.columns), f"{length:g} " + ("\xb5m" if spacing else "pixels")
+        bar = left, left + length / cuts.unit, 0.96 * len(cuts.rows), text
         self._bar.data = {key: [value] for key, value in zip(self._bar.data, bar, strict=True)}
 
 

@@ -18,7 +18,7 @@ def kernel_picture(kernel: np.ndarray, stretch: float = 1) -> hv.Image:
         return picture(np.pad(kernel, 1), "Kernel", (min(kernel.min(), 0), kernel.max()))
     middle = kernel[:, *(slice(max(n // 2 - 48, 0), n // 2 + 49) for n in kernel.shape[1:])]
     views = sections(middle, stretch, len(middle) // 2, middle.shape[1] // 2) / kernel.max()
-    return picture(np.log10(views.clip(10.0**-_DECADES)), "Kernel, xy and xz (log)", (-_DECADES, 0))
+    return picture(np.log10(views.clip(10.0**-_DECADES)), "Kernel (log)", (-_DECADES, 0))
 
 
 def _side_by_side(kernels: np.ndarray) -> np.ndarray:

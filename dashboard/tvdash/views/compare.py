@@ -45,7 +45,7 @@ class Compare(PictureView):
             "Remove", "Remove the pinned run that is picked in the table.", lambda: state.unpin(state.picked)
         )
         self._clear = self.button("Remove all", "Remove every pinned run.", state.unpin)
-        self._x = pmui.Select(
+        self.extra = self._x = pmui.Select(
             label="Against", options=_AGAINST, description="The horizontal axis.", **narrow | {"width": 180}
         )
         help = (
@@ -60,9 +60,9 @@ class Compare(PictureView):
         self._picture.plot.name = "picked"
         lesser = [chart.pane for chart in self._others.values()]
         self.layout = pn.Column(
-            wrapping(self._racers, race, self._x, self._kind, name, pin, self._remove, self._clear),
+            wrapping(self._racers, race, self._kind, name, pin, self._remove, self._clear),
             pn.pane.Bokeh(self._table.widget, sizing_mode="stretch_width", margin=(2, 8)),
-            share(figure(self._picture.plot), self._quality.pane, self._factor.pane, weight=2, least=330, stacked=300),
+            share(figure(self._picture.plot), self._quality.pane, self._factor.pane, weight=2, least=235, stacked=300),
             share(*lesser, weight=1, least=150, stacked=200),
             **FILL,
         )

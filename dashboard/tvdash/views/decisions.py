@@ -12,7 +12,7 @@ from tvdash.views.text import markup
 class DecisionsView(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._table = markup(sizing_mode="stretch_width", margin=(0, 12))
+        self._table = markup(styles={"font-size": "13px"}, sizing_mode="stretch_width", margin=(0, 12))
         self.layout = pn.Column(self._table, **FILL)
 
     def refresh(self) -> None:

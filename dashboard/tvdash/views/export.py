@@ -78,12 +78,13 @@ class Export(View):
         self._dialect = pmui.RadioButtonGroup(
             options={title: key for key, title in SHELLS.items()}, value=_likely_shell(), **FIELD
         )
+        sharing = {"styles": {"flex": "1 1 230px"}}
         self.layout = apart(
             self._hint,
             wrapping(
-                _group("Picture", self._format, self._picture, self._input),
-                _group("Preset", preset, self._freeze, load),
-                _group("Record", report, history, save, reopen),
+                _group("Picture", self._format, self._picture, self._input, **sharing),
+                _group("Preset", preset, self._freeze, load, **sharing),
+                _group("Record", report, history, save, reopen, **sharing),
             ),
             _group("Repeat it in Python (click to select)", self._python),
             _group("Or in a shell", self._dialect, self._shell),
@@ -150,11 +151,6 @@ def _likely_shell() -> str:
     return "powershell" if ("Windows" in agent if agent else os.name == "nt") else "sh"
 
 
-def _group(title: str, *parts: Any) -> pn.Column:
-    return pn.Column(
-        pmui.Typography(title, variant="subtitle2", margin=(8, 8, 2, 8)),
-        *parts,
-        **WIDE,
-        styles={"flex": "1 1 230px"},
-        align="start",
-    )
+def _group(title: str, *parts: Any, **options: Any) -> pn.Column:
+    heading = pmui.Typography(title, variant="subtitle2", margin=(8, 8, 2, 8))
+    return pn.Column(heading, *parts, **WIDE, align="start", **options)

@@ -5,6 +5,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 import param
+from panel.custom import JSComponent
 
 _WIDE_TIPS = ".MuiTooltip-popper { width: max-content; pointer-events: none !important; }"
 FIELD: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": (6, 8), "stylesheets": [_WIDE_TIPS]}
@@ -37,6 +38,22 @@ def apart(*parts: Any) -> pmui.Column:
     Layout stops at a Material component whose parent is one too.
     """
     return pmui.Column(pmui.Column(pn.Column(*parts, **WIDE, stylesheets=[SHRINKING]), **WIDE), **WIDE)
+
+
+class Refitter(JSComponent):
+    """It shows nothing, and fits its container's plots again when a part that is `apart` takes room or gives it back.
+
+    Bokeh misses that resize, since the container's parent notes the new sizes first, and its own has not changed.
+    """
+
+    _esm = """
+    export function render({model, view}) {
+        const box = view.parent
+        const isStale = (one) => one.canvas_view && one.is_displayed && one.canvas_view.bbox.height != one.bbox.height
+        const observer = new ResizeObserver(() => box.views.query_one(isStale) && box.compute_layout())
+        observer.observe(box.el)
+        model.on("remove", () => observer.disconnect())
+    }"""
 
 
 def share(*parts: Any, weight: int, least: int, stacked: int | None = None) -> pn.Row:

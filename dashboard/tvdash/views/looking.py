@@ -20,7 +20,7 @@ from tvdash.views.layout import FIELD, wrapping
 from tvdash.views.text import markup
 
 _MANUAL = "Manual"
-_BRIGHTENED = "The view is brightened. A download keeps the file's own values, so it may look darker. "
+_BRIGHTENED = "Only the view is brightened, not the download. "
 _ONLY_THE_VIEW = "Contrast and stretch change only the view. "
 _BY_POINTER = """.touch { display: none; }
 @media (pointer: coarse), (max-width: 500px) { .touch { display: inline; } .mouse { display: none; } }"""

@@ -23,7 +23,7 @@ class Gallery(View):
         action = functools.partial(self._open, experiment)
         button = self.button(experiment.title, "Open this experiment.", action, sizing_mode="stretch_width")
         styles = {"border": "1px solid #80808050", "border-radius": "6px", "padding": "4px 4px 10px"}
-        return pn.Column(button, plain_text(experiment.summary), width=320, min_height=118, margin=6, styles=styles)
+        return pn.Column(button, plain_text(experiment.summary), width=300, min_height=118, margin=6, styles=styles)
 
     def _open(self, experiment: Experiment) -> None:
         self.state.open(experiment)

@@ -52,7 +52,7 @@ class YourPicture(PictureView):
         )
         self.layout = pn.Column(
             pn.Row(self._kernel.pane, self._finding, **WIDE),
-            share(figure(self._swipe.layout), weight=1, least=300, stacked=400),
+            share(figure(self._swipe.layout), weight=1, least=240, stacked=400),
             wrapping(
                 self._strength, self._download, self._presets, self._here, self._pointing, self._choosing, workbench
             ),

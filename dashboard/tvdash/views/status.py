@@ -19,7 +19,7 @@ from tvdash.views.text import Text, markup, plain_text
 _STYLE = """
 .figures { display: flex; flex-wrap: wrap; gap: 2px 16px; }
 .figures small { display: block; opacity: 0.7; font-size: 11px; white-space: nowrap; }
-@media (max-width: 700px) { .figures { gap: 0 12px; } div.figures b { font-size: 14px; } }
+@media (max-width: 700px) { .figures { gap: 0 7px; } div.figures b { font-size: 13px; } }
 .figures b { font-size: 17px; font-weight: 500; white-space: nowrap; }
 """
 

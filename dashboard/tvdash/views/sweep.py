@@ -64,7 +64,7 @@ class SweepView(View):
         place = {"x": "x", "y": "y", "source": self._source}
         sheet.image_rgba(image="image", dw="dw", dh="dh", **place)
         target = sheet.block(width="dw", height="dh", fill_alpha=0, line_color=None, nonselection_fill_alpha=0, **place)
-        sheet.text(text="label", text_color=INK, text_font_size="12px", text_baseline="bottom", y_offset=-2, **place)
+        sheet.text(text="label", text_color=INK, text_font_size="11px", text_baseline="bottom", y_offset=-2, **place)
         sheet.add_tools(models.TapTool(renderers=[target]))
 
         self._results = pn.Column(

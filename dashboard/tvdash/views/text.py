@@ -13,6 +13,10 @@ _WRAPPED = "pre { font: inherit; white-space: pre-wrap; overflow-wrap: anywhere;
 class Text(ModelPane):
     text = param.String()
 
+    def __init__(self, model: models.Markup, **options: Any) -> None:
+        super().__init__(model, **options)
+        self.param.trigger("object")  # Panel would hand the styles to the model only at the first change
+
     @param.depends("text", watch=True, on_init=True)
     def _show(self) -> None:
         self.object.text = self.text

@@ -35,7 +35,7 @@ class VolumeView(View):
         self._pointer = Pointer(list(self._cuts.panels.values()), by_boxes=False)
         self._pointer.listen(True)
         help = "Show the brightest value along each line of sight, rather than cuts through one voxel."
-        options = FIELD | {"sizing_mode": None, "width": 175, "margin": (2, 14), "align": "center"}
+        options = FIELD | {"sizing_mode": None, "width": 195, "margin": (2, 14), "align": "center"}
         self.extra = self._project = pmui.Switch(label="Maximum projection", description=help, **options)
         self.on_choice(self._project, functools.partial(setattr, looking, "is_projected"))
         help = "Show all channels at once, each in its colour and with its own contrast."
@@ -116,8 +116,10 @@ class VolumeView(View):
                     colour_of(run.scene, run.scene.channel),
                 )
                 panel.draw(window, self._looking.limits_of(run, key), tint=tint)
+            panel.plot.below[-1].visible = not channels  # the colour bar, which cannot serve several colours
             panel.plot.title.text = f"{_TITLES[key]} (xy, yz, xz)" + ", a part" * run.is_preview
         self._kernel.show(run.kernel, volume.stretch)
+        self._kernel.pane.shown = run.kernel.size > 1
 
     def _composite_of(self, run: Run, key: str, cut: Voxel | None) -> np.ndarray:
         """Return the channels' colours added up, on 0-255."""

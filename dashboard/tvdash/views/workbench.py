@@ -12,7 +12,7 @@ from tvdash.views.compare import Compare
 from tvdash.views.decisions import DecisionsView
 from tvdash.views.export import Export
 from tvdash.views.inspect import Inspect
-from tvdash.views.layout import FILL, PHONE, SHRINKING, WIDE, apart
+from tvdash.views.layout import FILL, PHONE, SHRINKING, WIDE, Refitter, apart
 from tvdash.views.lists import ListKeys
 from tvdash.views.looking import Looking
 from tvdash.views.overview import Overview
@@ -70,7 +70,7 @@ class Workbench(View):
         self.draw_pictures()
         self._status.refresh()
         self._head.visible = state.tab != "Picture"
-        self._body.append(self._view().layout)
+        self._body.extend([self._view().layout, Refitter(width=0, height=0, margin=0)])
 
     def open(self, name: str) -> None:
         if name in self._makers:
