@@ -6,6 +6,7 @@ Each contender runs at the same mu until it is within 1 % of the optimum. The pe
 and finding those is not timed. TV is anisotropic, which is the only kind that PyLops's split Bregman has.
 """
 
+import bisect
 import itertools
 from functools import partial
 
@@ -73,11 +74,14 @@ class Problem:
         return solve(pyproximal.Box(), dual, stacked, np.zeros(SIDE**2), balance / 4, 0.25 / balance, niter=steps)
 
     def to_the_target(self, contender, most):
-        """The contender with nearly the fewest steps that reach it, or None."""
-        for steps in np.unique(np.geomspace(8, most, 12).astype(int)).tolist():
-            if self.objective(contender(steps)) <= self.target:
-                return partial(contender, steps)
-        return None
+        """The contender with the fewest steps that reach it, by bisection, or None."""
+
+        def reaches(steps):
+            return self.objective(contender(steps)) <= self.target
+
+        if not reaches(most):
+            return None
+        return partial(contender, 1 + bisect.bisect_left(range(1, most), True, key=reaches))
 
     def fastest(self, contenders, most):
         reaching = dict(enumerate(filter(None, (self.to_the_target(one, most) for one in contenders))))

@@ -8,9 +8,10 @@ import numpy as np
 
 from tvcore.errors import InputError, checkpoint
 
-_POWER_STEPS, _NORM_MARGIN = 16, 1.04  # the power method falls a little short
+_LANCZOS_STEPS, _NORM_MARGIN = 7, 1.04  # the estimate falls a little short
+_EXHAUSTED = 1e-5  # what is left of a step is rounding error, as under an operator with one or two singular values
 _ADJOINT_TOLERANCE = 0.02  # it lets the rough adjoints of some projectors pass, and catches a wrong one
-_GUESSING_STEPS = 20  # of conjugate gradients
+_GUESSING_STEPS, _PATIENCE = 20, 2  # of conjugate gradients: at most, and without a better fit
 
 Map = Callable[[np.ndarray], np.ndarray]
 
@@ -46,26 +47,30 @@ class ForeignOperator:
     def first_guess(self, data: np.ndarray) -> tuple[np.ndarray, float]:
         """Return a rough unknown by conjugate gradients, stopped before it fits noise; and the misfit that is left.
 
-        They fit nine tenths of the data, and the rest tells when to stop.
+        They fit nine tenths of the data, and the rest tells when to stop. A last step takes in all of the data.
         """
         fitted = np.random.default_rng(0).random(data.size) > 0.1
         held = fitted if fitted.all() else ~fitted
         residual = data.copy()
         direction = slope = self.adjoint(residual * fitted)
         best = u = np.zeros_like(slope)
-        least = float(np.linalg.norm(data[held]))
+        least, best_step = float(np.linalg.norm(data[held])), 0
         for step in range(_GUESSING_STEPS):
             checkpoint()
             moved, steepness = self.forward(direction), _power(slope)
-            if not _power(moved * fitted) > 0:
+            if not (curvature := _power(moved * fitted)) > 0:
                 break
-            length = steepness / _power(moved * fitted)
+            length = steepness / curvature
             u, residual = u + length * direction, residual - length * moved
             if (miss := float(np.linalg.norm(residual[held]))) < least or step == 0:
-                best, least = u, miss
+                best, least, best_step = u, miss, step
+            elif step - best_step >= _PATIENCE:
+                break
             slope = self.adjoint(residual * fitted)
             direction = slope + _power(slope) / steepness * direction
-        return best, least / held.sum() ** 0.5
+        slope = self.adjoint(data - self.forward(best))
+        length = _power(slope) / (_power(self.forward(slope)) or 1)
+        return best + length * slope, least / held.sum() ** 0.5
 
     def _checked(self, function: Map, vector: np.ndarray, name: str) -> np.ndarray:
         size = self._data.size if name == "matvec" else math.prod(self._shape)
@@ -99,16 +104,22 @@ class ForeignOperator:
                 )
 
     def _largest_gain(self) -> float:
-        """Most operators pass an even picture best, so the power method starts near one."""
-        planes: np.ndarray = (
-            np.random.default_rng(2).normal(0.3, 1, (1 + self.is_complex, *self._shape)).astype(self._real)
-        )
-        for _ in range(_POWER_STEPS):
+        """Find the norm by Lanczos's method on ``A'A``, from near an even picture, which most operators pass best."""
+        start = np.random.default_rng(2).normal(0.3, 1, (1 + self.is_complex, *self._shape))
+        vector: np.ndarray = (start / np.linalg.norm(start)).astype(self._real)
+        unit = float(np.linalg.norm(self.forward(vector)))  # squares of the operator's own units could overflow
+        earlier: np.ndarray | float = 0.0
+        diagonal, beside = [], [0.0]
+        for _ in range(_LANCZOS_STEPS):
             checkpoint()
-            image = self.forward(planes / np.linalg.norm(planes))
-            gain = float(np.linalg.norm(image))
-            planes = self.adjoint(image / gain)
-        return float(np.linalg.norm(planes))
+            image = self.forward(vector) / unit
+            diagonal.append(_power(image))
+            rest = self.adjoint(image) / unit - diagonal[-1] * vector - beside[-1] * earlier
+            beside.append(float(np.linalg.norm(rest)))
+            if beside[-1] < _EXHAUSTED * diagonal[0]:
+                break
+            earlier, vector = vector, rest / beside[-1]
+        return unit * math.sqrt(np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))[-1])
 
 
 def _power(values: np.ndarray) -> float:
@@ -135,4 +146,4 @@ def _maps_of(operator: Any, rows: int, columns: int) -> tuple[Map, Map]:
     if sparse.issparse(operator):
         operator = sparse.csr_array(operator)
     adjoint = operator.T.conj() if np.iscomplexobj(operator) else operator.T
-    return operator.__matmul__, (adjoint.tocsr() if sparse.issparse(adjoint) else adjoint).__matmul__
+    return operator.__matmul__, adjoint.__matmul__
