@@ -28,6 +28,10 @@ from tvdash.hosts.server import _is_news
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
+STACK_IN_A_CELL = (
+    "stack = made.image[:240, :192].reshape(2, 2, 5, 48, 48); "
+    "tvdash.Dashboard(tvcore.ImageFile(stack, metadata=tvcore.io.image_file.Metadata(axes='TCZ')), 'gaussian:1')"
+)
 
 
 def free_port():
@@ -167,6 +171,16 @@ def test_the_quick_start_is_live_in_jupyterlab_offline(browser, tmp_path):
         expect(page.locator(".jp-CodeCell").last).to_contain_text(re.compile(r"Weight mu\s*123\D"))
         assert visitor.outside == visitor.errors == []
         assert page.evaluate("[...Bokeh.documents.at(-1).all_models].filter(m => m.esm?.length > 1e4).length") <= 2
+
+        # A stack's sliders are wider than a cell, when they stand in one line.
+        page.locator(".jp-CodeCell .cm-content").last.click()
+        page.keyboard.press("Control+A")
+        page.keyboard.insert_text(STACK_IN_A_CELL)
+        page.keyboard.press("Control+Enter")
+        last = page.locator(".jp-CodeCell").last
+        expect(last.get_by_role("slider", name="Plane")).to_be_attached()
+        cell, stop = last.bounding_box(), last.get_by_text("Stop", exact=True).bounding_box()
+        assert stop["x"] + stop["width"] < cell["x"] + cell["width"]
         visitor.context.close()
 
 

@@ -37,7 +37,8 @@ def apart(*parts: Any) -> pmui.Column:
 
     Layout stops at a Material component whose parent is one too.
     """
-    return pmui.Column(pmui.Column(pn.Column(*parts, **WIDE, stylesheets=[SHRINKING]), **WIDE), **WIDE)
+    material = WIDE | {"stylesheets": [":host, :host > div { min-width: 0 !important; }"]}
+    return pmui.Column(pmui.Column(pn.Column(*parts, **WIDE, stylesheets=[SHRINKING]), **material), **material)
 
 
 class Refitter(JSComponent):
