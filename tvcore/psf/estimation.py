@@ -11,6 +11,7 @@ from tvcore.doubts import Doubt
 from tvcore.errors import InputError, suggestion
 from tvcore.io.image_file import ImageFile
 from tvcore.messages import Message
+from tvcore.operators.blas import one_blas_thread
 from tvcore.operators.compiled import side_by_side
 from tvcore.prepare.noise import is_drawn
 from tvcore.prepare.observation import Observation, Picture, observe
@@ -118,6 +119,7 @@ def estimate(
     return find_blur(observe(image, channel_axis=channel_axis), family, region=region)
 
 
+@one_blas_thread()
 def find_blur(
     seen: Observation,
     family: str = "auto",
@@ -161,10 +163,11 @@ def find_blur(
         edges = EdgeWidths.of_points(fits[0].kernel)
     if family == "auto" and (defocus := _defocus(subject, edges, fits)):
         return _chosen(subject, defocus, of_all=region is None, points=sparse)
-    begun, light, floor = None, subject.lights[0], 1.0
+    begun: list[Search] = []
+    light, floor = subject.lights[0], 1.0
     if family in ("auto", "shake") and not (points and edges.sharp):
-        begun, light, floor = sources.first_search(subject, widest or WIDEST)
-    selection = Selection(subject.greys[light], edges, floor)
+        begun, light, floor = sources.first_searches(subject, widest or WIDEST)
+    selection = Selection(subject.likelihood(light), edges, floor)
     sources.add_formulas(selection, fits)
     if begun or family == "streak":
         _search(subject, selection, begun, can_give_up=family == "auto")
@@ -201,15 +204,15 @@ def _defocus(subject: Subject, edges: EdgeWidths, fits: list[sources.Formula]) -
     if not discs:
         return None
     light = min(discs, key=lambda light: discs[light].floor)
-    selection = Selection(subject.greys[light], edges, discs[light].floor)
+    selection = Selection(subject.likelihood(light), edges, discs[light].floor)
     sources.add_formulas(selection, [discs[light]])
     selection.credit_formulas()
     return selection if selection.is_credible else None
 
 
-def _search(subject: Subject, selection: Selection, begun: Search | None, can_give_up: bool) -> None:
+def _search(subject: Subject, selection: Selection, begun: list[Search], can_give_up: bool) -> None:
     """The cheap sources go first, and the others only while the answer is open. With none `begun`, streaks alone."""
-    pyramid, streaks = begun.pyramid if begun else Pyramid(subject.plain), []
+    pyramid, streaks = begun[0].pyramid if begun else Pyramid(subject.plain), []
     searches = sources.Searches(selection, pyramid)
     if begun:
         searches.add_first(begun)
@@ -311,7 +314,7 @@ def _from_streak_in(seen: Observation, linear_light: bool | None, region: Region
     subject = Subject(seen, linear_light, [span.start for span in around.wide] + [span.stop for span in around.wide])
     if (streak := chosen_streak(subject.lamplight(around.wide), around.inner)) is None:
         raise InputError("There is no light streak in that region. Point at the thin trail of a small, bright light.")
-    selection = Selection(subject.plain, edge_widths(subject.plain))
+    selection = Selection(subject.likelihood(subject.lights[0]), edge_widths(subject.plain))
     sources.add_streaks(selection, [streak])
     searches = sources.Searches(selection, Pyramid(subject.plain, 2 * max(streak.shape)))
     searches.add_seeded(selection.best)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.fft
 
+from tvcore.operators.bases import Fourier
 from tvcore.windows import spaced
 
 _RIDGE_WIDTH = 0.03 / (2 * np.pi)  # cycles a pixel. It was set by trial on photographs of buildings
@@ -61,6 +62,27 @@ class SpectrumModel:
             for part in (slice(first), slice(first, None))
         )
         return scene, noise
+
+
+def small_convolution(
+    grid: Fourier, transfer: np.ndarray, shape: tuple[int, ...]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the convolution on a grid, in single precision, for arrays that lie in a corner of it with this shape.
+
+    The transforms are products with matrices. At the size of a kernel, a call of the FFT costs more than its work.
+    """
+    down, across = (
+        np.exp(-1j * np.outer(np.arange(n), angles)).astype(np.complex64)
+        for n, angles in zip(shape, grid.angles(), strict=True)
+    )
+    back_down, paired = down.conj(), across.view(np.float32)  # real and imaginary parts, in alternate columns
+    weights = (transfer * grid.parseval()).astype(np.complex64)
+
+    def convolved(values: np.ndarray) -> np.ndarray:
+        spectrum = down.T @ (np.asarray(values, np.float32) @ paired).view(np.complex64)
+        return (back_down @ (spectrum * weights)).view(np.float32) @ paired.T
+
+    return convolved
 
 
 def non_negative_least_squares(

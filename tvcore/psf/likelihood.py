@@ -45,8 +45,7 @@ _PRECISIONS = np.r_[0, 0.03, np.full(9, 1e-3), 2e-4, 2e-4, 0, 1e-3]
 class Octave:
     """One copy of the picture, `factor` times smaller."""
 
-    def __init__(self, grey: Grey, factor: int, floor: float) -> None:
-        self._floor = float(np.clip(floor, *_DIP_FLOORS))
+    def __init__(self, grey: Grey, factor: int) -> None:
         small = grey.reduced(factor)
         self._grey, self._factor = _evened(small[small.busiest(_SIDE)], _NEIGHBOURHOOD / factor**0.5), factor
         self._canvas = canvas = Canvas(self._grey, 32)
@@ -62,17 +61,17 @@ class Octave:
         )
         self._counted = self._grey.interior()
         self._counts = _block_sums(self._counted.astype(np.float32))
-        self._unblurred = self._costs(np.ones((1, 1)))
+        self._unblurred = self._costs(np.ones((1, 1)), 0)
 
-    def ratio(self, kernel: np.ndarray) -> float:
+    def ratio(self, kernel: np.ndarray, floor: float) -> float:
         """The log-likelihood ratio, in nats for each sample."""
-        ratios = (self._unblurred - self._costs(kernel))[:, self._counts >= self._counts.max() / 2]
+        ratios = (self._unblurred - self._costs(kernel, floor))[:, self._counts >= self._counts.max() / 2]
         ratios = ratios.clip(-_GREATEST_VOTE, _GREATEST_VOTE)
         without_phase, with_phase = ratios.mean(axis=1).tolist()
         alike = min(max(without_phase, with_phase), with_phase + _PHASE_ERROR)
         return alike + _FREE_CHOICE * (float(ratios.max(axis=0).mean()) - alike)
 
-    def _costs(self, kernel: np.ndarray) -> np.ndarray:
+    def _costs(self, kernel: np.ndarray, floor: float) -> np.ndarray:
         """Of each block, without the kernel's phase undone and with it."""
         from scipy import ndimage
 
@@ -81,9 +80,9 @@ class Octave:
         transfer = canvas.settle(rescaled(kernel, 1 / self._factor) if self._factor > 1 < kernel.size else kernel, 2)
         gain = np.abs(transfer) + 1e-6
         around = ndimage.uniform_filter(np.square(gain), max(3, len(gain) // 8), mode=("wrap", "mirror"))
-        scene, noise = self._spectra(canvas, np.square(gain) + self._floor * around)
+        scene, noise = self._spectra(canvas, np.square(gain) + floor * around)
         plain, (height, width) = canvas.spectrum * self._band, self._grey.shape
-        spectra, costs = np.array([plain, plain * transfer.conj() / gain]), []
+        spectra, costs = np.array([plain, plain * transfer.conj() * (1 / gain)] if kernel.size > 1 else [plain]), []
         for contrast in _CONTRASTS:
             power = contrast * scene + noise
             white = canvas.inverse(spectra * (1 / np.sqrt(power)))[:, :height, :width] * self._counted
@@ -115,14 +114,18 @@ class Octave:
 class Likelihood:
     """One picture, under any blur."""
 
-    def __init__(self, grey: Grey, floor: float = 1) -> None:
-        """`floor` is that of the dips of a first guess. The better a kernel can fit, the more strictly each is held."""
+    def __init__(self, grey: Grey) -> None:
+        self.grey = grey
         factors = [2**n for n in range(_MOST_OCTAVES) if not n or min(grey.shape) >= 2**n * _SMALLEST_SIDE]
-        self._octaves = side_by_side(lambda factor: Octave(grey, factor, floor), factors)
+        self._octaves = side_by_side(lambda factor: Octave(grey, factor), factors)
 
-    def ratio(self, kernel: np.ndarray) -> float:
-        """The mean over the octaves. A blur acts on all of them, and leaves no fine detail that it cannot explain."""
-        ratios = [octave.ratio(kernel) for octave in self._octaves]
+    def ratio(self, kernel: np.ndarray, floor: float = 1) -> float:
+        """The mean over the octaves. A blur acts on all of them, and leaves no fine detail that it cannot explain.
+
+        The kernel's dips are given this `floor`, within limits.
+        """
+        floor = float(np.clip(floor, *_DIP_FLOORS))
+        ratios = side_by_side(lambda octave: octave.ratio(kernel, floor), self._octaves)
         shared = np.minimum(ratios, sorted(ratios)[-2:][0] + _LEAD)
         return float(shared.mean()) + _DISSENT * min(0, *ratios[:2])
 

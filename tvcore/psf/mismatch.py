@@ -19,7 +19,6 @@ from tvcore.prepare.noise import shows_jpeg_grid
 from tvcore.prepare.observation import Observation
 from tvcore.psf.canvas import SMOOTHINGS, Canvas, Grey
 from tvcore.psf.fitting import hann, periodogram
-from tvcore.psf.likelihood import Likelihood
 from tvcore.psf.subject import Subject
 from tvcore.windows import whole
 
@@ -63,7 +62,7 @@ def fitting_light(subject: Subject, *kernels: np.ndarray) -> tuple[bool, float]:
     if abs(odds) < _CLOSE and subject.overshoot(True, kernels[0]) > _DIGGING * subject.overshoot(False, kernels[0]):
         odds = -_CLOSE
     elif abs(odds) < _CLOSE:
-        stored, light = side_by_side(lambda grey: np.mean(list(map(Likelihood(grey).ratio, kernels))), greys)
+        stored, light = (np.mean(list(map(subject.likelihood(one).ratio, kernels))) for one in subject.lights)
         odds += _ODDS_PER_NAT * (light - stored + _UNEVEN_NOISE)
     return subject.lights[index := int(odds > 0)], floors[index]
 

@@ -75,9 +75,10 @@ class Candidate:
 class Selection:
     """Scores candidates on one picture, and keeps them all."""
 
-    def __init__(self, grey: Grey, edges: EdgeWidths, floor: float = 1) -> None:
-        self._likelihood, self.edges = Likelihood(grey, floor), edges
-        self._grey = grey
+    def __init__(self, likelihood: Likelihood, edges: EdgeWidths, floor: float = 1) -> None:
+        """`floor` is that of the dips of a first guess. The better a kernel can fit, the more strictly each is held."""
+        self._likelihood, self.edges, self._floor = likelihood, edges, floor
+        self._grey = grey = likelihood.grey
         self.candidates: list[Candidate] = []
         self.recurrence = 0.0
         """How well the most frequent streak recurs, once streaks have been looked for."""
@@ -87,7 +88,8 @@ class Selection:
     def scored(
         self, source: str, kernel: np.ndarray, family: str = "shake", floor: float = 1, **parameters: float
     ) -> Candidate:
-        score = self._likelihood.ratio(kernel) - self._penalty(kernel, family) + self._prior(kernel, family, floor)
+        ratio = self._likelihood.ratio(kernel, self._floor)
+        score = ratio - self._penalty(kernel, family) + self._prior(kernel, family, floor)
         return Candidate(source, family, kernel, score, parameters, floor)
 
     def _penalty(self, kernel: np.ndarray, family: str) -> float:

@@ -20,7 +20,7 @@ from tvcore.operators.bases import Fourier
 from tvcore.operators.compiled import compiled
 from tvcore.prepare.noise import noise_level
 from tvcore.psf.canvas import Canvas, Grey, trimmed
-from tvcore.psf.fitting import non_negative_least_squares
+from tvcore.psf.fitting import non_negative_least_squares, small_convolution
 
 # The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
 WIDEST = 161
@@ -169,9 +169,7 @@ def latent_edges(canvas: Canvas, kernel: np.ndarray, weight: float, ink: float) 
         if ink:
             divergence += ink * np.where(np.square(u - paper) >= weight / penalty / ink, u, paper)
         spectrum = canvas.forward(divergence)
-        spectrum *= penalty
-        spectrum += back_projected
-        spectrum *= 1 / (squared_mtf + penalty * smoothing)
+        _solve_for_latent(spectrum, back_projected, squared_mtf, smoothing, np.float32(penalty))
         u, penalty = canvas.inverse(spectrum), _GROWTH * penalty
     canvas.refill(transfer * spectrum)
     _keep_edges(u, np.float32(weight / penalty), edges, divergence)
@@ -181,6 +179,20 @@ def latent_edges(canvas: Canvas, kernel: np.ndarray, weight: float, ink: float) 
 def _ground(values: np.ndarray) -> float:
     """The level of the paper behind dark marks, or of the night behind bright ones."""
     return float(np.quantile(values, 0.9 if np.median(values) > values.mean() else 0.25))
+
+
+@compiled
+def _solve_for_latent(
+    spectrum: np.ndarray, back_projected: np.ndarray, squared_mtf: np.ndarray, smoothing: np.ndarray, penalty: float
+) -> None:
+    """Turn the spectrum of D' of the kept edges into that of the latent image."""
+    for i in range(spectrum.shape[0]):
+        for j in range(spectrum.shape[1]):
+            pull, data = spectrum[i, j], back_projected[i, j]
+            scale = np.float32(1) / (squared_mtf[i, j] + penalty * smoothing[i, j])
+            spectrum[i, j] = complex(
+                scale * (penalty * pull.real + data.real), scale * (penalty * pull.imag + data.imag)
+            )
 
 
 @compiled
@@ -223,11 +235,7 @@ def _fitted(canvas: Canvas, edges: np.ndarray, kernel: np.ndarray, softness: flo
         return kernel
     grid = Fourier(tuple(scipy.fft.next_fast_len(n, real=True) for n in autocorrelation.shape))
     hessian = grid.transfer(autocorrelation).real + _RIDGE * autocorrelation.max()
-
-    def normal(values: np.ndarray) -> np.ndarray:
-        product = scipy.fft.irfft2(scipy.fft.rfft2(values, grid.shape) * hessian, grid.shape)
-        return product[: len(kernel), : kernel.shape[1]]
-
+    normal = small_convolution(grid, hessian, kernel.shape)
     fitted = non_negative_least_squares(normal, correlation, kernel, hessian.max())
     return fitted if fitted.any() else kernel
 

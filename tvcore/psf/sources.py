@@ -25,17 +25,18 @@ _POLISHES = {"polished": (1, 4), "flattened": (0.5, 2)}  # a power of the kernel
 _UNFINISHED, _POLISHED = 0.01, 0.003  # the last steps sharpen a kernel more than its likelihood shows
 
 
-def first_search(subject: Subject, widest: int) -> tuple[Search, bool, float]:
-    """One search in each light. Returns that of the light which fits, that light, and the floor of its dips.
+def first_searches(subject: Subject, widest: int) -> tuple[list[Search], bool, float]:
+    """Return a search from each of the first two starts in the light which fits, that light, and the floor of its dips.
 
     Where lamps rule the light, a search in it would fit them alone, so it keeps to the stored values.
     """
-    greys = [subject.plain] if is_ruled_by_lamps(subject.greys[subject.lights[-1]]) else list(subject.greys.values())
-    searches = side_by_side(lambda grey: Search(Pyramid(grey, widest), FIRST_START).descend(1), greys)
-    if len(searches) == 1:
-        return searches[0], subject.lights[0], dip_floor(subject.plain, searches[0].at_full_size())
-    light, floor = fitting_light(subject, *(one.at_full_size() for one in searches))
-    return searches[light], light, floor
+    if len(subject.lights) == 1 or is_ruled_by_lamps(subject.greys[subject.lights[-1]]):
+        pyramid = Pyramid(subject.plain, widest)
+        both = side_by_side(lambda start: Search(pyramid, start).descend(1), (FIRST_START, SECOND_START))
+        return both, subject.lights[0], dip_floor(subject.plain, both[0].at_full_size())
+    each = side_by_side(lambda grey: Search(Pyramid(grey, widest), FIRST_START).descend(1), subject.greys.values())
+    light, floor = fitting_light(subject, *(one.at_full_size() for one in each))
+    return [each[light], Search(each[light].pyramid, SECOND_START)], light, floor
 
 
 def is_ruled_by_lamps(grey: Grey) -> bool:
@@ -134,8 +135,8 @@ class Searches:
         self._selection, self._pyramid = selection, pyramid
         self._paused: dict[Candidate, Search] = {}
 
-    def add_first(self, begun: Search) -> None:
-        self._add({"search": begun, "coarse search": Search(self._pyramid, SECOND_START)})
+    def add_first(self, begun: list[Search]) -> None:
+        self._add(dict(zip(("search", "coarse search"), begun, strict=True)))
 
     def add_further(self) -> None:
         """Those that lose at a coarse level are dropped there."""

@@ -15,6 +15,7 @@ from tvcore.prepare.clipping import clipped
 from tvcore.prepare.filling import fill_in
 from tvcore.prepare.observation import Observation
 from tvcore.psf.canvas import Grey
+from tvcore.psf.likelihood import Likelihood
 from tvcore.windows import spaced
 
 Region = Sequence[int]
@@ -46,6 +47,13 @@ class Subject:
         self.part = part = self._busiest(self._frame, side)
         self.greys = {light: self._grey(part, light) for light in self.lights}
         self.plain = self.greys[self.lights[0]]
+        self._likelihoods: dict[bool, Likelihood] = {}
+
+    def likelihood(self, light: bool) -> Likelihood:
+        """Return that of the picture in this light. It is costly to set up, so it is kept."""
+        if light not in self._likelihoods:
+            self._likelihoods[light] = Likelihood(self.greys[light])
+        return self._likelihoods[light]
 
     @property
     def is_colour(self) -> bool:
