@@ -9,6 +9,7 @@ from tvcore.operators.bases import Fourier
 from tvcore.windows import spaced
 
 _RIDGE_WIDTH = 0.03 / (2 * np.pi)  # cycles a pixel. It was set by trial on photographs of buildings
+_RIDGE_REACH = 16  # widths. Further out, its square would be a subnormal number, and arithmetic on those is slow
 
 
 def hann(side: int) -> np.ndarray:
@@ -49,7 +50,7 @@ class SpectrumModel:
         one, radius, angle = np.ones_like(x), np.hypot(y, x) / highest, np.arctan2(y, x)
         scene = [one, slope, *(wave(n * angle) for n in orders for wave in (np.cos, np.sin)), -np.square(radius)]
         if ridges:
-            scene += [np.exp(-np.abs(along) / _RIDGE_WIDTH) for along in (y, x)]
+            scene += [np.exp(-np.minimum(np.abs(along) / _RIDGE_WIDTH, _RIDGE_REACH)) for along in (y, x)]
         self.terms = np.array([*scene, one, -radius], np.float32)
         self.first_of_noise = len(scene)
 
