@@ -11,8 +11,6 @@ from collections.abc import Iterator
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
-_holders = 0
-_limit = contextlib.ExitStack()
 
 
 @functools.cache
@@ -22,16 +20,9 @@ def _libraries() -> ThreadpoolController:
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so it is lifted only when the last thread that holds it leaves."""
-    global _holders
-    with _lock:
-        if not _holders:
-            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
-        _holders += 1
-    try:
+    """The limit is the whole process's, so one thread at a time sets it and lifts it. Others leave it alone."""
+    with contextlib.ExitStack() as held:
+        if _lock.acquire(blocking=False):
+            held.callback(_lock.release)
+            held.enter_context(_libraries().limit(limits=1, user_api="blas"))
         yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limit.close()

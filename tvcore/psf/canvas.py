@@ -141,7 +141,7 @@ def aligned_mean(first: np.ndarray, kernels: Sequence[np.ndarray]) -> np.ndarray
         shift = phase_cross_correlation(target, other, upsample_factor=8, normalization=None)[0]
         is_lit = ndimage.shift(other, shift, order=1) > 0  # a spline alone would leave faint ripples all round
         total += ndimage.shift(other, shift).clip(0) * is_lit
-    return trimmed(total)
+    return centred(total)
 
 
 def trimmed(kernel: np.ndarray, margin: int = 0, reach: np.ndarray | int = 2**15) -> np.ndarray:

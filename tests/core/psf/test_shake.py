@@ -15,6 +15,7 @@ from tvcore import Preset, psf
 from tvcore.errors import AbandonedError, abandoned_on
 from tvcore.metrics import isnr, psnr
 from tvcore.prepare.observation import observe
+from tvcore.psf.canvas import aligned_mean
 from tvcore.psf.mismatch import echo_growth
 from tvcore.psf.subject import Subject
 
@@ -40,6 +41,13 @@ def test_shake_is_found_and_undone(shaken):
 def test_the_frozen_preset_holds_the_kernel_and_repeats_the_picture(shaken):
     made, result = shaken
     np.testing.assert_array_equal(Preset.from_json(result.preset.to_json()).restore(made.image).image, result.image)
+
+
+def test_a_mean_of_lopsided_kernels_does_not_move_the_picture():
+    comet = np.zeros((3, 21))
+    comet[1] = np.r_[np.ones(20), 20] / 40
+    mean = aligned_mean(comet, [comet, np.pad(comet, [(0, 2), (4, 0)])])
+    assert ndimage.center_of_mass(mean) == pytest.approx(np.array(mean.shape) // 2, abs=0.5)
 
 
 def test_the_search_can_be_bounded_and_stopped(shaken):
