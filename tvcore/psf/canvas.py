@@ -99,8 +99,13 @@ class Canvas:
         return scipy.fft.rfft2(picture)
 
     def inverse(self, spectrum: np.ndarray) -> np.ndarray:
-        """Two passes are faster than `irfft2`, which copies between them."""
-        return scipy.fft.irfft(scipy.fft.ifft(spectrum, axis=-2), self.basis.shape[1])
+        """Overwrites `spectrum`, which spares the copy that `irfft2` makes between its passes."""
+        return scipy.fft.irfft(scipy.fft.ifft(spectrum, axis=-2, overwrite_x=True), self.basis.shape[1])
+
+    def near_origin(self, spectrum: np.ndarray, reach: np.ndarray) -> np.ndarray:
+        """The part of the `inverse` that is within this reach of the origin. The other rows are not worked out."""
+        rows, columns = (np.arange(-n, n + 1) for n in reach)
+        return scipy.fft.irfft(scipy.fft.ifft(spectrum, axis=0)[rows], self.basis.shape[1])[:, columns]
 
     def transfer(self, kernel: np.ndarray) -> np.ndarray:
         return self.basis.transfer(kernel.astype(np.float32))

@@ -167,8 +167,13 @@ def find_blur(
     light, floor = subject.lights[0], 1.0
     if family in ("auto", "shake") and not (points and edges.sharp):
         begun, light, floor = sources.first_searches(subject, widest or WIDEST)
-    selection = Selection(subject.likelihood(light), edges, floor)
-    sources.add_formulas(selection, fits)
+
+    def with_formulas() -> Selection:
+        selection = Selection(subject.likelihood(light), edges, floor)
+        sources.add_formulas(selection, fits)
+        return selection
+
+    selection = sources.beside_searches(begun, with_formulas)
     if begun or family == "streak":
         _search(subject, selection, begun, can_give_up=family == "auto")
     selection.credit_formulas()

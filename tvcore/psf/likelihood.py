@@ -67,12 +67,12 @@ class Octave:
         """The log-likelihood ratio, in nats for each sample."""
         ratios = (self._unblurred - self._costs(kernel, floor))[:, self._counts >= self._counts.max() / 2]
         ratios = ratios.clip(-_GREATEST_VOTE, _GREATEST_VOTE)
-        without_phase, with_phase = ratios.mean(axis=1).tolist()
+        without_phase, with_phase = ratios[[0, -1]].mean(axis=1).tolist()
         alike = min(max(without_phase, with_phase), with_phase + _PHASE_ERROR)
         return alike + _FREE_CHOICE * (float(ratios.max(axis=0).mean()) - alike)
 
     def _costs(self, kernel: np.ndarray, floor: float) -> np.ndarray:
-        """Of each block, without the kernel's phase undone and with it."""
+        """Of each block, without the kernel's phase undone and, unless it is a single pixel, with it."""
         from scipy import ndimage
 
         checkpoint()

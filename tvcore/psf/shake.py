@@ -165,15 +165,18 @@ def latent_edges(canvas: Canvas, kernel: np.ndarray, weight: float, ink: float) 
     edges, divergence = np.empty((2, *u.shape), np.float32), np.empty_like(u)
     paper, smoothing = _ground(u[::4, ::4]) if ink else 0, canvas.laplacian + ink
     while penalty < _LAST_PENALTY:
-        _keep_edges(u, np.float32(weight / penalty), edges, divergence)
+        has_edges = _keep_edges(u, np.float32(weight / penalty), edges, divergence)
         if ink:
-            divergence += ink * np.where(np.square(u - paper) >= weight / penalty / ink, u, paper)
-        spectrum = canvas.forward(divergence)
+            _add_ink(u, *np.array([weight / penalty / ink, paper, ink], np.float32), divergence)
+        spectrum = canvas.forward(divergence) if has_edges or ink else np.zeros_like(back_projected)
         _solve_for_latent(spectrum, back_projected, squared_mtf, smoothing, np.float32(penalty))
-        u, penalty = canvas.inverse(spectrum), _GROWTH * penalty
-    canvas.refill(transfer * spectrum)
+        penalty *= _GROWTH
+        if penalty >= _LAST_PENALTY:
+            canvas.refill(transfer * spectrum)
+        u = canvas.inverse(spectrum)
     _keep_edges(u, np.float32(weight / penalty), edges, divergence)
-    return edges * canvas.usable
+    edges *= canvas.usable
+    return edges
 
 
 def _ground(values: np.ndarray) -> float:
@@ -196,9 +199,10 @@ def _solve_for_latent(
 
 
 @compiled
-def _keep_edges(u: np.ndarray, least: float, edges: np.ndarray, divergence: np.ndarray) -> None:
-    """Write the differences of u whose square is at least `least`, and D' of them."""
+def _keep_edges(u: np.ndarray, least: float, edges: np.ndarray, divergence: np.ndarray) -> bool:
+    """Write the differences of u whose square is at least `least`, and D' of them. Return whether there are any."""
     height, width = u.shape
+    count = np.float32(0)
     for i in range(height):
         row, below, down, across = u[i], u[(i + 1) % height], edges[0, i], edges[1, i]
         for j in range(width - 1):
@@ -208,11 +212,21 @@ def _keep_edges(u: np.ndarray, least: float, edges: np.ndarray, divergence: np.n
             step = below[j] - row[j]
             kept = np.float32(step * step + across[j] * across[j] >= least)
             down[j], across[j] = kept * step, kept * across[j]
+            count += kept
     for i in range(height):
         out, above, down, across = divergence[i], edges[0, i - 1], edges[0, i], edges[1, i]
         out[0] = above[0] - down[0] + across[width - 1] - across[0]
         for j in range(width - 1):
             out[j + 1] = above[j + 1] - down[j + 1] + across[j] - across[j + 1]
+    return bool(count > 0)
+
+
+@compiled
+def _add_ink(u: np.ndarray, least: float, paper: float, ink: float, out: np.ndarray) -> None:
+    """Add `ink` times u where its squared difference from the paper is at least `least`, and else times the paper."""
+    for i in range(u.shape[0]):
+        for j in range(u.shape[1]):
+            out[i, j] += ink * (u[i, j] if (u[i, j] - paper) * (u[i, j] - paper) >= least else paper)
 
 
 def correlations(canvas: Canvas, edges: np.ndarray, reach: np.ndarray, softness: float) -> list[np.ndarray]:
@@ -220,10 +234,10 @@ def correlations(canvas: Canvas, edges: np.ndarray, reach: np.ndarray, softness:
     spectra, (down, across) = canvas.forward(edges), canvas.basis.angles()
     if softness:
         spectra *= np.exp(-(softness**2) / 2 * canvas.laplacian)
-    steps = (np.exp(1j * down) - 1).astype(np.complex64)[:, None], (np.exp(1j * across) - 1).astype(np.complex64)
-    shared = (spectra[0].conj() * steps[0] + spectra[1].conj() * steps[1]) * canvas.spectrum
+    steps = (np.exp(-1j * down) - 1).astype(np.complex64)[:, None], (np.exp(-1j * across) - 1).astype(np.complex64)
+    shared = (spectra[0] * steps[0] + spectra[1] * steps[1]).conj() * canvas.spectrum
     return [
-        canvas.inverse(spectrum)[np.ix_(*(np.arange(-n, n + 1) for n in lags))]
+        canvas.near_origin(spectrum, lags)
         for spectrum, lags in ((np.square(np.abs(spectra)).sum(axis=0), 2 * reach), (shared, reach))
     ]
 

@@ -1,8 +1,10 @@
 """Where candidate blurs come from. Each source is one function, which adds what it finds to the `Selection`."""
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +39,12 @@ def first_searches(subject: Subject, widest: int) -> tuple[list[Search], bool, f
     each = side_by_side(lambda grey: Search(Pyramid(grey, widest), FIRST_START).descend(1), subject.greys.values())
     light, floor = fitting_light(subject, *(one.at_full_size() for one in each))
     return [each[light], Search(each[light].pyramid, SECOND_START)], light, floor
+
+
+def beside_searches(searches: list[Search], work: Callable[[], Selection]) -> Selection:
+    """Do some work, while any search that has yet to come near full size does so on another core."""
+    jobs: list[Callable[[], Any]] = [partial(search.descend, 1) for search in searches if search.level > 1]
+    return side_by_side(operator.call, [*jobs, work])[-1]
 
 
 def is_ruled_by_lamps(grey: Grey) -> bool:
