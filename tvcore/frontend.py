@@ -2,7 +2,7 @@
 
 from tvcore.api.degradation import Degradation
 from tvcore.batch.paths import check_output, identities
-from tvcore.batch.saving import record_of
+from tvcore.batch.saving import outgrows_integers, record_of
 from tvcore.cli.console import Parser
 from tvcore.cli.options import options_for
 from tvcore.errors import AbandonedError, abandoned_on, collected_warnings, reporting_to, warn
@@ -47,6 +47,7 @@ __all__ = [
     "identities",
     "is_compiling",
     "options_for",
+    "outgrows_integers",
     "record_of",
     "reporting_to",
     "response",

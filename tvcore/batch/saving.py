@@ -48,10 +48,13 @@ def as_restored(metadata: Metadata, frames: int, preset: Preset) -> Metadata:
     return as_volume(metadata, frames, preset.model.spacing) if preset.is_volume else metadata
 
 
-def default_type(preset: Preset, source: np.dtype, format: str) -> DTypeLike | None:
+def outgrows_integers(preset: Preset, is_volume: bool, is_fits: bool) -> bool:
     """A restored volume or star is many times brighter at its peak, so integers would clip it."""
-    may_have_stars = "FITS" in format and preset.model.points is not False
-    return np.float32 if (preset.is_volume or may_have_stars) and source.kind != "f" else None
+    return is_volume or (is_fits and preset.model.points is not False)
+
+
+def default_type(preset: Preset, source: np.dtype, format: str) -> DTypeLike | None:
+    return np.float32 if outgrows_integers(preset, preset.is_volume, "FITS" in format) and source.kind != "f" else None
 
 
 def make_folder(folder: Path) -> None:
