@@ -7,6 +7,7 @@ from tvcore.cli.console import Parser
 from tvcore.cli.options import options_for
 from tvcore.errors import AbandonedError, abandoned_on, collected_warnings, reporting_to, warn
 from tvcore.io.atomic import atomic_file
+from tvcore.io.formats import format_for
 from tvcore.io.images import decode_image, encode_image
 from tvcore.io.output import suffixes_for
 from tvcore.io.tones import decode_light
@@ -43,6 +44,7 @@ __all__ = [
     "decode_image",
     "decode_light",
     "encode_image",
+    "format_for",
     "glimpse",
     "identities",
     "is_compiling",

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from tvcore.api.preset import Preset
 from tvcore.errors import InputError
-from tvcore.io.formats import format_for
+from tvcore.io.formats import Format, format_for
 from tvcore.io.image_file import ImageFile, Metadata
 from tvcore.io.images import rehearse, store
 from tvcore.io.microscopy import as_volume
@@ -24,7 +24,7 @@ class Output:
     def __init__(self, image: ImageFile, target: Path, preset: Preset, dtype: DTypeLike | None) -> None:
         self._like = replace(image, metadata=as_restored(image.metadata, len(image.frame_shape), preset))
         self._format, self._white = format_for(target), preset.model.data_range
-        self._dtype = dtype or default_type(preset, image.pixels.dtype, self._format.name)
+        self._dtype = dtype or default_type(preset, image.pixels.dtype, self._format)
         rehearse(self._like, self._format, self._dtype, self._white)
         warn_of_losses(image.metadata, self._format)
         make_folder(target.parent)
@@ -48,13 +48,13 @@ def as_restored(metadata: Metadata, frames: int, preset: Preset) -> Metadata:
     return as_volume(metadata, frames, preset.model.spacing) if preset.is_volume else metadata
 
 
-def outgrows_integers(preset: Preset, is_volume: bool, is_fits: bool) -> bool:
+def outgrows_integers(preset: Preset, is_volume: bool, format: Format) -> bool:
     """A restored volume or star is many times brighter at its peak, so integers would clip it."""
-    return is_volume or (is_fits and preset.model.points is not False)
+    return is_volume or (format.is_like("FITS") and preset.model.points is not False)
 
 
-def default_type(preset: Preset, source: np.dtype, format: str) -> DTypeLike | None:
-    return np.float32 if outgrows_integers(preset, preset.is_volume, "FITS" in format) and source.kind != "f" else None
+def default_type(preset: Preset, source: np.dtype, format: Format) -> DTypeLike | None:
+    return np.float32 if outgrows_integers(preset, preset.is_volume, format) and source.kind != "f" else None
 
 
 def make_folder(folder: Path) -> None:

@@ -122,7 +122,7 @@ def restore_tiled(
         image = replace(image, metadata=as_restored(image.metadata, len(image.shape) - 2, preset))
         pieces = _pieces(image, preset, tile)
         warn_of_losses(image.metadata, format_for(output))
-        dtype = dtype or default_type(preset, image.dtype, format_for(output).name)
+        dtype = dtype or default_type(preset, image.dtype, format_for(output))
         if (
             dtype is not None
             and as_dtype(dtype).kind != "f"

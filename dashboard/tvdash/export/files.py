@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from tvcore import InputError
-from tvcore.frontend import encode_image, outgrows_integers, record_of, suffixes_for
+from tvcore.frontend import encode_image, format_for, outgrows_integers, record_of, suffixes_for
 from tvdash.model.picture import Picture
 from tvdash.model.runs import Run
 
@@ -36,7 +36,7 @@ def writing_options(run: Run, suffix: str, floats: bool = False) -> dict[str, An
     """The arguments of `tvcore.write_image` for this run's picture. The download and the code share them."""
     scene, model = run.scene, run.preset.model
     options: dict[str, Any] = {"data_range": model.data_range, "spacing": run.volume and model.spacing}
-    if floats or outgrows_integers(run.preset, bool(run.volume), suffix.startswith((".fit", ".fts"))):
+    if floats or outgrows_integers(run.preset, bool(run.volume), format_for("picture" + suffix)):
         options["dtype"] = "float32"
     elif suffix == ".png" and scene.file.pixels.dtype.kind == "f" and scene.limits(None) == (0, 1):
         options |= {"dtype": "uint16", "data_range": model.data_range or 1}
