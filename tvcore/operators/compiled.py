@@ -108,7 +108,7 @@ def thread_limit() -> int:
 
 def threads_for(values: int) -> int:
     """How many threads repay their start-up on an array of this size."""
-    if getattr(_sharing, "cores", False):
+    if hasattr(_sharing, "pool"):
         return 1
     return max(1, min(thread_limit(), values // _VALUES_PER_THREAD))
 
@@ -168,23 +168,32 @@ def both(first: Callable[[], _Job], second: Callable[[], _Answer], values: int) 
 
 
 def side_by_side(function: Callable[[_Job], _Answer], jobs: Iterable[_Job]) -> list[_Answer]:
-    """Map over jobs with one core each. They see this thread's warnings list, and stop when it is told to."""
-    jobs = list(jobs)
-    if len(jobs) < 2 or threads_for(2**62) == 1:
+    """Map over jobs with one core each. They see this thread's warnings list, and stop when it is told to.
+
+    A job may call this again. It then works through its own jobs, and any core that falls idle takes some of them.
+    """
+    jobs, shared = list(jobs), getattr(_sharing, "pool", None)
+    if len(jobs) < 2 or thread_limit() == 1:
         return list(map(function, jobs))
+    pool = shared or ThreadPoolExecutor(thread_limit(), thread_name_prefix="tvcore-part")
 
     def alone(job: _Job) -> tuple[_Answer, float]:
-        _sharing.cores, before = True, compile_timer.seconds
+        _sharing.pool, before = pool, compile_timer.seconds
         return function(job), compile_timer.seconds - before
 
-    pool = ThreadPoolExecutor(thread_limit(), thread_name_prefix="tvcore-part")
+    pending = []
     try:
-        pending = [pool.submit(contextvars.copy_context().run, alone, job) for job in jobs]
-        answers, compiling = zip(*(job.result() for job in pending), strict=True)
+        pending += [pool.submit(contextvars.copy_context().run, alone, job) for job in jobs]
+        # A thread of the pool takes back every job that has not begun. It waits only for running ones, which end.
+        own = {n: (function(job), 0.0) for n, job in enumerate(jobs) if shared and pending[n].cancel()}
+        answers, compiling = zip(*(own.get(n) or job.result() for n, job in enumerate(pending)), strict=True)
         compile_timer.seconds += max(compiling)
         return list(answers)
     finally:
-        pool.shutdown(cancel_futures=True)
+        for job in pending:
+            job.cancel()
+        if not shared:
+            pool.shutdown()
 
 
 class _CompileTimer(event.Listener, threading.local):

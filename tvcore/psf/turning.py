@@ -14,6 +14,7 @@ import scipy.fft
 
 from tvcore.errors import checkpoint
 from tvcore.operators.bases import Fourier
+from tvcore.operators.compiled import side_by_side
 from tvcore.psf.canvas import Canvas, Grey
 from tvcore.psf.field import Field
 from tvcore.psf.fitting import non_negative_least_squares
@@ -132,13 +133,15 @@ class _Tiles:
 
     def fitted(self, density: np.ndarray, weight: float, ridge: float) -> np.ndarray:
         poses = _Poses(density.shape, self._places, self._frame.shape)
-        grid, hessians, targets = Fourier((scipy.fft.next_fast_len(2 * poses.side, real=True),) * 2), [], []
-        tiles = zip(self._canvases, poses.kernels(density), self._least, self._contrasts, strict=True)
-        for canvas, kernel, least, contrast in tiles:
-            edges = latent_edges(canvas, kernel, max(weight, least), 0)
+        grid, kernels = Fourier((scipy.fft.next_fast_len(2 * poses.side, real=True),) * 2), poses.kernels(density)
+
+        def equations(tile: int) -> tuple[np.ndarray, np.ndarray]:
+            canvas, contrast = self._canvases[tile], self._contrasts[tile]
+            edges = latent_edges(canvas, kernels[tile], max(weight, self._least[tile]), 0)
             own, shared = correlations(canvas, edges, np.array([poses.reach] * 2), 0)
-            hessians.append(contrast * (grid.transfer(own).real.clip(0) + ridge * own.max()))
-            targets.append(contrast * shared)
+            return contrast * (grid.transfer(own).real.clip(0) + ridge * own.max()), contrast * shared
+
+        hessians, targets = zip(*side_by_side(equations, range(len(kernels))), strict=True)
         hessian = np.array(hessians)
 
         def normal(values: np.ndarray) -> np.ndarray:

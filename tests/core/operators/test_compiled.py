@@ -1,10 +1,14 @@
-"""Numba's cache changes no result, or a resumed batch would differ from an unbroken one."""
+"""Jobs share the cores, and Numba's cache changes no result, or a resumed batch would differ from an unbroken one."""
 
 import os
 import subprocess
 import sys
+import threading
 
 import pytest
+
+from tvcore.operators import compiled
+from tvcore.operators.compiled import side_by_side
 
 DENOISE = """
 import sys, numpy as np, tvcore
@@ -50,3 +54,34 @@ def test_a_helper_compiles_what_a_first_picture_needs_and_only_once(tmp_path):
     for has_helper in ("True", "False"):
         said = subprocess.check_output([sys.executable, "-c", AHEAD], env=environment, text=True)
         assert said.split() == [has_helper, "set()"]
+
+
+@pytest.fixture
+def two_cores(monkeypatch):
+    monkeypatch.setattr(compiled, "thread_limit", lambda: 2)
+
+
+def test_an_idle_core_helps_with_the_jobs_of_a_job(two_cores):
+    meeting = threading.Barrier(2, timeout=60)  # it is passed only if both inner jobs run at once
+    answers = side_by_side(lambda count: side_by_side(lambda _: meeting.wait(), range(count)), [2, 0])
+    assert list(map(sorted, answers)) == [[0, 1], []]
+
+
+def test_nested_jobs_keep_their_order_and_use_no_more_threads(two_cores):
+    threads = set()
+
+    def leaves(path):
+        threads.add(threading.get_ident())
+        return (
+            [path] if len(path) == 4 else [n for part in side_by_side(leaves, [path + n for n in "012"]) for n in part]
+        )
+
+    found = leaves("")
+    assert found == sorted(set(found))
+    assert len(found) == 3**4
+    assert len(threads - {threading.get_ident()}) <= 2
+
+
+def test_an_error_in_a_nested_job_reaches_the_caller(two_cores):
+    with pytest.raises(ZeroDivisionError):
+        side_by_side(lambda top: side_by_side(lambda n: top / n, [2, 1, 0, 3]), [1, 2, 3])
