@@ -233,6 +233,8 @@ def _search(subject: Subject, selection: Selection, begun: list[Search], can_giv
         searches.add_further()
     searches.finish()
     sources.add_polished(selection, subject, pyramid.widest)
+    if begun and selection.is_weak and searches.add_last():
+        sources.add_polished(selection, subject, pyramid.widest)
 
 
 def _turned(subject: Subject, selection: Selection) -> Estimate | None:
@@ -336,7 +338,7 @@ def _chosen(
     doubt: Doubt | Literal[""] = Doubt("uneven_blur") if uneven else ""
     if not (of_all or is_pointed_at) and not _speaks_for_the_frame(subject, best.kernel):
         doubt = Doubt("local_kernel")
-    if best.family == "shake" and (selection.is_disputed or not selection.is_credible):
+    if best.family == "shake" and selection.is_weak:
         doubt = Doubt("weak_streak" if is_pointed_at else "weak_kernel")
     if selection.leaves_streaks and sources.is_ruled_by_lamps(subject.greys[subject.lights[-1]]):
         doubt = Doubt("streaks_remain")

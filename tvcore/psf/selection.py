@@ -173,7 +173,12 @@ class Selection:
         return self.best.score > _CLEAR or (self.best.score > 0 and self._is_found_twice)
 
     @property
-    def is_disputed(self) -> bool:
+    def is_weak(self) -> bool:
+        """Whether the best deserves a doubt: it is not credible, or disputed, or neither clear nor found twice."""
+        return not self.is_credible or self._is_disputed or not (self.is_clear_winner or self._is_found_twice)
+
+    @property
+    def _is_disputed(self) -> bool:
         """Whether the best is not clear of chance, and is like none of the streaks that recur."""
         streaks = [one for one in self.candidates if one.origin.startswith("streak")]
         return self.best.score < _DISPUTED and bool(streaks) and not any(_agree(self.best, one) for one in streaks)

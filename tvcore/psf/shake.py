@@ -37,7 +37,7 @@ _POLISHED_SIDE = 512  # pixels a side of the part on which the winner is polishe
 _POLISHED_SOFTNESS = 0.3  # takes the place of `_OWN_SOFTNESS` there
 _FAINTEST = 0.06  # takes the place of `_FAINT` there
 _COLOUR_SOFTNESS = 0.47  # pixels, that demosaicing and the coding of colour add
-_MARGIN = 2  # pixels by which the kernel may grow at a step
+_MARGIN = 2  # pixels by which the kernel may grow at a step, unless a `Start` says otherwise
 _SEEDED_LEVEL = 1  # of the pyramid, at which a search from a streak starts
 _SIDES = 400, 256  # of the part worked on, at full size and below
 
@@ -53,6 +53,8 @@ class Start(NamedTuple):
     """The share of pixels to keep as edges. None follows a fixed schedule of weights."""
     ink: float = 0
     """How much pixels that differ from the ground count beside edges (Pan, Hu, Su and Yang, 2014)."""
+    margin: int = _MARGIN
+    """Pixels by which the kernel may grow at a step. More reach the ends of a long shake, but spoil some short ones."""
 
 
 FIRST_START, SECOND_START = Start(50, 5), Start(28, 3)
@@ -63,6 +65,7 @@ FURTHER_STARTS = {
     "lettering": Start(110, 4, ink=1),  # a small copy of a page shows only its lines
     "wide lettering": Start(28, 4, ink=1),
 }
+LAST_START = Start(28, 5, margin=3)
 _SMALLEST_COPY = 28  # pixels a side
 
 
@@ -112,7 +115,7 @@ class Search:
         grey = grey[grey.busiest(max(_SIDES[self.level > 0], 5 * max(self.kernel.shape)))]
         widest = min(self._start.growth * 2 ** (done / 2), (self.pyramid.widest - 1) / 2 / 2 ** (self.level / 2))
         reach = np.minimum(np.array(grey.shape) // 5, math.ceil(widest))
-        kernel = trimmed(self.kernel, _MARGIN, reach)
+        kernel = trimmed(self.kernel, self._start.margin, reach)
         canvas = Canvas(grey, max(kernel.shape) + 4)
         least = least_weight(canvas)
         for step in range(1, _ALTERNATIONS + 1):
@@ -122,7 +125,7 @@ class Search:
                 self._weight = _WEIGHTS[0] * (_WEIGHTS[1] / _WEIGHTS[0]) ** progress
             edges = latent_edges(canvas, kernel, max(self._weight, least), self._start.ink)
             softness = _OWN_SOFTNESS * (self.level == 0 and step == _ALTERNATIONS)
-            kernel = trimmed(without_haze(_fitted(canvas, edges, kernel, softness)), _MARGIN, reach)
+            kernel = trimmed(without_haze(_fitted(canvas, edges, kernel, softness)), self._start.margin, reach)
             if self._start.edges:
                 excess = np.count_nonzero(edges[0]) / (canvas.usable.sum() + 1) / self._start.edges
                 self._weight = float(np.clip(self._weight * np.clip(excess, 0.3, 2), 1e-6, 0.1))

@@ -14,7 +14,7 @@ from tvcore.psf.canvas import Grey, centred
 from tvcore.psf.mismatch import dip_floor, fitting_light
 from tvcore.psf.parametric import best_fit
 from tvcore.psf.selection import Candidate, FieldCandidate, FieldSelection, Selection
-from tvcore.psf.shake import FIRST_START, FURTHER_STARTS, SECOND_START, Pyramid, Search, polished
+from tvcore.psf.shake import FIRST_START, FURTHER_STARTS, LAST_START, SECOND_START, Pyramid, Search, polished
 from tvcore.psf.subject import Subject
 
 # The limits and weights here were set by trial, on the pictures of benchmarks/blind.py and benchmarks/real.py.
@@ -155,6 +155,14 @@ class Searches:
 
     def add_seeded(self, seed: Candidate) -> None:
         self._add({f"{seed.source}, refined": Search(self._pyramid, FIRST_START, seed.kernel)})
+
+    def add_last(self) -> bool:
+        """Try the last start, and return whether it leads. Only then is it finished."""
+        source, search = "search with fast growth", Search(self._pyramid, LAST_START)
+        self._add({source: search})
+        if leads := self._selection.best.source == source:
+            self._selection.candidates.append(self._scored(f"{source}, finished", search.descend(0)))
+        return leads
 
     def finish(self) -> None:
         leaders = sorted(self._paused, key=lambda one: -one.score)[:_FINALISTS]

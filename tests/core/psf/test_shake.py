@@ -16,7 +16,9 @@ from tvcore.errors import AbandonedError, abandoned_on
 from tvcore.metrics import isnr, psnr
 from tvcore.prepare.observation import observe
 from tvcore.psf.canvas import aligned_mean
+from tvcore.psf.edges import edge_widths
 from tvcore.psf.mismatch import echo_growth
+from tvcore.psf.selection import Candidate, Selection
 from tvcore.psf.subject import Subject
 
 pytestmark = pytest.mark.slow
@@ -114,6 +116,24 @@ def test_real_shake_is_found(evaluation_data):
     found = [psf.estimate(case["blurred"]) for case in cases]
     assert [one.family for one in found] == ["shake"] * len(cases)
     assert min(likeness(one.kernel, case["psf"]) for one, case in zip(found, cases, strict=True)) > 0.9
+
+
+def test_a_very_long_real_shake_is_undone(evaluation_data):
+    image, truth = (tvcore.read_image(evaluation_data / "kohler" / name).pixels for name in ("2_8.png", "2_truth.jpg"))
+    greys = (color.rgb2gray(one) for one in (Preset.builtin("photo").restore(image).image, image, truth))
+    restored, blurred, sharp = (0.5 * one / one.mean() for one in greys)
+    assert aligned_psnr(restored, sharp, 80) > aligned_psnr(blurred, sharp, 80) + 4
+
+
+@pytest.mark.parametrize(
+    ("score", "other", "is_weak"), [(0.05, KERNEL, False), (0.05, shake(31, 2), True), (0.1, shake(31, 2), False)]
+)
+def test_a_moderate_winner_is_weak_unless_a_second_search_agrees(score, other, is_weak):
+    subject = Subject(observe(GREY), False, None)
+    selection = Selection(subject.likelihood(False), edge_widths(subject.plain))
+    selection.candidates = [Candidate("search", "shake", KERNEL, score), Candidate("wide search", "shake", other, 0.03)]
+    assert selection.is_credible
+    assert selection.is_weak == is_weak
 
 
 def large_print():
