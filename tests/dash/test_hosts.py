@@ -73,8 +73,15 @@ def test_the_command_keeps_to_loopback_and_stops_work(visit, tmp_path):
         leaving.page.close()
         assert is_idle(process)
 
-        staying = visit(url)
+        staying, sent = visit("about:blank"), []
+        staying.page.on("websocket", lambda link: link.on("framesent", lambda frame: sent.append(frame)))
+        staying.page.goto(url)
         staying.wait("Restoring")
+        for _ in range(10):  # a new page reports its layout for a while, and logs an error if the server has gone
+            sent.clear()
+            staying.page.wait_for_timeout(3000)
+            if not sent:
+                break
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 0
         staying.page.close()
