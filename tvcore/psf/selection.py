@@ -174,8 +174,9 @@ class Selection:
 
     @property
     def is_weak(self) -> bool:
-        """Whether the best deserves a doubt: it is not credible, or disputed, or neither clear nor found twice."""
-        return not self.is_credible or self._is_disputed or not (self.is_clear_winner or self._is_found_twice)
+        """Whether the best deserves a doubt: unless it wins clearly, it must gain, be found twice and be undisputed."""
+        is_supported = self.best.score > 0 and self._is_found_twice and not self._is_disputed
+        return not (self.is_clear_winner or is_supported)
 
     @property
     def _is_disputed(self) -> bool:

@@ -158,17 +158,19 @@ class Searches:
 
     def add_last(self) -> bool:
         """Try the last start, and return whether it leads. Only then is it finished."""
-        source, search = "search with fast growth", Search(self._pyramid, LAST_START)
-        self._add({source: search})
-        if leads := self._selection.best.source == source:
-            self._selection.candidates.append(self._scored(f"{source}, finished", search.descend(0)))
+        source = "search with fast growth"
+        self._add({source: Search(self._pyramid, LAST_START)})
+        best = self._selection.best
+        if leads := best.source == source:
+            self._selection.candidates.append(self._finished(best))
         return leads
 
     def finish(self) -> None:
         leaders = sorted(self._paused, key=lambda one: -one.score)[:_FINALISTS]
-        self._selection.candidates += side_by_side(
-            lambda one: self._scored(f"{one.source}, finished", self._paused[one].descend(0)), leaders
-        )
+        self._selection.candidates += side_by_side(self._finished, leaders)
+
+    def _finished(self, paused: Candidate) -> Candidate:
+        return self._scored(f"{paused.source}, finished", self._paused[paused].descend(0))
 
     def _add(self, searches: Mapping[str, Search]) -> None:
         found = side_by_side(lambda source: self._scored(source, searches[source].descend(1)), searches)
