@@ -193,7 +193,7 @@ def side_by_side(function: Callable[[_Job], _Answer], jobs: Iterable[_Job]) -> l
         for job in pending:
             job.cancel()
         if not shared:
-            pool.shutdown()
+            pool.shutdown(cancel_futures=True)
 
 
 class _CompileTimer(event.Listener, threading.local):
