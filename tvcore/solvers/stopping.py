@@ -21,7 +21,9 @@ ADAPTING_STEPS = 20  # the penalty is held fixed after these, which keeps ADMM's
 _SHORTEST_PART, _LONGEST_PART = 5, 200  # iterations over which the spread is read
 _LAG_IN_UNSEEN_PIXELS = 0.4  # those of a volume's margin, and the cores of clipped lights under pixel weights
 _LAG_OF_POINTS = 1.3
-_LAG_AGAINST_A_BOUND = 5.0  # where the objective rises
+_LAG_AGAINST_A_BOUND = 5.0  # where the objective has stopped falling
+_POISSON_ROUNDING = 4  # times mu ||f|| eps. The cost's logarithm was measured to scatter the objective's steps by 2.3
+_AVERAGED_STEPS = 10  # enough for that scatter to average out
 
 
 def objective_spread(objectives: Sequence[float], parts: int, pixels: int) -> float:
@@ -30,6 +32,14 @@ def objective_spread(objectives: Sequence[float], parts: int, pixels: int) -> fl
         return math.inf
     recent = objectives[-min(max(_SHORTEST_PART, len(objectives) // parts), _LONGEST_PART) :]
     return (max(recent) - min(recent)) / (recent[-1] + ROUNDING * pixels)
+
+
+def _rounding_of_the_cost(problem: Problem) -> float:
+    """Return how far rounding can move the objective in one step. Only the Poisson cost's is of any size."""
+    if problem.noise != "poisson":
+        return 0.0
+    _, squared_norm = squared_distance(problem.f, problem.f)
+    return _POISSON_ROUNDING * problem.mu * math.sqrt(squared_norm) * float(np.finfo(problem.f.dtype).eps)
 
 
 class StoppingRule:
@@ -42,6 +52,7 @@ class StoppingRule:
         self._hides_the_picture = problem.is_volume or problem.detection > 0
         # The gap falls as 1/k^2, which the last third of the run measures; or in a block as 1/k^3, and the last fifth.
         self._parts = 5 if problem.penalty_exponent > 0.5 else 3
+        self._rounding = _rounding_of_the_cost(problem)
 
     def error(self, u: np.ndarray, objective: float) -> float:
         """Take in an iterate, and return the estimate of its error."""
@@ -60,10 +71,17 @@ class StoppingRule:
         return math.inf
 
     def _lag(self) -> float:
-        problem, objectives = self._problem, self._objectives
+        problem = self._problem
         if problem.detection and not problem.is_volume:
             return _LAG_OF_POINTS
         if problem.is_volume or problem.error_ratio:
             return _LAG_IN_UNSEEN_PIXELS
-        is_rising = len(objectives) > ADAPTING_STEPS and objectives[-1] > objectives[-2]
-        return _LAG_AGAINST_A_BOUND if problem.bounded and is_rising else math.inf
+        return _LAG_AGAINST_A_BOUND if problem.bounded and self._has_stopped_falling() else math.inf
+
+    def _has_stopped_falling(self) -> bool:
+        """Whether the objective rises, or is level. A rise that rounding can make would end the run by chance."""
+        if len(self._objectives) <= ADAPTING_STEPS:
+            return False
+        recent = self._objectives[-1 - _AVERAGED_STEPS :]
+        is_level = (max(recent) - min(recent)) / _AVERAGED_STEPS < self._rounding
+        return is_level or recent[-1] - recent[-2] > self._rounding
